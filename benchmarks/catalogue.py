@@ -18,7 +18,7 @@ from sherpa.astro.io import read_pha
 from sherpa.models import PowLaw1D
 
 from benchmarks.common import markdown, run_command
-from sherpa_chigamma.spectra.load import EXAMPLE
+from sherpa_chigamma.ogip.load import EXAMPLE
 
 
 def write_catalogue(folder, size, damage_every=100):

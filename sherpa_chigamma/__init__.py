@@ -8,8 +8,8 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._version import __version__
-from .core.arrays import chi2gamma, transform, weighted_mean, weighted_mean_error
-from .core.types import ChiGammaWarning
+from .core.arrays import chi2gamma, transform, weighted_mean
+from .core.warning import ChiGammaWarning
 from .sherpa.registration import register as _register
 from .sherpa.stat import Chi2Gamma
 
@@ -18,6 +18,7 @@ if _TYPE_CHECKING:
     from .astropy.fitters import Chi2GammaFitter, PoissonFitter
     from .astropy.models import PowerLawCounts1D
     from .astropy.statistic import chi2gamma_statistic
+    from .inference.mean_error import weighted_mean_error
     from .sherpa.inference import calibrated_errors, goodness, refine
     from .sherpa.plot import plot_residuals
     from .sherpa.powell import Powell
@@ -52,6 +53,7 @@ _LAZY = {
     "goodness": ".sherpa.inference",
     "refine": ".sherpa.inference",
     "plot_residuals": ".sherpa.plot",
+    "weighted_mean_error": ".inference.mean_error",
     "Powell": ".sherpa.powell",
 }
 

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core import counts as check
-from ..core.types import BoolArray, FloatArray, warn
+from ..core import checks
+from ..core.types import BoolArray, FloatArray
+from ..core.warning import warn
 from .constraints import check_constraints
-from .counts import read_counts
 from .edges import split_edges
 from .integration import holds_counts_model
+from .measured import read_counts
 from .methods import OPTIONS
 from .problem import Problem
 from .quantities import (
@@ -104,11 +105,11 @@ def _dropped(
     shape = np.shape(counts)
     masked, bad = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
     for each in (*inputs, counts, 1.0 if weights is None else weights):
-        values, mask = check.unmask(each, "x")
+        values, mask = checks.unmask(each, "x")
         for total, flags in ((masked, mask), (bad, ~np.isfinite(values))):
             if flags is not None:
                 shared = set_axis is not None and 0 < flags.ndim < len(shape)
-                total |= check.broadcast(
+                total |= checks.broadcast(
                     np.expand_dims(flags, set_axis or 0) if shared else flags, shape, "x"
                 )
     if not non_finite or not (bad & ~masked).any():
@@ -123,7 +124,7 @@ def _coordinates(
 ) -> tuple[FloatArray, ...]:
     if not binned:
         return tuple(
-            check.broadcast(each, shape, name) for each, name in zip(inputs, "xy", strict=False)
+            checks.broadcast(each, shape, name) for each, name in zip(inputs, "xy", strict=False)
         )
     if len(shape) != 1:
         raise ValueError(f"Binned counts must be 1-D, not of shape {shape}.")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core import counts as check
+from ..core import checks
 from ..core.types import FloatArray
 
 
@@ -15,7 +15,7 @@ def split_edges(x: Any, size: int | None = None) -> tuple[FloatArray, FloatArray
 
     A (2, 2) array is read as (lower, upper). `size` is the number of bins, where it is known.
     """
-    edges = check.finite(check.unmask(x, "bin edges")[0], "bin edges")
+    edges = checks.finite(checks.unmask(x, "bin edges")[0], "bin edges")
     if edges.ndim == 1 and edges.size > 1:
         first, second = edges[:-1], edges[1:]
         if edges[0] > edges[-1]:

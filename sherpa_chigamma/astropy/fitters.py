@@ -131,7 +131,7 @@ class PoissonFitter(Fitter):
         result
             With ``statval``, ``expected``, ``sd`` and ``pvalue``; a list for a model set.
         """
-        from ..core.goodness import goodness
+        from ..inference.goodness import goodness
 
         if self._settings.statistic != "gamma":
             raise ValueError("goodness needs the statistic 'gamma'.")

@@ -18,9 +18,9 @@ from astropy.modeling.parameters import Parameter
 from astropy.utils.exceptions import AstropyUserWarning
 from scipy.optimize import OptimizeResult
 
-from ..core.linear import jacobian, possible_gain
-from ..core.search import reflect, typical_size
 from ..core.types import FloatArray
+from ..inference.linear import jacobian, possible_gain
+from ..inference.search import reflect, typical_size
 from .problem import Problem
 
 _EVALUATIONS = 1000

@@ -11,8 +11,8 @@ from astropy.modeling.fitting import LMLSQFitter, TRFLSQFitter
 from astropy.modeling.optimizers import Optimization, Simplex
 from scipy.optimize import OptimizeResult
 
-from ..core import search
 from ..core.types import FloatArray
+from ..inference import search
 from .least_squares import linear, nonlinear, quietly
 from .problem import Problem
 

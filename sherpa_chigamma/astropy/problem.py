@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..core.bins import Bins
-from ..core.calibration import Solution, linearise
-from ..core.linear import Parameters
 from ..core.statistics import STATISTICS, model_variance
-from ..core.types import FloatArray, warn
-from .counts import Counts
+from ..core.types import FloatArray
+from ..core.warning import warn
+from ..inference.calibration import Solution, linearise
+from ..inference.linear import Parameters
 from .integration import BinIntegral, evaluate
+from .measured import Counts
 
 
 class Problem:

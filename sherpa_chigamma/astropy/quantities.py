@@ -10,7 +10,7 @@ from astropy import units
 from astropy.modeling.core import CompoundModel
 from astropy.modeling.fitting import fitter_unit_support
 
-from ..core import counts as check
+from ..core import checks
 from .integration import holds_counts_model
 from .solving import set_errors
 
@@ -55,7 +55,7 @@ def plain_or_quantity(values: Any) -> Any:
     """A copy of a coordinate, without its mask."""
     if isinstance(values, list | tuple) and values and _unit_of(values[0]) is not None:
         values = units.Quantity([units.Quantity(each) for each in values])
-    plain = check.unmask(values, "x")[0].astype(np.float64)
+    plain = checks.unmask(values, "x")[0].astype(np.float64)
     return plain if _unit_of(values) is None else plain * _unit_of(values)
 
 

@@ -11,10 +11,10 @@ from astropy.modeling.fitting import Covariance, NonFiniteValueError, StandardDe
 from astropy.utils.exceptions import AstropyUserWarning
 from scipy.optimize import OptimizeResult
 
-from ..core import calibration
-from ..core.results import warn_of_missing_errors
 from ..core.statistics import STATISTICS, choose
-from ..core.types import ChiGammaWarning, warn
+from ..core.warning import ChiGammaWarning, warn
+from ..inference import calibration
+from ..inference.results import warn_of_missing_errors
 from .integration import ACCURACY
 from .methods import METHODS
 from .problem import Problem

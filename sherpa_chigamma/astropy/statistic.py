@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import counts as check
+from ..core import checks
 from ..core.arrays import chi2gamma
 from ..core.types import FloatArray
 
@@ -47,6 +47,6 @@ def term_weights(weights: ArrayLike | None) -> FloatArray | None:
     """Turn astropy's weights of residuals into weights of terms. A bad one stays bad."""
     if weights is None:
         return None
-    values, mask = check.unmask(weights, "weights")
+    values, mask = checks.unmask(weights, "weights")
     values = np.where(False if mask is None else mask, 0.0, values).astype(np.float64)
     return np.where(values > 0, np.square(values), values)

@@ -7,10 +7,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from ..ogip.table import require_table_path, write_table
 from ..parallel import workers
 from ..spectra.compare import Comparison, Measured, compare
 from ..spectra.quiet import blaming, collected_warnings
-from ..spectra.table import require_table_path, write_table
 from .display import say, show_json, show_table, show_used, show_warnings
 from .jobs import free_names, make_jobs
 
@@ -45,7 +45,7 @@ def run(args: Namespace) -> int:
     if args.table:
         run_itself = {"file": job.file, "seed": result.seed, "source_counts": result.source_counts}
         notes = {"warnings": " | ".join(messages)}
-        write_table(args.table, [run_itself | row | notes for row in _rows(result)], job)
+        write_table(args.table, [run_itself | row | notes for row in _rows(result)], job.options)
     if args.plot:
         from ..spectra.compare_plot import save_comparison
 

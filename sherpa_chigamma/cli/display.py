@@ -17,7 +17,7 @@ from rich.text import Text
 from ..output import printable
 
 if TYPE_CHECKING:
-    from ..spectra.load import Used
+    from ..ogip.load import Used
 
 # A rule under the heads, in ASCII for any terminal or log.
 _RULE = box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from argparse import Namespace
+from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..ogip.load import Used
+from ..ogip.table import require_table_path, write_table
 from ..parallel import available_cores, spread, workers
 from ..spectra.fit import Estimate, Report, fit_file
-from ..spectra.table import report_row, require_table_path, write_table
 from .arguments import UsageError
 from .display import complain, say, show_json, show_table, show_used, show_warnings
 from .jobs import free_names, make_jobs
@@ -43,8 +45,8 @@ def run(args: Namespace) -> int:
     finally:  # after Ctrl-C or a lost worker too
         reports = [done[position] for position in sorted(done)]
         if args.table and reports:
-            rows = [report_row(report, names) for report in reports]
-            write_table(args.table, rows, jobs[0], complete=len(reports) == len(jobs))
+            rows = [_row(report, names) for report in reports]
+            write_table(args.table, rows, jobs[0].options, complete=len(reports) == len(jobs))
             complain(_summary(reports, len(jobs), args.table))
         for report in reports[shown:]:
             _show(report, args, len(jobs))
@@ -107,3 +109,19 @@ def _show_text(report: Report) -> None:
     show_warnings(report.warnings)
     if report.advice:
         say(f"Hint: {report.advice}")
+
+
+def _row(report: Report, names: Sequence[str]) -> dict[str, Any]:
+    """A catalogue's row for one spectrum. `names` are the model's free parameters."""
+    row: dict[str, Any] = {"file": report.file, "status": "failed" if report.error else "ok"}
+    found = {each.name: each for each in (*report.parameters, report.flux)}
+    for name in (*names, "flux"):
+        column = name.replace(".", "_").encode("ascii", "backslashreplace").decode()
+        row[column], row[f"{column}_error"] = found[name][1:3] if name in found else (None, None)
+    row["flux_lo"], row["flux_hi"] = report.flux_band
+    row |= {"statval": report.statval, "dof": report.dof if report.used else None}
+    row["pvalue"] = report.pvalue
+    blank = {each.name: "" if each.type == "str" else None for each in fields(Used)}
+    row |= asdict(report.used) if report.used else blank
+    message = (report.error or "").removeprefix(f"{report.file}: ")
+    return row | {"warnings": " | ".join(report.warnings), "message": message}

@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 from argparse import Namespace
 
+from ..ogip.load import EXAMPLE, EXAMPLE_ENERGY
+from ..ogip.options import DataOptions
 from ..spectra.expression import ModelError, build_model
-from ..spectra.load import EXAMPLE, EXAMPLE_ENERGY
-from ..spectra.options import DataOptions, FitOptions, Job
+from ..spectra.options import FitOptions, Job
 from .arguments import UsageError
 
 

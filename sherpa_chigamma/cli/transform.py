@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from ..spectra.export import export
-from ..spectra.load import load
+from ..ogip.export import export
+from ..ogip.load import load
 from ..spectra.quiet import blaming, collected_warnings
 from .display import say, show_used, show_warnings
 from .jobs import make_jobs
@@ -15,7 +15,7 @@ def run(args: Namespace) -> int:
     """Export one spectrum."""
     (job,) = make_jobs(args, [args.file])
     with blaming(job.file), collected_warnings() as remarks:
-        loaded = load(job)
+        loaded = load(job.file, job.folder, job.data)
     with collected_warnings() as messages:
         export(loaded, args.out, args.overwrite, remarks)
     show_used(job.file, loaded.used)

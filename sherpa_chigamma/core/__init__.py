@@ -1,1 +1,1 @@
-"""The mathematics, on NumPy and SciPy alone."""
+"""The mathematics of Mighell (1999, ApJ 518, 380), on NumPy and SciPy alone."""

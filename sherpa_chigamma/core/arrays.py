@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import counts as check
+from . import checks
 from .bins import make_bins
 from .inputs import Inputs, gather
 from .statistics import MEANS, Background, Shifted, choose, shift, squares
-from .types import AnyArray, Axis, FloatArray, warn
+from .types import AnyArray, Axis, FloatArray
 
 
 def chi2gamma(
@@ -57,11 +57,11 @@ def chi2gamma(
     >>> chi2gamma([0, 1, 2, 5], 2)
     7.0
     """
-    check.require_count_unit(model, "model values")
-    expected, mask = check.unmask(model, "model")
-    shape = check.unmask(counts, "counts")[0].shape or (1,)
+    checks.require_count_unit(model, "model values")
+    expected, mask = checks.unmask(model, "model")
+    shape = checks.unmask(counts, "counts")[0].shape or (1,)
     if 0 not in shape:
-        expected = check.broadcast(expected, shape, "model")
+        expected = checks.broadcast(expected, shape, "model")
     data = gather(counts, background=background, scale=scale, weights=weights, axis=axis, drop=mask)
     if data.dropped is not None:
         expected = np.where(data.dropped, 0, expected)
@@ -72,7 +72,7 @@ def chi2gamma(
     with np.errstate(invalid="ignore"):
         (total,) = _sums(terms, [data.counts, expected, *_flat_pairs(data)], data.weights, axis)
     if not np.isfinite(total).all():
-        check.finite(expected, "model")
+        checks.finite(expected, "model")
     return total
 
 
@@ -137,52 +137,21 @@ def weighted_mean(
     >>> weighted_mean([0, 1, 2, 5])
     1.5
     """
-    return _mean(gather(counts, weights=weights, axis=axis), method, axis)
+    return mean_of(gather(counts, weights=weights, axis=axis), method, axis)
 
 
-def weighted_mean_error(
-    counts: ArrayLike, *, weights: ArrayLike | None = None, axis: Axis = None
-) -> Any:
-    """The calibrated 1σ error of Mighell's weighted mean (our extension of the paper).
-
-    Parameters
-    ----------
-    counts, weights, axis
-        As in `weighted_mean`.
-
-    Returns
-    -------
-    float or ndarray
-        NaN, with a warning, where there are no counts: those give only an upper limit.
-
-    Examples
-    --------
-    >>> round(weighted_mean_error([0, 1, 2, 5]), 3)
-    0.789
-    """
-    from .moments import Expectation, moments
-
-    data = gather(counts, weights=weights, axis=axis)
-    mean = _mean(data, "gamma", axis)
-    mu = np.ma.filled(mean, 1.0)
-    w = np.ones(data.counts.shape) if data.weights is None else data.weights
-    spread = moments(Expectation.of_counts(mu.reshape(-1))).constant_error.reshape(mu.shape)
-    if (mu == 0).any():
-        warn("A mean of 0 is at its bound: with no counts there is no error, and NaN stands in.")
-    return _ratio(np.where(mu > 0, spread, np.nan) * np.sqrt((w * w).sum(axis)), w.sum(axis))
-
-
-def _mean(data: Inputs, method: str, axis: Axis) -> Any:
+def mean_of(data: Inputs, method: str, axis: Axis) -> Any:
+    """One of the paper's weighted means, of checked counts."""
     prepare = choose(MEANS, method, "method")
 
     def terms(n: FloatArray) -> tuple[FloatArray, FloatArray]:
         values, variance = prepare(n)
         return values / variance, 1.0 / variance
 
-    return _ratio(*_sums(terms, [data.counts], data.weights, axis))
+    return ratio(*_sums(terms, [data.counts], data.weights, axis))
 
 
-def _ratio(top: Any, bottom: Any) -> Any:
+def ratio(top: Any, bottom: Any) -> Any:
     """Divide, and mask the places where no bins were summed."""
     if np.ndim(bottom) == 0:
         return float(top / bottom)
@@ -219,6 +188,6 @@ def _sums(
     w = None if weights is None else weights.reshape(-1)
     rows = [
         partial([array[block] for array in flat], None if w is None else w[block], None)
-        for block in check.blocks(flat[0].size)
+        for block in checks.blocks(flat[0].size)
     ]
     return [float(total) for total in np.sum(rows, axis=0)]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from . import counts as check
+from . import checks
 from .statistics import Background
 from .types import AnyArray, Axis, BoolArray, FloatArray
 
@@ -33,8 +33,8 @@ def gather(
     drop: BoolArray | None = None,
 ) -> Inputs:
     """Check users' arrays. A bin is dropped if anything masks it, or its weight is 0."""
-    check.require_count_unit(counts, "counts")
-    values, mask = check.unmask(counts, "counts")
+    checks.require_count_unit(counts, "counts")
+    values, mask = checks.unmask(counts, "counts")
     values = np.atleast_1d(values)
     shape = values.shape
     if values.size == 0:
@@ -42,8 +42,8 @@ def gather(
     masks = [mask, drop]
 
     def shaped(array: Any, name: str) -> AnyArray:
-        plain, its_mask = check.unmask(array, name)
-        plain = check.broadcast(plain, shape, name)
+        plain, its_mask = checks.unmask(array, name)
+        plain = checks.broadcast(plain, shape, name)
         masks.append(its_mask)
         return plain
 
@@ -66,17 +66,17 @@ def gather(
         raise ValueError("There are no bins: every one is masked or has weight 0.")
 
     if factors is not None:
-        factors = check.non_negative(cleared(factors, 0), "weights")
+        factors = checks.non_negative(cleared(factors, 0), "weights")
     elif dropped is not None:
         factors = (~dropped).astype(np.float64)
     backgrounds = tuple(
         Background(
-            check.whole_counts(cleared(b, 0), "background counts").astype(np.float64),
-            check.positive(cleared(a, 1), "scale"),
+            checks.whole_counts(cleared(b, 0), "background counts").astype(np.float64),
+            checks.positive(cleared(a, 1), "scale"),
         )
         for b, a in pairs
     )
-    return Inputs(check.whole_counts(cleared(values, 0)), backgrounds, factors, dropped)
+    return Inputs(checks.whole_counts(cleared(values, 0)), backgrounds, factors, dropped)
 
 
 def _pairs(background: Any, scale: Any, shape: tuple[int, ...]) -> list[tuple[Any, Any]]:
@@ -85,9 +85,9 @@ def _pairs(background: Any, scale: Any, shape: tuple[int, ...]) -> list[tuple[An
         if scale is not None:
             raise ValueError("scale was given without a background.")
         return []
-    check.require_count_unit(background, "background counts")
+    checks.require_count_unit(background, "background counts")
     scale = 1.0 if scale is None else scale
-    found = check.unmask(background, "background")[0].shape
+    found = checks.unmask(background, "background")[0].shape
     if found == shape:
         return [(background, scale)]
     if found[1:] != shape:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from . import counts as check
+from . import checks
 from .poisson import Nodes, poisson_nodes
 from .statistics import STATISTICS, choose, unshifted
 from .types import FloatArray
@@ -88,12 +88,12 @@ def reduced_chi2_variance(mu: ArrayLike, statistic: str) -> Any:
 
 
 def _apply(formula: Formula, mu: ArrayLike) -> Any:
-    means = check.non_negative(check.unmask(mu, "mu")[0], "mu")
+    means = checks.non_negative(checks.unmask(mu, "mu")[0], "mu")
     if means.size and means.max() > _MAX_MU:
         raise ValueError(f"mu must be at most {_MAX_MU:g}, not {means.max():g}.")
     flat = means.reshape(-1)
     result = np.empty(flat.size)
-    for block in check.blocks(flat.size):
+    for block in checks.blocks(flat.size):
         result[block] = formula(flat[block])
     return result.reshape(means.shape) if means.ndim else float(result[0])
 

@@ -1,11 +1,7 @@
-"""Type aliases, and the package's warning category."""
+"""Type aliases."""
 
 from __future__ import annotations
 
-import os
-import sys
-import warnings
-from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -16,25 +12,3 @@ IntArray = NDArray[np.intp]
 BoolArray = NDArray[np.bool_]
 AnyArray = NDArray[Any]
 Axis = int | tuple[int, ...] | None
-
-_LIBRARIES = ("sherpa_chigamma", "sherpa", "astropy")
-
-
-class ChiGammaWarning(UserWarning):
-    """A result was computed, but something about it needs your attention."""
-
-
-def warn(message: str, category: type[ChiGammaWarning] = ChiGammaWarning) -> None:
-    """Issue a `ChiGammaWarning` that points at the user's own line of code."""
-    level = 2
-    frame: FrameType | None = sys._getframe(1)
-    while frame is not None and _is_library(frame):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
-
-
-def _is_library(frame: FrameType) -> bool:
-    # Sherpa's UI functions are generated from strings, and have no file.
-    generated = os.path.basename(frame.f_code.co_filename) == "<string>"
-    name = str(frame.f_globals.get("__name__", ""))
-    return name.partition(".")[0] in _LIBRARIES or (generated and name != "__main__")

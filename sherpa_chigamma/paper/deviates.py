@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import weighted_mean
-from ..core.moments import Expectation, moments
 from ..core.statistics import MEANS, STATISTICS
 from ..core.types import FloatArray
+from ..inference.moments import Expectation, moments
 from .design import Settings
 
 MUS = np.logspace(-3, 3, 25)

@@ -11,7 +11,8 @@ from sherpa.optmethods import LevMar
 from sherpa.utils.logging import SherpaVerbosity
 
 from ..core.statistics import STATISTICS, model_variance, unshifted
-from ..core.types import ChiGammaWarning, FloatArray
+from ..core.types import FloatArray
+from ..core.warning import ChiGammaWarning
 from ..sherpa.powell import Powell
 from .design import BINS, EDGES, START_FACTOR, START_SLOPE, TABLES, Part
 

@@ -10,10 +10,11 @@ from sherpa.data import DataSimulFit
 from sherpa.models import SimulFitModel
 from sherpa.utils.err import StatErr
 
-from ..core import counts as check
+from ..core import checks
 from ..core.bins import Bins, make_bins
 from ..core.statistics import Background
-from ..core.types import FloatArray, IntArray, warn
+from ..core.types import FloatArray, IntArray
+from ..core.warning import warn
 
 #: The header keyword that marks a spectrum written by ``chigamma transform``.
 EXPORT_KEYWORD = "CHIGAMMA"
@@ -144,7 +145,7 @@ def _systematic(data: Any) -> FloatArray | None:
     errors = data.get_syserror(filter=True)
     if errors is None:
         return None
-    return np.abs(check.finite(errors, f"{data.name}: systematic errors"))
+    return np.abs(checks.finite(errors, f"{data.name}: systematic errors"))
 
 
 def _plain_bins(data: Any) -> Bins:
@@ -153,7 +154,7 @@ def _plain_bins(data: Any) -> Bins:
     def locate(position: int) -> str:
         return f"bin {data.apply_filter(np.arange(data.size))[position]}"
 
-    counts = check.whole_counts(counts, f"{data.name}: counts", locate)
+    counts = checks.whole_counts(counts, f"{data.name}: counts", locate)
     return make_bins(counts, systematic=_systematic(data))
 
 
@@ -167,7 +168,7 @@ def _pha_bins(data: Any) -> Bins:
 
     def counts(values: Any, name: str) -> FloatArray:
         chosen = np.ma.filled(np.ma.asarray(values, dtype=np.float64)[positions], np.nan)
-        return check.whole_counts(chosen, name, locate)
+        return checks.whole_counts(chosen, name, locate)
 
     source = counts(data.counts, f"{data.name}: counts")
     backgrounds = []
@@ -177,7 +178,7 @@ def _pha_bins(data: Any) -> Bins:
         backgrounds.append(
             Background(
                 counts(_background_counts(data, other), f"{other.name}: background counts"),
-                check.positive(scale[positions], f"{data.name}: the background scale", locate),
+                checks.positive(scale[positions], f"{data.name}: the background scale", locate),
             )
         )
     return make_bins(source, backgrounds, _systematic(data), bin_of)
@@ -186,10 +187,10 @@ def _pha_bins(data: Any) -> Bins:
 def _background_counts(data: Any, background: Any) -> Any:
     """Mend Sherpa's reading of a RATE file, which leaves BACKGROUND_UP and _DOWN as rates."""
     values = background.counts
-    if background.name != data.name or not background.exposure or check.is_whole(values).all():
+    if background.name != data.name or not background.exposure or checks.is_whole(values).all():
         return values
     restored = values * background.exposure
-    if not check.is_whole(restored).all():
+    if not checks.is_whole(restored).all():
         return values
     if data not in _told_of_rates:
         _told_of_rates.add(data)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core import calibration
-from ..core.goodness import goodness as _goodness
-from ..core.results import Goodness, ParameterErrors, warn_of_missing_errors
-from ..core.types import warn
+from ..core.warning import warn
+from ..inference import calibration
+from ..inference.goodness import goodness as _goodness
+from ..inference.results import Goodness, ParameterErrors, warn_of_missing_errors
 from . import private
 from .datasets import members
 from .sessions import resolve

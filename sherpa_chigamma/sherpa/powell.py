@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sherpa.optmethods import OptMethod
 
-from ..core import search
-from .registration import offer
+from ..inference import search
+from .choices import offer
 
 
 def _powell(

@@ -9,8 +9,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-from ..core.types import warn
-from . import private
+from .choices import offer
 from .stat import Chi2Gamma
 
 _OPTMETHODS = "sherpa.optmethods"
@@ -24,19 +23,6 @@ def register() -> None:
     else:
         # They import scipy.optimize, which would triple the time that our import takes.
         sys.meta_path.insert(0, _AfterOptMethods())
-
-
-def offer(choice: type[Any], module_name: str) -> None:
-    """Add a class to the Sherpa module that sessions read, and to the sessions that exist."""
-    module: Any = sys.modules[module_name]
-    setattr(module, choice.__name__, choice)
-    if choice.__name__ not in module.__all__:
-        module.__all__ = (*module.__all__, choice.__name__)
-    try:
-        for session in private.live_sessions():
-            private.add_choice(session, choice())
-    except private.UnsupportedSherpaError as error:
-        warn(str(error))  # astropy imports us too, and must not fail for Sherpa's sake
 
 
 def _load_powell() -> None:

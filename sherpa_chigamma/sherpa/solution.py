@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.calibration import Solution, linearise
-from ..core.linear import Parameters
 from ..core.types import FloatArray
+from ..inference.calibration import Solution, linearise
+from ..inference.linear import Parameters
 from .datasets import members
 from .stat import Weighted, weighted
 

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from sherpa.data import Data
 from sherpa.utils.err import FitErr
 
-from ..core import counts as check
+from ..core import checks
 from ..core.bins import Bins
 from ..core.statistics import shift
-from ..core.types import ChiGammaWarning, FloatArray, warn
+from ..core.types import FloatArray
+from ..core.warning import ChiGammaWarning, warn
 from .datasets import bins_of, members
 from .private import ReducedStat
 
@@ -172,8 +173,8 @@ def _checked(data: Any, weights: ArrayLike) -> FloatArray:
     if not isinstance(data, Data):
         raise TypeError(f"The keys of weights must be data objects, as in get_data({data!r}).")
     name = f"{data.name}: weights"
-    values, mask = check.unmask(weights, name)
-    return check.non_negative(values if mask is None else np.where(mask, 0, values), name).copy()
+    values, mask = checks.unmask(weights, name)
+    return checks.non_negative(values if mask is None else np.where(mask, 0, values), name).copy()
 
 
 def _own_weights(stat: Chi2Gamma, data: Any, size: int) -> FloatArray:

@@ -1,1 +1,1 @@
-"""Work on OGIP spectrum files: load, fit, compare and export."""
+"""Fit and compare spectra, with no FITS."""

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from sherpa.astro.utils import calc_energy_flux
 
-from ..core.types import FloatArray, IntArray, warn
+from ..core.types import FloatArray, IntArray
+from ..core.warning import warn
+from ..ogip.load import Used, load
 from ..output import require_writable
 from ..parallel import Workers, spread
 from .fit import assess, flux_band
-from .load import Used, load
 from .minimise import minimise
 from .options import Job
 from .trials import OURS, Trials, run_trials, statistic_names
@@ -63,7 +64,7 @@ def compare(
     job: Job, counts: float | None, sims: int, seed: int, pool: Workers, plot: Path | None = None
 ) -> Comparison:
     """Fit a file, and fit `sims` simulations of it, scaled to `counts` source counts if given."""
-    loaded = load(job)
+    loaded = load(job.file, job.folder, job.data)
     if plot is not None:
         require_writable(plot, loaded.paths.values())
     data = loaded.data

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from sherpa.astro.utils import calc_energy_flux
 
-from ..core import calibration
-from ..core.goodness import goodness
-from ..core.linear import Parameters, jacobian
-from ..core.results import Goodness, ParameterErrors, warn_of_missing_errors, why_no_error
-from ..core.types import warn
+from ..core.warning import warn
+from ..inference import calibration
+from ..inference.goodness import goodness
+from ..inference.linear import Parameters, jacobian
+from ..inference.results import Goodness, ParameterErrors, warn_of_missing_errors, why_no_error
+from ..ogip.load import Loaded, Used, load
 from ..output import require_writable, whole_file
 from ..sherpa.solution import varying
-from .load import Loaded, Used, load
 from .minimise import minimise
 from .options import Job
 from .quiet import collected_warnings, one_line
@@ -97,7 +97,7 @@ def assess(job: Job, solution: calibration.Solution) -> tuple[ParameterErrors, G
 
 
 def _fit(job: Job, plot: Path | None) -> Report:
-    loaded = load(job)
+    loaded = load(job.file, job.folder, job.data)
     if plot is not None:
         require_writable(plot, loaded.paths.values())
     fit, source, solution = minimise(loaded.data, job.fit)

@@ -8,8 +8,8 @@ import numpy as np
 from sherpa.fit import Fit
 from sherpa.optmethods import LevMar, NelderMead
 
-from ..core.calibration import Solution
-from ..core.types import warn
+from ..core.warning import warn
+from ..inference.calibration import Solution
 from ..sherpa.datasets import bins_of
 from ..sherpa.inference import refine
 from ..sherpa.powell import Powell

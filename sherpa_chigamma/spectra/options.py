@@ -1,22 +1,10 @@
-"""What a user can choose about the data and the fit."""
+"""What a user can choose about a fit."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
-
-@dataclass(frozen=True)
-class DataOptions:
-    """How to load a spectrum. A file name of "none" leaves that file out."""
-
-    energy: tuple[float, float] | None = None
-    group: int | None = None
-    ungroup: bool = False
-    subtract: bool = True
-    rmf: str | None = None
-    arf: str | None = None
-    bkg: str | None = None
-    row: int | None = None
+from ..ogip.options import DataOptions
 
 
 @dataclass(frozen=True)
@@ -35,5 +23,10 @@ class Job:
 
     file: str
     folder: str
-    data: DataOptions = DataOptions()
-    fit: FitOptions = FitOptions()
+    data: DataOptions
+    fit: FitOptions
+
+    @property
+    def options(self) -> dict[str, object]:
+        """All the choices, as a table records them."""
+        return asdict(self.fit) | asdict(self.data)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from sherpa.utils.err import SherpaErr
 from sherpa.utils.logging import SherpaVerbosity
 
-from ..core.types import ChiGammaWarning
+from ..core.warning import ChiGammaWarning
 from ..parallel import WorkerError
 from ..sherpa.stat import QValueWarning
 

@@ -9,20 +9,20 @@ import numpy as np
 from sherpa import stats
 from sherpa.fit import Fit
 
-from ..core.calibration import calibrated_errors
-from ..core.linear import Parameters
-from ..core.smoothing import background_runs, smooth
 from ..core.types import FloatArray
+from ..inference.background import background_runs, smooth
+from ..inference.calibration import calibrated_errors
+from ..inference.linear import Parameters
+from ..ogip.load import load
+from ..ogip.selection import regroup
 from ..sherpa.datasets import background_scale, fitted_channels
 from ..sherpa.inference import refine
 from ..sherpa.solution import free_parameters, solution_of
 from ..sherpa.stat import Chi2Gamma
 from .expression import build_model
 from .fit import energy_flux, flux_band
-from .load import load
 from .options import Job
 from .quiet import collected_warnings
-from .selection import regroup
 
 OURS = ("chi2gamma", "chi2gamma refined")
 _SHERPAS = {
@@ -68,7 +68,7 @@ class _Twin:
     """A copy of the spectrum, whose counts are drawn from the fit."""
 
     def __init__(self, trials: Trials) -> None:
-        loaded = load(trials.job)
+        loaded = load(trials.job.file, trials.job.folder, trials.job.data)
         self.trials, self.band, self.data = trials, flux_band(trials.job, loaded), loaded.data
         data = self.data
         data.syserror = None  # the simulated counts have none

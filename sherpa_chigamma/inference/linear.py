@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .types import BoolArray, FloatArray
+from ..core.types import BoolArray, FloatArray
 
 Function = Callable[[FloatArray], FloatArray]
 

@@ -14,7 +14,7 @@ import numpy as np
 from astropy.io import fits
 from sherpa.astro.io import read_pha
 
-from ..core.counts import is_whole
+from ..core.checks import is_whole
 from ..core.types import FloatArray, IntArray
 from ..sherpa.datasets import why_not_raw
 from .fitsfile import FileError, keyword, open_fits

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .statistics import sum_by_bin
-from .types import FloatArray, IntArray
+from ..core.statistics import sum_by_bin
+from ..core.types import FloatArray, IntArray
 
 # Background counts in a run. Twice as many blur a steep background enough to spoil errors
 # and p-values, and half as many leave enough noise to raise false alarms.

@@ -11,9 +11,9 @@ import numpy as np
 from astropy import units
 from sherpa.astro.io import read_arf, read_rmf
 
-from ..core.types import warn
+from ..core.warning import warn
 from .fitsfile import FileError, keyword, open_fits
-from .ogip import describe
+from .spectrum import describe
 
 # The rows of a pure redistribution matrix sum to 1 at most, and an ARF in cm² is larger too.
 _DIMENSIONLESS = 1.5

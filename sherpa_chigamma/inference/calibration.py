@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .bins import Bins, join
+from ..core.bins import Bins, join
+from ..core.types import BoolArray, FloatArray
 from .linear import (
     Function,
     Parameters,
@@ -19,7 +20,6 @@ from .linear import (
 )
 from .moments import Expectation, moments
 from .results import ParameterErrors
-from .types import BoolArray, FloatArray
 
 #: Refits that it takes for the weights of least variance to settle.
 REFINEMENTS = 2

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from .types import FloatArray
+from ..core.types import FloatArray
 
 Objective = Callable[[FloatArray], float]
 

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from sherpa_chigamma.core.linear import Parameters, jacobian, possible_gain
-from sherpa_chigamma.core.search import reflect
+from sherpa_chigamma.inference.linear import Parameters, jacobian, possible_gain
+from sherpa_chigamma.inference.search import reflect
 
 FREE = np.array([-np.inf]), np.array([np.inf])
 

@@ -14,13 +14,14 @@ from astropy.io import fits
 
 from .._version import __version__
 from ..core.bins import make_bins
-from ..core.counts import is_whole
+from ..core.checks import is_whole
 from ..core.statistics import Background
-from ..core.types import FloatArray, warn
+from ..core.types import FloatArray
+from ..core.warning import warn
 from ..output import printable, require_writable, whole_file
 from ..sherpa.datasets import EXPORT_KEYWORD, background_scale, bins_of, fitted_channels
 from .load import Loaded
-from .ogip import KEPT_KEYWORDS
+from .spectrum import KEPT_KEYWORDS
 
 FORMAT = 1
 

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import sherpa
 
-from ..core.types import warn
+from ..core.warning import warn
 from ..sherpa.datasets import background_scale, bin_edges, bins_of, fitted_channels
 from . import locate, responses
 from .fitsfile import keyword
 from .locate import Reference
-from .ogip import read_spectrum
-from .options import Job
+from .options import DataOptions
 from .selection import bad_channels, select
+from .spectrum import read_spectrum
 
 #: The spectrum of 3C 273 that Sherpa installs, and the energy range to use with it.
 EXAMPLE = Path(sherpa.__file__).parent / "astro/datastack/tests/data/3c273.pi"
@@ -52,17 +52,17 @@ class Loaded:
     has_area: bool
 
 
-def load(job: Job) -> Loaded:
+def load(file: str, folder: str, options: DataOptions) -> Loaded:
     """Read a spectrum with its response and background, and filter and group it."""
-    return _Loader(job).load()
+    return _Loader(file, folder, options).load()
 
 
 class _Loader:
-    def __init__(self, job: Job) -> None:
-        self.job, self.options = job, job.data
-        self.path = Path(job.folder) / job.file
+    def __init__(self, file: str, folder: str, options: DataOptions) -> None:
+        self.file, self.folder, self.options = file, Path(folder), options
+        self.path = self.folder / file
         self.paths = {"spectrum": self.path}
-        self.spectrum = read_spectrum(self.path, job.file, job.data.row)
+        self.spectrum = read_spectrum(self.path, file, options.row)
 
     def load(self) -> Loaded:
         data = self.spectrum.data
@@ -112,7 +112,7 @@ class _Loader:
         if locate.is_none(text):
             return None
         if option is not None:
-            return locate.given(text, Path(self.job.folder))
+            return locate.given(text, self.folder)
         found = locate.named(text, self.path)
         if found.moved:
             warn(f"The {role} {text} is not there, so the one beside the spectrum is used.")
@@ -121,8 +121,8 @@ class _Loader:
     def _name(self, role: str, path: Path) -> str:
         """Note that a file is used, and name it as seen from the user's folder."""
         self.paths[role] = path
-        inside = path.is_relative_to(self.job.folder) and not os.path.isabs(self.job.file)
-        return str(path.relative_to(self.job.folder) if inside else path)
+        inside = path.is_relative_to(self.folder) and not os.path.isabs(self.file)
+        return str(path.relative_to(self.folder) if inside else path)
 
     def _attach_response(self) -> tuple[str, bool]:
         """Returns the ARF in words, and whether the response has an effective area."""

@@ -3,9 +3,9 @@ import pytest
 from pytest import approx
 
 from sherpa_chigamma.core.bins import make_bins
-from sherpa_chigamma.core.moments import Expectation, moments
-from sherpa_chigamma.core.smoothing import background_runs, smooth, smooth_from_neighbours
 from sherpa_chigamma.core.statistics import Background
+from sherpa_chigamma.inference.background import background_runs, smooth, smooth_from_neighbours
+from sherpa_chigamma.inference.moments import Expectation, moments
 from tests.helpers import poisson_grid
 
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core import counts as check
+from ..core import checks
 from ..core.bins import Bins, make_bins
 from ..core.inputs import Inputs, gather
 from ..core.statistics import Background
-from ..core.types import AnyArray, BoolArray, FloatArray, warn
+from ..core.types import AnyArray, BoolArray, FloatArray
+from ..core.warning import warn
 from .statistic import term_weights
 
 
@@ -62,7 +63,7 @@ def _member(inputs: Inputs, where: tuple[Any, ...]) -> Counts:
 
 def _warn_if_errors(counts: Any, weights: Any) -> None:
     """Notice weights that are one of the usual errors of these same counts."""
-    n, w = check.unmask(counts, "counts")[0], check.unmask(weights, "weights")[0]
+    n, w = checks.unmask(counts, "counts")[0], checks.unmask(weights, "weights")[0]
     if n.shape != w.shape:
         return
     usable = np.isfinite(n) & np.isfinite(w) & (n > 0) & (w > 0)

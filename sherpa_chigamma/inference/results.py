@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from html import escape
 
-from .types import FloatArray, warn
+from ..core.types import FloatArray
+from ..core.warning import warn
 
 
 class _Printable:

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .bins import Bins, make_bins
+from ..core.bins import Bins, make_bins
+from ..core.statistics import Background, sum_by_bin
+from ..core.types import FloatArray, IntArray
+from .background import equal_runs
 from .calibration import Solution
 from .linear import invert, weighted_product
-from .smoothing import equal_runs
-from .statistics import Background, sum_by_bin
-from .types import FloatArray, IntArray
 
 _POOL_COUNTS = 15
 _MOST_POOLS = 100  # for each data set: more would dilute a broad feature again

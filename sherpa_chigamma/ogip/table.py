@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Sequence
-from dataclasses import asdict, fields
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,9 +15,6 @@ from astropy.table import MaskedColumn, Table
 
 from .._version import __version__
 from ..output import printable, require_writable, whole_file
-from .fit import Report
-from .load import Used
-from .options import Job
 
 FORMAT = 1
 
@@ -45,7 +41,7 @@ def require_table_path(path: Path, inputs: Sequence[Path]) -> None:
 
 
 def write_table(
-    path: Path, rows: Sequence[dict[str, Any]], job: Job, complete: bool = True
+    path: Path, rows: Sequence[dict[str, Any]], options: dict[str, object], complete: bool = True
 ) -> None:
     """Write rows that have the same keys. None and NaN are missing values."""
     suffix = path.suffix.lower()
@@ -67,7 +63,7 @@ def write_table(
         "format": FORMAT,
         "complete": complete,
         "versions": {"sherpa-chigamma": __version__, **packages},
-        "options": json.loads(json.dumps(asdict(job.fit) | asdict(job.data))),
+        "options": json.loads(json.dumps(options)),
     }
     with whole_file(path) as target:
         if suffix == ".fits":
@@ -81,22 +77,6 @@ def write_table(
         if suffix == ".csv":  # comments would spoil it for a spreadsheet
             with whole_file(path.with_name(f"{path.name}.json")) as side:
                 side.write_text(json.dumps(meta, indent=2) + "\n")
-
-
-def report_row(report: Report, names: Sequence[str]) -> dict[str, Any]:
-    """A catalogue's row for one spectrum. `names` are the model's free parameters."""
-    row: dict[str, Any] = {"file": report.file, "status": "failed" if report.error else "ok"}
-    found = {each.name: each for each in (*report.parameters, report.flux)}
-    for name in (*names, "flux"):
-        column = name.replace(".", "_").encode("ascii", "backslashreplace").decode()
-        row[column], row[f"{column}_error"] = found[name][1:3] if name in found else (None, None)
-    row["flux_lo"], row["flux_hi"] = report.flux_band
-    row |= {"statval": report.statval, "dof": report.dof if report.used else None}
-    row["pvalue"] = report.pvalue
-    blank = {each.name: "" if each.type == "str" else None for each in fields(Used)}
-    row |= asdict(report.used) if report.used else blank
-    message = (report.error or "").removeprefix(f"{report.file}: ")
-    return row | {"warnings": " | ".join(report.warnings), "message": message}
 
 
 def _as_text(text: str, column: str, suffix: str) -> str:

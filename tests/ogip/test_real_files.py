@@ -85,7 +85,7 @@ def test_a_type_2_file_asks_for_a_row(refusal, pha):
 
 
 def test_a_row_of_rates_is_read_as_the_same_order_in_counts(pha):
-    from sherpa_chigamma.spectra.ogip import read_spectrum
+    from sherpa_chigamma.ogip.spectrum import read_spectrum
 
     data = read_spectrum(pha / "3c120_pha2_rate.gz", "", row=10).data
     table = fits.getdata(pha / "3c120_meg_1.pha.gz", 1)

@@ -13,14 +13,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from ..core.statistics import Background, Shifted, shift_net, squares
+from ..core.types import FloatArray
+from ..core.warning import warn
+from .background import smooth
 from .calibration import Solution
 from .linear import invert, weighted_product
 from .moments import Expectation, Moments, moments, outcomes
 from .pooling import pooled
 from .results import Goodness
-from .smoothing import smooth
-from .statistics import Background, Shifted, shift_net, squares
-from .types import FloatArray, warn
 
 # With few bins T is too lopsided for three moments to describe, and is cheap to simulate.
 _SIMULATE_UP_TO = 32

@@ -7,11 +7,11 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from .bins import Bins, join
-from .poisson import node_grid, poisson_nodes, ragged_range
-from .smoothing import background_runs, smooth, smooth_from_neighbours
-from .statistics import Background, Shifted, shift_net, squares
-from .types import FloatArray, IntArray
+from ..core.bins import Bins, join
+from ..core.poisson import node_grid, poisson_nodes, ragged_range
+from ..core.statistics import Background, Shifted, shift_net, squares
+from ..core.types import FloatArray, IntArray
+from .background import background_runs, smooth, smooth_from_neighbours
 
 _REACH = 5.5  # σ: the moments are then good to about 1e-5
 _NODES_AT_ONCE = 50_000

@@ -1,0 +1,1 @@
+"""Our extensions of the paper, on NumPy and SciPy alone."""

@@ -1,0 +1,17 @@
+"""What a user can choose about the data."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    """How to load a spectrum. A file name of "none" leaves that file out."""
+
+    energy: tuple[float, float] | None = None
+    group: int | None = None
+    ungroup: bool = False
+    subtract: bool = True
+    rmf: str | None = None
+    arf: str | None = None
+    bkg: str | None = None
+    row: int | None = None
