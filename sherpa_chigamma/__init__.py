@@ -1,7 +1,11 @@
 """Mighell's χ²_γ statistic and weighted mean, for Sherpa and astropy.modeling.
 
-Importing the package registers the statistic ``chi2gamma`` and the method ``powell`` with
-Sherpa. The names in ``__all__`` are the whole public interface; all other submodules are private.
+Which statistic? χ²_γ (``set_stat("chi2gamma")``, `Chi2GammaFitter`) is least squares without the
+usual χ²'s loss of a count in each bin, and subtracts a sparse background without bias. With no
+background to subtract, χ²_λ (Sherpa's ``cstat``, ``PoissonFitter("lambda")``) scatters less.
+
+Importing the package registers ``chi2gamma`` and the method ``powell`` with Sherpa. The names in
+``__all__`` are the whole public interface; all other submodules are private.
 """
 
 from importlib import import_module as _import_module

@@ -1,7 +1,5 @@
 """Write files whole or not at all, and users' text as text."""
 
-from __future__ import annotations
-
 import os
 import uuid
 from collections.abc import Iterable, Iterator

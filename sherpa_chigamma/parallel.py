@@ -1,7 +1,5 @@
 """One way to spread tasks over an `Executor`, with a progress bar."""
 
-from __future__ import annotations
-
 import itertools
 import multiprocessing
 import os

@@ -1,44 +1,40 @@
 """Turn a fitter's arguments, with their masks and units, into problems to solve."""
 
-from __future__ import annotations
-
-from functools import partial
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from astropy.modeling import Model
+from astropy.modeling.fitting import Covariance, StandardDeviations
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
 
 from ..core import checks
 from ..core.types import BoolArray, FloatArray
 from ..core.warning import warn
+from ..inference.terms import ESTIMATORS
 from .constraints import check_constraints
 from .edges import split_edges
 from .integration import holds_counts_model
 from .measured import read_counts
-from .methods import OPTIONS
+from .methods import OPTIONS, Options
 from .problem import Problem
-from .quantities import (
-    converted_bounds,
-    copy_back,
-    plain_or_quantity,
-    with_units,
-    zero_of_model_unit,
-)
+from .quantities import copy_back, plain_or_quantity, without_units, zero_of_model_unit
 from .solving import Settings, solve
 
 
 def fit_arguments(
     settings: Settings,
-    model: Any,
-    arrays: tuple[Any, ...],
+    model: Model,
+    arrays: tuple[ArrayLike, ...],
     *,
-    weights: Any,
-    background: Any,
-    scale: Any,
+    weights: ArrayLike | None,
+    background: ArrayLike | None,
+    scale: ArrayLike | None,
     binned: bool,
     inplace: bool,
     filter_non_finite: bool,
-    options: dict[str, Any],
-) -> tuple[Any, list[Problem], Any]:
+    options: Options,
+) -> tuple[Model, list[Problem], OptimizeResult]:
     """Fit `arrays`, the coordinates and then the counts. Returns model, problems, ``fit_info``."""
     *inputs, measured = arrays
     equivalencies = options.pop("equivalencies", None)
@@ -52,37 +48,51 @@ def fit_arguments(
         raise ValueError(
             f"The shapes differ: {len(model)} models, but {len(counts)} sets of counts."
         )
-    results: list[Any] = []
-
-    def without_units(plain: Any, x: Any, y: Any, z: Any) -> Any:
-        coordinates = _coordinates((x,) if z is None else (x, y), counts[0].shape, binned)
-        work = plain if inplace or plain is not model else plain.copy()
-        for name, bounds in converted.items():
-            getattr(work, name).bounds = bounds
-        if settings.method == "linear":
-            _set_domains(work, coordinates, binned)
-        problems = [
-            Problem(work, coordinates, each, settings.statistic, binned=binned, member=i)
-            for i, each in enumerate(counts)
-        ]
-        results.extend((problems, solve(settings, work, problems, options)))
-        return work
-
     inputs = [plain_or_quantity(each) for each in inputs]
     # astropy's handling of units looks only at the unit of the data, so a 0 stands in for them.
     zero = zero_of_model_unit(model, inputs[0], measured, binned)
-    strip = partial(with_units, None, equivalencies=equivalencies)
-    converted = converted_bounds(model, lambda probe, work: strip(probe, *inputs, zero, work=work))
-    fitted = strip(model, *inputs, zero, work=without_units)
-    problems, info = results
+    plain = without_units(model, *inputs, zero, equivalencies=equivalencies)
+    work = plain.model if inplace or plain.model is not model else model.copy()
+    coordinates = _coordinates(plain.inputs, counts[0].shape, binned)
+    if settings.method == "linear":
+        _set_domains(work, coordinates, binned)
+    problems = [
+        Problem(work, coordinates, each, ESTIMATORS[settings.statistic], binned=binned, member=i)
+        for i, each in enumerate(counts)
+    ]
+    info = solve(settings, problems, options)
+
+    work.parameters = np.array([problem.values for problem in problems]).T.reshape(-1)
+    fitted, covariance, names = plain.restore(work), info.param_cov, problems[0].names
     if inplace and fitted is not model:  # stripping the units made a copy
-        copy_back(fitted, model, info.param_cov, problems[0].names)
-        fitted = model
+        factors, fitted = copy_back(fitted, model), model
+        scales = [factors[name] for name in names]
+        covariance = None if covariance is None else covariance * np.outer(scales, scales)
+    _set_errors(fitted, covariance, names)
     return fitted, problems, info
 
 
+def _set_errors(model: Model, covariance: FloatArray | None, names: Sequence[str]) -> None:
+    """Give a model one covariance matrix, or a set a stack of them, or clear an earlier fit's."""
+    if covariance is not None:
+        for attribute, kind in (("cov_matrix", Covariance), ("stds", StandardDeviations)):
+            made = [
+                kind(each, list(names)) for each in covariance.reshape(-1, *covariance.shape[-2:])
+            ]
+            setattr(model, attribute, made if covariance.ndim == 3 else made[0])
+    elif model.cov_matrix is not None:
+        model._cov_matrix = model.stds = None  # the public setter refuses None
+        for name in model.param_names:
+            getattr(model, name).std = None
+
+
 def _check_call(
-    settings: Settings, model: Any, inputs: int, background: Any, binned: bool, options: Any
+    settings: Settings,
+    model: Model,
+    inputs: int,
+    background: ArrayLike | None,
+    binned: bool,
+    options: Options,
 ) -> None:
     unknown = options.keys() - OPTIONS[settings.method]
     if unknown:
@@ -97,7 +107,11 @@ def _check_call(
 
 
 def _dropped(
-    inputs: list[Any], counts: Any, weights: Any, non_finite: bool, set_axis: int | None
+    inputs: list[ArrayLike],
+    counts: ArrayLike,
+    weights: ArrayLike | None,
+    non_finite: bool,
+    set_axis: int | None,
 ) -> BoolArray | None:
     """The bins whose coordinates are masked and, if asked, those that hold NaN or infinity."""
     if not non_finite and all(getattr(each, "mask", None) is None for each in inputs):
@@ -131,7 +145,7 @@ def _coordinates(
     return split_edges(inputs[0], shape[0])
 
 
-def _set_domains(model: Any, coordinates: tuple[FloatArray, ...], binned: bool) -> None:
+def _set_domains(model: Model, coordinates: tuple[FloatArray, ...], binned: bool) -> None:
     """Give a polynomial with no domain that of the data, as `LinearLSQFitter` does."""
     axes = [np.concatenate(coordinates)] if binned else coordinates
     for name, values in zip(

@@ -1,14 +1,11 @@
 """Which models and constraints each method can take."""
 
-from __future__ import annotations
-
-from typing import Any
-
-from astropy.modeling.core import CompoundModel
+from astropy.modeling.core import CompoundModel, Model
 from astropy.modeling.fitting import ModelLinearityError, UnsupportedConstraintError
+from astropy.modeling.functional_models import FLOAT_EPSILON
 
 
-def check_constraints(method: str, model: Any) -> None:
+def check_constraints(method: str, model: Model) -> None:
     """Refuse, as astropy does, a model or a constraint that the method cannot handle."""
     if not model.fittable:
         raise ValueError("The model is not fittable.")
@@ -27,13 +24,14 @@ def check_constraints(method: str, model: Any) -> None:
         )
 
 
-def _bounded_by_user(model: Any) -> str | None:
+def _bounded_by_user(model: Model) -> str | None:
     """A free parameter with other bounds than its class gives it, such as a width's > 0."""
     if isinstance(model, CompoundModel):
         sides = (side for side in (model.left, model.right) if not isinstance(side, dict))
         return next(filter(None, map(_bounded_by_user, sides)), None)
     for name, bounds in model.bounds.items():
         stock = getattr(getattr(type(model), name, None), "bounds", (None, None))
-        if tuple(bounds) != tuple(stock) and not (model.fixed[name] or model.tied[name]):
+        own = tuple(bounds) not in (tuple(stock), (FLOAT_EPSILON, None))  # some set this when made
+        if own and not (model.fixed[name] or model.tied[name]):
             return str(name)
     return None

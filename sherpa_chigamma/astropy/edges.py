@@ -1,16 +1,13 @@
 """Read bin edges in the forms that users give them."""
 
-from __future__ import annotations
-
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.types import FloatArray
 
 
-def split_edges(x: Any, size: int | None = None) -> tuple[FloatArray, FloatArray]:
+def split_edges(x: ArrayLike, size: int | None = None) -> tuple[FloatArray, FloatArray]:
     """The lower and upper edge of each bin, from n + 1 edges or from (lower, upper).
 
     A (2, 2) array is read as (lower, upper). `size` is the number of bins, where it is known.

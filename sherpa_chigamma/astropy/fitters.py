@@ -6,11 +6,18 @@ is imported only when a fitter is made.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from astropy.modeling.fitting import Fitter
 from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    from astropy.modeling import Model
+    from scipy.optimize import OptimizeResult
+
+    from ..inference.results import Goodness
+    from .problem import Problem
 
 
 class PoissonFitter(Fitter):
@@ -56,12 +63,12 @@ class PoissonFitter(Fitter):
         if covariance is None:
             covariance = "calibrated" if statistic == "gamma" else "curvature"
         self._settings = Settings(statistic, method, calc_uncertainties, covariance, refine)
-        self._problems: list[Any] = []
-        self.fit_info: Any = {}
+        self._problems: list[Problem] = []
+        self.fit_info: OptimizeResult = {}
 
     def __call__(
         self,
-        model: Any,
+        model: Model,
         x: ArrayLike,
         y: ArrayLike,
         z: ArrayLike | None = None,
@@ -73,7 +80,7 @@ class PoissonFitter(Fitter):
         inplace: bool = False,
         filter_non_finite: bool = False,
         **options: Any,
-    ) -> Any:
+    ) -> Model:
         """Fit `model` to counts.
 
         Parameters
@@ -93,17 +100,21 @@ class PoissonFitter(Fitter):
         filter_non_finite : bool
             Leave out bins that hold NaN or infinity, with a warning.
         **options
-            ``maxiter`` (the most evaluations), ``acc`` and ``equivalencies``; ``epsilon`` and
-            ``estimate_jacobian`` for 'trf' and 'lm'; ``rcond`` for 'linear'.
+            ``maxiter`` (the optimiser's most evaluations, in the whole fit), ``acc`` and
+            ``equivalencies``; ``epsilon`` and ``estimate_jacobian`` for 'trf' and 'lm'; ``rcond``
+            for 'linear'.
 
         Returns
         -------
         astropy.modeling.FittableModel
             The fitted model.
         """
+        from scipy.optimize import OptimizeResult
+
         from .arguments import fit_arguments
 
         self._problems = []
+        self.fit_info = OptimizeResult(success=False, message="The call raised an error.")
         fitted, self._problems, self.fit_info = fit_arguments(
             self._settings,
             model,
@@ -118,7 +129,9 @@ class PoissonFitter(Fitter):
         )
         return fitted
 
-    def goodness(self, *, rng: np.random.Generator | int | None = None) -> Any:
+    def goodness(
+        self, *, rng: np.random.Generator | int | None = None
+    ) -> Goodness | list[Goodness]:
         """Test whether the last fit describes its counts, in a way that holds for few of them.
 
         Parameters

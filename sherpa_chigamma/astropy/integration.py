@@ -1,12 +1,9 @@
 """Integrate any 1-D astropy model over bins."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from astropy.modeling.core import CompoundModel
+from astropy.modeling.core import CompoundModel, Model
 from astropy.modeling.functional_models import Box1D, Const1D, Gaussian1D, Lorentz1D
 from astropy.modeling.powerlaws import PowerLaw1D
 from scipy import special
@@ -35,13 +32,13 @@ class BinIntegral:
     the parameters; `sharpen` adapts it between fits.
     """
 
-    def __init__(self, model: Any, lower: FloatArray, upper: FloatArray) -> None:
+    def __init__(self, model: Model, lower: FloatArray, upper: FloatArray) -> None:
         self._model, self._lower, self._upper = model, lower, upper
         self._panels = 1
-        self._summed: list[tuple[Any, slice]] = []
+        self._summed: list[tuple[Model, slice]] = []
         self._integral = self._build(model, 0)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return BinIntegral, (self._model, self._lower, self._upper), {"_panels": self._panels}
 
     def __call__(self, parameters: FloatArray) -> FloatArray:
@@ -69,7 +66,7 @@ class BinIntegral:
                 return False
         return True
 
-    def _hides_a_line(self, model: Any, parameters: FloatArray) -> bool:
+    def _hides_a_line(self, model: Model, parameters: FloatArray) -> bool:
         """Whether a line is so narrow that it could fall between the nodes of both rules."""
         named = dict(zip(model.param_names, parameters, strict=True))
         for name, width in named.items():
@@ -83,7 +80,7 @@ class BinIntegral:
                     return True
         return False
 
-    def _quadrature(self, model: Any, parameters: FloatArray, panels: int) -> FloatArray:
+    def _quadrature(self, model: Model, parameters: FloatArray, panels: int) -> FloatArray:
         fractions = (np.arange(panels)[:, None] + (_NODES + 1) / 2).ravel() / panels
         width = self._upper - self._lower
         x = self._lower[:, None] + width[:, None] * fractions
@@ -91,7 +88,7 @@ class BinIntegral:
         integrals: FloatArray = values.reshape(x.shape) @ np.tile(_WEIGHTS, panels)
         return integrals * width / (2 * panels)
 
-    def _build(self, model: Any, first: int) -> Integral:
+    def _build(self, model: Model, first: int) -> Integral:
         share = slice(first, first + len(model.param_names))
         if isinstance(model, CompoundModel) and model.op in ("+", "-", "*"):
             middle = first + len(model.left.param_names)
@@ -117,19 +114,21 @@ class BinIntegral:
         return lambda p: self._quadrature(model, p[share], self._panels)
 
 
-def evaluate(model: Any, inputs: tuple[FloatArray, ...], parameters: FloatArray) -> FloatArray:
+def evaluate(model: Model, inputs: tuple[FloatArray, ...], parameters: FloatArray) -> FloatArray:
     """A model at given parameters, without setting them, as astropy's fitters do it."""
     return np.asarray(model.evaluate(*inputs, *parameters), dtype=np.float64)
 
 
-def holds_counts_model(model: Any) -> bool:
+def holds_counts_model(model: Model) -> bool:
     """Whether the model is, or is built with, a `PowerLawCounts1D`."""
     if isinstance(model, CompoundModel):
         return holds_counts_model(model.left) or holds_counts_model(model.right)
     return isinstance(model, PowerLawCounts1D)
 
 
-def _closed_form(model: Any, lower: FloatArray, upper: FloatArray) -> Callable[..., Any] | None:
+def _closed_form(
+    model: Model, lower: FloatArray, upper: FloatArray
+) -> Callable[..., FloatArray] | None:
     """The exact integral of a stock model, as a function of its parameters."""
     kind = type(model)  # a subclass may evaluate to something else
     if isinstance(model, PowerLawCounts1D):
@@ -150,15 +149,15 @@ def _closed_form(model: Any, lower: FloatArray, upper: FloatArray) -> Callable[.
             )
         )
 
-    def gaussian(amplitude: float, mean: float, stddev: float) -> Any:
+    def gaussian(amplitude: float, mean: float, stddev: float) -> FloatArray:
         low, high = (lower - mean) / abs(stddev), (upper - mean) / abs(stddev)
         side = np.where(low > 0, -1.0, 1.0)  # the nearer tail keeps its digits
         area = side * (special.ndtr(side * high) - special.ndtr(side * low))
-        return amplitude * abs(stddev) * np.sqrt(2 * np.pi) * area
+        return np.asarray(amplitude * abs(stddev) * np.sqrt(2 * np.pi) * area)
 
-    def lorentzian(amplitude: float, x_0: float, fwhm: float) -> Any:
+    def lorentzian(amplitude: float, x_0: float, fwhm: float) -> FloatArray:
         half = abs(fwhm) / 2
         angle = np.arctan2(half * (upper - lower), half**2 + (upper - x_0) * (lower - x_0))
-        return amplitude * half * angle
+        return np.asarray(amplitude * half * angle)
 
     return gaussian if kind is Gaussian1D else lorentzian if kind is Lorentz1D else None

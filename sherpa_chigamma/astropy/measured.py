@@ -1,11 +1,9 @@
 """Check the counts, weights and background that a fitter is called with."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.bins import Bins, make_bins
@@ -27,10 +25,10 @@ class Counts:
 
 
 def read_counts(
-    counts: Any,
-    weights: Any,
-    background: Any,
-    scale: Any,
+    counts: ArrayLike,
+    weights: ArrayLike | None,
+    background: ArrayLike | None,
+    scale: ArrayLike | None,
     drop: BoolArray | None,
     set_axis: int | None,
 ) -> list[Counts]:
@@ -38,7 +36,7 @@ def read_counts(
     if weights is not None:
         _warn_if_errors(counts, weights)
     weights = term_weights(weights)
-    if set_axis is not None and weights is not None and 0 < weights.ndim < np.ndim(counts):
+    if set_axis is not None and weights is not None and 0 < np.ndim(weights) < np.ndim(counts):
         weights = np.expand_dims(weights, set_axis)  # shared by all members
     inputs = gather(counts, background=background, scale=scale, weights=weights, drop=drop)
     if set_axis is None:
@@ -47,7 +45,7 @@ def read_counts(
     return [_member(inputs, (*before, i)) for i in range(inputs.counts.shape[set_axis])]
 
 
-def _member(inputs: Inputs, where: tuple[Any, ...]) -> Counts:
+def _member(inputs: Inputs, where: tuple[slice | int, ...]) -> Counts:
     kept = slice(None) if inputs.dropped is None else ~inputs.dropped[where].reshape(-1)
 
     def pick(array: AnyArray) -> FloatArray:
@@ -61,7 +59,7 @@ def _member(inputs: Inputs, where: tuple[Any, ...]) -> Counts:
     return Counts(inputs.counts[where].shape, kept, bins, weights)
 
 
-def _warn_if_errors(counts: Any, weights: Any) -> None:
+def _warn_if_errors(counts: ArrayLike, weights: ArrayLike) -> None:
     """Notice weights that are one of the usual errors of these same counts."""
     n, w = checks.unmask(counts, "counts")[0], checks.unmask(weights, "weights")[0]
     if n.shape != w.shape:

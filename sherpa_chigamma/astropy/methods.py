@@ -1,78 +1,143 @@
-"""The five ways to minimise, on astropy's own fitters and optimisers."""
+"""The five ways to minimise, on astropy's own fitters and optimisers.
 
-from __future__ import annotations
+Those fitters take only a model and data of one shape. So they are given a stand-in model, whose
+output is our residuals and whose parameters are the free ones, scaled to order one.
+"""
 
 import functools
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from astropy.modeling.fitting import LMLSQFitter, TRFLSQFitter
-from astropy.modeling.optimizers import Optimization, Simplex
-from scipy.optimize import OptimizeResult
+from astropy.modeling.core import Fittable1DModel, Model
+from astropy.modeling.fitting import LinearLSQFitter, LMLSQFitter, NonFiniteValueError, TRFLSQFitter
+from astropy.modeling.optimizers import Simplex
+from astropy.modeling.parameters import Parameter
 
 from ..core.types import FloatArray
-from ..inference import search
-from .least_squares import linear, nonlinear, quietly
+from ..inference.convergence import Landscape, Run
+from ..inference.derivatives import Parameters, differences
+from ..inference.rescaling import TOLERANCE, Objective, Rescaled, direction_set, searching
 from .problem import Problem
 
-#: Moves a problem to its minimum, given the user's options, and returns the ``fit_info``.
-Method = Callable[[Problem, dict[str, Any]], Any]
+Options = dict[str, Any]
 
-
-class Powell(Optimization):
-    """SciPy's Powell minimiser, behind astropy's optimiser interface."""
-
-    supported_constraints = ("bounds", "fixed", "tied")
-
-    def __init__(self) -> None:
-        self._opt_method = search.powell
-        self.fit_info: dict[str, Any] = {}
-
-    def __call__(
-        self, objfunc: Callable[..., float], initval: FloatArray, fargs: Any, **options: Any
-    ) -> tuple[FloatArray, dict[str, Any]]:
-        """Minimise ``objfunc(x, *fargs)`` from `initval`, in at most `maxfun` evaluations."""
-        minimise = self._opt_method(options["acc"])
-        return minimise(lambda x: objfunc(x, *fargs), initval, options["maxfun"]), self.fit_info
-
-
-def _searching(optimiser_type: Any, acc: float, problem: Problem, options: dict[str, Any]) -> Any:
-    """Run a derivative-free optimiser inside the bounds, restarting it until it settles."""
-    optimiser, settings = optimiser_type(), {"acc": options.get("acc", acc)}
-    if optimiser_type is Simplex:
-        settings |= {"ftol": 1e-9, "maxiter": np.inf}
-
-    def minimise(objective: search.Objective, start: FloatArray, maxfev: int) -> Any:
-        return quietly(optimiser, objective, start, (), maxfun=maxfev, **settings)[0]
-
-    start = problem.parameters.values
-    found = search.search(
-        minimise, problem.statval, start, problem.lower, problem.upper, options.get("maxiter")
-    )
-    problem.move(found.x)
-    return OptimizeResult(
-        x=found.x,
-        statval=found.value,
-        success=found.success,
-        message=found.message,
-        nfev=found.nfev,
-    )
-
-
-METHODS: dict[str, Method] = {
-    "trf": functools.partial(nonlinear, TRFLSQFitter),
-    "lm": functools.partial(nonlinear, LMLSQFitter),
-    "simplex": functools.partial(_searching, Simplex, 1e-7),
-    "powell": functools.partial(_searching, Powell, search.TOLERANCE),
-    "linear": linear,
-}
+LEAST_SQUARES = {"trf": TRFLSQFitter, "lm": LMLSQFitter}
 
 #: The options that each method takes.
 OPTIONS = {
-    "trf": ("maxiter", "acc", "epsilon", "estimate_jacobian"),
-    "lm": ("maxiter", "acc", "epsilon", "estimate_jacobian"),
-    "simplex": ("maxiter", "acc"),
-    "powell": ("maxiter", "acc"),
+    **dict.fromkeys(LEAST_SQUARES, ("maxiter", "acc", "epsilon", "estimate_jacobian")),
+    **dict.fromkeys(("simplex", "powell"), ("maxiter", "acc")),
     "linear": ("rcond",),
 }
+
+
+def make_run(method: str, problem: Problem, options: Options) -> Run:
+    """One run of a method. What its fitter reports goes to the problem's `info`."""
+    if method == "linear":
+        return lambda *_: (_linear(problem, options), 1)
+    if method == "powell":
+        return searching(direction_set(options.get("acc", TOLERANCE)))
+    if method == "simplex":
+        return searching(functools.partial(_simplex, options.get("acc", 1e-7)))
+    return functools.partial(_least_squares, method, problem, options)
+
+
+def _simplex(acc: float, objective: Objective, start: FloatArray, maxfev: int) -> FloatArray:
+    with _quietly():
+        found = Simplex()(objective, start, (), maxfun=maxfev, acc=acc, ftol=1e-9, maxiter=np.inf)
+    return np.asarray(found[0])
+
+
+def _least_squares(
+    method: str,
+    problem: Problem,
+    options: Options,
+    landscape: Landscape,
+    start: Parameters,
+    budget: int,
+) -> tuple[FloatArray, int]:
+    """Run astropy's fitter on the rescaled parameters."""
+    space, fitter = Rescaled(landscape, start), LEAST_SQUARES[method]()
+    if budget < 2 or not space.moving.size:
+        return start.values, 0
+
+    def residuals(z: FloatArray) -> FloatArray:
+        found = landscape.function(space(z))
+        # astropy gives up at a value that is not finite. A wall makes it step back.
+        return found if np.isfinite(found @ found) else np.full(found.size, 1e100)
+
+    def derivatives(z: FloatArray) -> FloatArray:
+        x, step = space(z), 1e-4 * space.units
+        # In a mirror, a step runs backwards.
+        slopes = np.where(space(z + 1e-4) < x, -1.0, 1.0) if method == "lm" else 1.0
+        columns = differences(landscape.function, start.at(x), step) * space.units * slopes
+        return np.nan_to_num(columns[:, space.moving].T, posinf=0, neginf=0)
+
+    model = _stand_in(space.moving.size, linear=False)(*space.ones)
+    model.functions[:] = residuals, derivatives
+    for name, pair in zip(model.param_names, space.bounds(), strict=True):
+        getattr(model, name).bounds = tuple(pair) if method == "trf" else (None, None)
+    zeros = np.zeros(problem.terms.weights.size)
+    with _quietly():
+        fitter(model, zeros, zeros, inplace=True, maxiter=budget, acc=options.get("acc", 1e-7))
+    problem.info = fitter.fit_info
+    return space(fitter.fit_info.x), fitter.fit_info.nfev
+
+
+def as_astropy(method: str, problem: Problem, options: Options) -> tuple[FloatArray, int]:
+    """Where astropy's own fitter ends on the model as it is, given d and 1/√V; and its cost."""
+    fitter, terms, kept = LEAST_SQUARES[method](), problem.terms, problem.counts.kept
+    inputs, data = problem.coordinates, [terms.data.values, terms.information(terms.data.values)]
+    if isinstance(kept, slice):  # some models need the whole grid
+        data = [each.reshape(problem.counts.shape) for each in data]
+    else:
+        inputs = tuple(each.reshape(-1)[kept] for each in inputs)
+    try:
+        with _quietly():
+            fitted = fitter(problem.model, *inputs, data[0], weights=np.sqrt(data[1]), **options)
+    except (NonFiniteValueError, ValueError):  # its failure is not ours: other runs remain
+        return problem.parameters.values, 0
+    problem.info = fitter.fit_info
+    return fitted.parameters[problem.free], fitter.fit_info.nfev
+
+
+def _linear(problem: Problem, options: Options) -> FloatArray:
+    fitter, (data, variance) = LinearLSQFitter(), problem.terms.data
+    x, factor = problem.parameters.values, np.sqrt(problem.terms.weights / variance)
+    offset = problem.predict(0 * x)
+    basis = np.array([problem.predict(unit) - offset for unit in np.eye(x.size)])
+    norms = np.linalg.norm(basis * factor, axis=1)
+    used = norms > 0
+    model = _stand_in(int(used.sum()), linear=True)()
+    model.functions[:] = None, lambda _: basis[used] / norms[used, None]
+    fitter(model, np.zeros(data.size), data - offset, weights=factor, inplace=True, **options)
+    x[used] = model.parameters / norms[used]
+    problem.info = fitter.fit_info | {"params": x}
+    return x
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Keep an optimiser's own remarks from the user. The rule of convergence has the last word."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", "The fit may be unsuccessful|Using LMLSQ|Model is linear")
+        yield
+
+
+@functools.cache
+def _stand_in(size: int, linear: bool) -> Callable[..., Model]:
+    """A model class of `size` parameters. Its `functions` of them give values and derivatives."""
+
+    def evaluate(self: Model, x: FloatArray, *p: FloatArray) -> object:
+        return self.functions[0](np.array(p).reshape(-1))
+
+    def fit_deriv(self: Model, x: FloatArray, *p: FloatArray) -> object:
+        return self.functions[1](np.array(p).reshape(-1))
+
+    members = {f"p{i}": Parameter(default=0.0) for i in range(size)}
+    members |= {"evaluate": evaluate, "fit_deriv": fit_deriv, "linear": linear}
+    members["functions"] = functools.cached_property(lambda self: [])
+    return type("_StandIn", (Fittable1DModel,), members)

@@ -1,14 +1,12 @@
 """The power law as the paper fits it."""
 
-from __future__ import annotations
-
-from typing import Any
-
 import numpy as np
 from astropy.modeling.core import Fittable1DModel
 from astropy.modeling.parameters import Parameter
+from numpy.typing import ArrayLike
 
 from ..core.powerlaw import PowerLawBins
+from ..core.types import FloatArray
 from .edges import split_edges
 
 
@@ -37,19 +35,21 @@ class PowerLawCounts1D(Fittable1DModel):
     input_units = return_units = None
 
     @staticmethod
-    def evaluate(x: Any, total: Any, alpha: Any) -> Any:
+    def evaluate(x: ArrayLike, total: float, alpha: ArrayLike) -> FloatArray:
         """The counts in the bins whose edges are `x`."""
         return total * positive_bins(*split_edges(x)).counts(1.0, np.asarray(alpha).item())
 
-    def prepare_outputs(self, broadcasted_shapes: Any, *outputs: Any, **kwargs: Any) -> Any:
+    def prepare_outputs(self, shapes: object, *outputs: FloatArray, **_: object) -> object:
         """Leave the counts in their own shape, which is not that of the edges."""
         return outputs
 
-    def _parameter_units_for_data_units(self, inputs_unit: Any, outputs_unit: Any) -> Any:
+    def _parameter_units_for_data_units(
+        self, inputs_unit: object, outputs_unit: dict[str, object]
+    ) -> object:
         return {"total": outputs_unit[self.outputs[0]]}
 
 
-def positive_bins(lower: Any, upper: Any) -> PowerLawBins:
+def positive_bins(lower: FloatArray, upper: FloatArray) -> PowerLawBins:
     """Bins to integrate a power law over."""
     if lower.min() <= 0:
         raise ValueError(

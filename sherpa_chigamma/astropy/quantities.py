@@ -1,30 +1,42 @@
 """Units in a fit, on top of astropy's own handling of them."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple, Self
 
 import numpy as np
 from astropy import units
-from astropy.modeling.core import CompoundModel
+from astropy.modeling.core import CompoundModel, Model
 from astropy.modeling.fitting import fitter_unit_support
+from numpy.typing import ArrayLike
 
 from ..core import checks
+from ..core.types import FloatArray
 from .integration import holds_counts_model
-from .solving import set_errors
+
+
+class Unitless(NamedTuple):
+    """A model and its inputs with no units, and what astropy needs to put them back."""
+
+    model: Model
+    inputs: tuple[FloatArray, ...]
+    data: dict[str, object] | None = None
+
+    def with_units_from_data(self, **data: object) -> Self:
+        """Keep the units, which astropy hands to whatever a fitter returns."""
+        return self._replace(data=data)
+
+    def restore(self, fitted: Model) -> Model:
+        """A model with the units of the data."""
+        return fitted if self.data is None else fitted.with_units_from_data(**self.data)
 
 
 @fitter_unit_support
-def with_units(_: None, model: Any, x: Any, y: Any, z: Any = None, *, work: Any) -> Any:
-    """Call `work` with no units anywhere, and put them back on the model that it returns."""
-    return work(model, x, y, z)
+def _strip(_: None, model: Model, x: FloatArray, y: FloatArray, z: object = None) -> Unitless:
+    return Unitless(model, (x,) if z is None else (x, y))
 
 
-def converted_bounds(model: Any, strip: Callable[[Any, Any], Any]) -> dict[str, tuple[Any, Any]]:
-    """Bounds in the units of the fit. astropy converts a parameter, but not its bounds."""
-    if not model.has_bounds:
-        return {}
+def without_units(model: Model, *arrays: ArrayLike, equivalencies: object) -> Unitless:
+    """Strip the units as astropy's fitters do, and convert the bounds, which they do not."""
+    plain: Unitless = _strip(None, model, *arrays, equivalencies=equivalencies)
     bounds = {
         name: list(pair)
         for name, pair in model.bounds.items()
@@ -35,31 +47,31 @@ def converted_bounds(model: Any, strip: Callable[[Any, Any], Any]) -> dict[str, 
         names, probe = [name for name in bounds if bounds[name][side] is not None], model.copy()
         for name in names:
             getattr(probe, name).value = bounds[name][side]
-
-        def read(plain: Any, *_: Any, names: list[str] = names, side: int = side) -> Any:
-            for name in names:
-                bounds[name][side] = float(getattr(plain, name).value)
-            return plain
-
-        strip(probe, read)
-    return {name: (low, high) for name, (low, high) in bounds.items()}
+        converted = _strip(None, probe, *arrays, equivalencies=equivalencies).model
+        for name in names:
+            bounds[name][side] = float(getattr(converted, name).value)
+    for name, pair in bounds.items():
+        getattr(plain.model, name).bounds = tuple(pair)
+    return plain
 
 
-def _unit_of(values: Any) -> Any:
+def _unit_of(values: object) -> units.UnitBase | None:
     """The unit of a Quantity, masked or not. As in astropy's fitters, a Column's is a label."""
     holder = values.data if type(values) is np.ma.MaskedArray else values
     return holder.unit if isinstance(holder, units.Quantity) else None
 
 
-def plain_or_quantity(values: Any) -> Any:
+def plain_or_quantity(values: ArrayLike) -> ArrayLike:
     """A copy of a coordinate, without its mask."""
     if isinstance(values, list | tuple) and values and _unit_of(values[0]) is not None:
         values = units.Quantity([units.Quantity(each) for each in values])
     plain = checks.unmask(values, "x")[0].astype(np.float64)
-    return plain if _unit_of(values) is None else plain * _unit_of(values)
+    return plain if (unit := _unit_of(values)) is None else plain * unit
 
 
-def zero_of_model_unit(model: Any, x: Any, counts: Any, binned: bool) -> Any:
+def zero_of_model_unit(
+    model: Model, x: ArrayLike, counts: ArrayLike, binned: bool
+) -> float | units.Quantity:
     """0 in the unit of the model's output: counts, or for a density, counts per unit of x."""
     unit = _unit_of(counts)
     if not (binned and isinstance(x, units.Quantity)):
@@ -77,12 +89,11 @@ def zero_of_model_unit(model: Any, x: Any, counts: Any, binned: bool) -> Any:
     return 0.0 * unit / wanted
 
 
-def copy_back(fitted: Any, model: Any, covariance: Any, names: tuple[str, ...]) -> None:
-    """Set `model` to the fit, in its own units where it has any."""
+def copy_back(fitted: Model, model: Model) -> dict[str, float]:
+    """Set `model` to the fit, in its own units where it has any. Returns the factors to those."""
     factors = {}
     for name in model.param_names:
         found, own = getattr(fitted, name), getattr(model, name)
         factors[name] = 1.0 if None in (own.unit, found.unit) else found.unit.to(own.unit)
         own.value = found.value * factors[name]
-    scales = [factors[name] for name in names]
-    set_errors(model, None if covariance is None else covariance * np.outer(scales, scales), names)
+    return factors

@@ -1,23 +1,25 @@
 """Carry one fit through: minimise, refine, and attach the errors."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
-from astropy.modeling.fitting import Covariance, NonFiniteValueError, StandardDeviations
+from astropy.modeling.fitting import NonFiniteValueError
 from astropy.utils.exceptions import AstropyUserWarning
 from scipy.optimize import OptimizeResult
 
 from ..core.statistics import STATISTICS, choose
+from ..core.types import FloatArray
 from ..core.warning import ChiGammaWarning, warn
-from ..inference import calibration
-from ..inference.results import warn_of_missing_errors
+from ..inference import errors, refinement
+from ..inference.convergence import Landscape, Verdict, better, settle
+from ..inference.rescaling import EVALUATIONS_PER_PARAMETER, linear_only
+from ..inference.results import warn_of_doubtful_errors
+from ..inference.terms import GAMMA
 from .integration import ACCURACY
-from .methods import METHODS
+from .methods import LEAST_SQUARES, OPTIONS, Options, as_astropy, make_run
 from .problem import Problem
+
+_EVALUATIONS = 1000  # of 'trf' and 'lm', from each start
 
 
 class ConvergenceWarning(ChiGammaWarning, AstropyUserWarning):
@@ -36,9 +38,9 @@ class Settings:
 
     def __post_init__(self) -> None:
         formulas = choose(STATISTICS, self.statistic, "statistic")
-        choose(METHODS, self.method, "method")
+        choose(OPTIONS, self.method, "method")
         choose(dict.fromkeys(("calibrated", "curvature")), self.covariance, "covariance")
-        if self.method in ("trf", "lm") and formulas.residuals is None:
+        if self.method in LEAST_SQUARES and formulas.residuals is None:
             raise ValueError(
                 f"'{self.statistic}' has no residuals, which method '{self.method}' needs. Use "
                 "method='powell', or the statistic 'lambda', which has the same minimum."
@@ -49,91 +51,127 @@ class Settings:
             raise ValueError("refine and the calibrated covariance need the statistic 'gamma'.")
 
 
-def solve(settings: Settings, model: Any, problems: list[Problem], options: dict[str, Any]) -> Any:
-    """Fit `model` in place, given a problem for each of its members. Returns the ``fit_info``."""
-    infos = [_solve_one(settings, problem, options) for problem in problems]
-    model.parameters = np.array([problem.values for problem in problems]).T.reshape(-1)
-
+def solve(settings: Settings, problems: list[Problem], options: Options) -> OptimizeResult:
+    """Fit the problem of each member of a model, and return the ``fit_info``."""
+    infos = [_Solver(settings.method, each, options).fit(settings.refine) for each in problems]
     info = infos[0] if len(infos) == 1 else _combined(infos)
-    info.update(dof=sum(p.weights.size - len(p.free) for p in problems), param_cov=None)
-    if settings.calc_uncertainties:
-        info.param_cov = _attach_errors(settings, model, problems)
-    else:
-        set_errors(model, None, ())
+    info.update(dof=sum(p.terms.weights.size - len(p.free) for p in problems), param_cov=None)
     if not info.success:
         warn(
-            f"The fit may be unsuccessful; it did not converge: {info.message}", ConvergenceWarning
+            f"The fit may be unsuccessful; it did not converge. {info.message}", ConvergenceWarning
         )
+    elif info.message != "converged":
+        warn(info.message)
+    if settings.calc_uncertainties:
+        calibrated = settings.covariance == "calibrated"
+        find = errors.calibrated_errors if calibrated else errors.curvature_errors
+        found = [warn_of_doubtful_errors(find(each.solution())).covariance for each in problems]
+        info.param_cov = found[0] if len(found) == 1 else np.array(found)
     return info
 
 
-def _solve_one(settings: Settings, problem: Problem, options: dict[str, Any]) -> Any:
-    finite = np.isfinite(problem.predict(problem.parameters.values))
-    if not finite.all():
-        raise NonFiniteValueError(
-            f"The model is not finite in fitted bin {np.argmin(finite)} at its starting "
-            "parameters. Check x and the parameters, or mask that bin."
-        )
-    info, accurate = _minimise(settings.method, problem, options)
-    own = problem.counts.weights
-    for _ in range(calibration.REFINEMENTS if settings.refine else 0):
-        model = problem.predict(problem.parameters.values)
-        problem.weigh(own * calibration.best_weights([problem.bins], model, own))
-        info, accurate = _minimise(settings.method, problem, options)
-    if not accurate:
-        warn(
-            f"The model could not be integrated over the bins to {ACCURACY:g}: it has a feature "
-            "that is too sharp for them."
-        )
-    if problem.shifted is None and problem.predict(problem.parameters.values).min() < 0:
-        warn(
-            f"The fitted model is negative in some bins, where '{settings.statistic}' is undefined."
-        )
-    return info
+class _Solver:
+    """One problem on its way to the minimum, within the user's limit on evaluations."""
+
+    def __init__(self, method: str, problem: Problem, options: Options) -> None:
+        self.method, self.problem, self.options = method, problem, options
+        self.run, self.accurate = make_run(method, problem, options), True
+
+    def fit(self, refine: bool) -> OptimizeResult:
+        problem, terms = self.problem, self.problem.terms
+        finite = np.isfinite(self._model())
+        if not finite.all():
+            raise NonFiniteValueError(
+                f"The model is not finite in fitted bin {np.argmin(finite)} at its starting "
+                "parameters. Check x and the parameters, or mask that bin."
+            )
+        if self.method == "lm" and terms.weights.size < len(problem.free):
+            raise ValueError("Method 'lm' needs at least as many bins as free parameters.")
+        if problem.integral is not None:
+            problem.integral.sharpen(problem.values)
+        verdict = self._finish(self._explore())
+
+        def refit(factors: FloatArray) -> tuple[FloatArray, Verdict]:
+            problem.terms = replace(terms, weights=terms.own_weights * factors)
+            outcome = self._finish(self._settle(problem.parameters.values))
+            return self._model(), outcome
+
+        if refine:
+            verdict = refinement.refine(terms, self._model(), refit)
+        if not self.accurate:
+            warn(
+                f"The model could not be integrated over the bins to {ACCURACY:g}: it has a "
+                "feature that is too sharp for them."
+            )
+        if not terms.estimator.least_squares and self._model().min() < 0:
+            warn("The fitted model is negative in some bins, where this statistic is undefined.")
+        return self._info(verdict)
+
+    def _model(self) -> FloatArray:
+        return self.problem.predict(self.problem.parameters.values)
+
+    def _landscape(self) -> Landscape:
+        return self.problem.terms.landscape(self.problem.predict)
+
+    def _budget(self) -> int:
+        if "maxiter" in self.options:
+            return int(self.options["maxiter"]) - self.problem.nfev
+        searches = self.method not in LEAST_SQUARES
+        return EVALUATIONS_PER_PARAMETER * len(self.problem.free) if searches else _EVALUATIONS
+
+    def _paid(self, x: FloatArray, nfev: int) -> FloatArray:
+        self.problem.nfev += nfev
+        return x
+
+    def _settle(self, x: FloatArray) -> Verdict:
+        found = settle(self._landscape(), self.problem.parameters.at(x), [self.run], self._budget())
+        self.problem.nfev += found.nfev
+        return found
+
+    def _explore(self) -> Verdict:
+        """The best minimum from a few ways down, since a rough start can lead any one astray."""
+        problem, start, ends = self.problem, self.problem.parameters, []
+        squares = problem.terms.estimator.least_squares
+        if self.method in LEAST_SQUARES and squares and not problem.integral and self._budget() > 1:
+            limited = self.options | {"maxiter": self._budget()}
+            ends.append(self._paid(*as_astropy(self.method, problem, limited)))
+        best = self._settle(start.values)
+        if self.method != "linear":
+            # Amplitudes first, and by χ²_γ, whose ground is the gentlest.
+            gamma = replace(problem.terms, estimator=GAMMA).landscape(problem.predict)
+            with np.errstate(all="ignore"):
+                x = self._paid(*self.run(gamma, linear_only(gamma, start), self._budget()))
+                if not squares or not best.converged or gamma(x) < 0.8 * gamma(start.values):
+                    ends.insert(0, self._paid(*self.run(gamma, start.at(x), self._budget())))
+        for x in ends:
+            if not best.converged or self._landscape()(x) < best.value - 1e-3:
+                best = better(best, self._settle(x))
+        return best
+
+    def _finish(self, verdict: Verdict) -> Verdict:
+        """Move to a minimum, and go on from it while the integrals over bins need sharpening."""
+        self.problem.move(verdict.lowest.values)
+        if self.problem.integral is None:
+            return verdict
+        changed, self.accurate = self.problem.integral.sharpen(self.problem.values)
+        return self._finish(self._settle(verdict.lowest.values)) if changed else verdict
+
+    def _info(self, verdict: Verdict) -> OptimizeResult:
+        problem = self.problem
+        info = OptimizeResult(problem.info)
+        info.update(x=verdict.lowest.values, nfev=problem.nfev, message=verdict.message)
+        info.update(success=verdict.converged, statval=problem.terms.statval(self._model()))
+        if info.get("rank", info.x.size) < info.x.size:
+            info.update(success=False, message="The data do not determine every coefficient.")
+        if self.method in LEAST_SQUARES and verdict.columns is not None:
+            fun = problem.terms.residuals(self._model())
+            jac = verdict.columns * problem.terms.unit**0.5
+            info.update(fun=fun, jac=jac, grad=fun @ jac, cost=fun @ fun / 2)
+        return info
 
 
-def _minimise(method: str, problem: Problem, options: dict[str, Any]) -> tuple[Any, bool]:
-    """The ``fit_info``, and whether any integrals over bins are accurate at the result."""
-    if problem.integral is None:
-        return METHODS[method](problem, options), True
-    problem.integral.sharpen(problem.values)
-    while True:
-        info = METHODS[method](problem, options)
-        changed, accurate = problem.integral.sharpen(problem.values)
-        if not changed:
-            return info, accurate
-
-
-def _combined(infos: list[Any]) -> Any:
-    worst = min(infos, key=lambda info: info.success)
+def _combined(infos: list[OptimizeResult]) -> OptimizeResult:
+    worst = min(infos, key=lambda info: (info.success, info.message == "converged"))
     totals = {name: sum(info[name] for info in infos) for name in ("statval", "nfev")}
     params = np.column_stack([info.x for info in infos])
     return OptimizeResult(totals, success=worst.success, message=worst.message, params=params)
-
-
-def _attach_errors(settings: Settings, model: Any, problems: list[Problem]) -> Any:
-    matrices = []
-    for problem in problems:
-        solution = problem.solution()
-        if settings.covariance == "calibrated":
-            found = calibration.calibrated_errors(solution)
-        else:
-            found = calibration.curvature_errors(solution, problem.variance(solution.model))
-        matrices.append(warn_of_missing_errors(found).covariance)
-    covariance = matrices[0] if len(problems) == 1 else np.array(matrices)
-    set_errors(model, covariance, problems[0].names)
-    return covariance
-
-
-def set_errors(model: Any, covariance: Any, names: Sequence[str]) -> None:
-    """Give a model one covariance matrix, or a set a stack of them, or clear an earlier fit's."""
-    if covariance is not None:
-        for attribute, kind in (("cov_matrix", Covariance), ("stds", StandardDeviations)):
-            made = [
-                kind(each, list(names)) for each in covariance.reshape(-1, *covariance.shape[-2:])
-            ]
-            setattr(model, attribute, made if covariance.ndim == 3 else made[0])
-    elif model.cov_matrix is not None:
-        model._cov_matrix = model.stds = None  # the public setter refuses None
-        for name in model.param_names:
-            getattr(model, name).std = None

@@ -1,10 +1,7 @@
 """χ²_γ in the form of astropy's own statistic functions."""
 
-from __future__ import annotations
-
-from typing import Any
-
 import numpy as np
+from astropy.modeling import Model
 from numpy.typing import ArrayLike
 
 from ..core import checks
@@ -13,7 +10,7 @@ from ..core.types import FloatArray
 
 
 def chi2gamma_statistic(
-    measured: ArrayLike, model: Any, weights: ArrayLike | None, *x: ArrayLike
+    measured: ArrayLike, model: Model, weights: ArrayLike | None, *x: ArrayLike
 ) -> float:
     """χ²_γ with the signature of `astropy.modeling.statistic.leastsquare`.
 

@@ -1,7 +1,5 @@
 """``chigamma compare``."""
 
-from __future__ import annotations
-
 from argparse import Namespace
 from dataclasses import asdict
 from pathlib import Path

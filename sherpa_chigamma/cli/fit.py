@@ -1,7 +1,5 @@
 """``chigamma fit``."""
 
-from __future__ import annotations
-
 import math
 from argparse import Namespace
 from collections.abc import Sequence
@@ -121,7 +119,7 @@ def _row(report: Report, names: Sequence[str]) -> dict[str, Any]:
     row["flux_lo"], row["flux_hi"] = report.flux_band
     row |= {"statval": report.statval, "dof": report.dof if report.used else None}
     row["pvalue"] = report.pvalue
-    blank = {each.name: "" if each.type == "str" else None for each in fields(Used)}
+    blank = {each.name: "" if each.type is str else None for each in fields(Used)}
     row |= asdict(report.used) if report.used else blank
     message = (report.error or "").removeprefix(f"{report.file}: ")
     return row | {"warnings": " | ".join(report.warnings), "message": message}

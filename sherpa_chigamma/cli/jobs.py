@@ -1,7 +1,5 @@
 """Turn parsed arguments into work on spectra."""
 
-from __future__ import annotations
-
 import os
 from argparse import Namespace
 

@@ -1,7 +1,5 @@
 """The entry point, which turns every outcome into an exit status."""
 
-from __future__ import annotations
-
 import io
 import os
 import signal

@@ -1,7 +1,5 @@
 """``chigamma reproduce``."""
 
-from __future__ import annotations
-
 from argparse import Namespace
 
 from ..paper import design, report

@@ -1,7 +1,5 @@
 """``chigamma transform``."""
 
-from __future__ import annotations
-
 from argparse import Namespace
 
 from ..ogip.export import export

@@ -1,9 +1,6 @@
 """χ²_γ and the weighted means, on users' arrays."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +9,7 @@ from . import checks
 from .bins import make_bins
 from .inputs import Inputs, gather
 from .statistics import MEANS, Background, Shifted, choose, shift, squares
-from .types import AnyArray, Axis, FloatArray
+from .types import AnyArray, Axis, FloatArray, Reduced
 
 
 def chi2gamma(
@@ -23,8 +20,8 @@ def chi2gamma(
     scale: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     axis: Axis = None,
-) -> Any:
-    """Mighell's statistic, Σ (n + min(n, 1) − m)² / (n + 1).
+) -> Reduced:
+    """Mighell's statistic, Σ (n + min(n, 1) − m)² / (n + 1): his equation 20.
 
     Parameters
     ----------
@@ -105,23 +102,19 @@ def transform(
 
 
 def weighted_mean(
-    counts: ArrayLike,
-    *,
-    method: str = "gamma",
-    weights: ArrayLike | None = None,
-    axis: Axis = None,
-) -> Any:
+    counts: ArrayLike, *, method: str = "gamma", weights: ArrayLike | None = None, axis: Axis = None
+) -> Reduced:
     """A weighted mean of Poisson counts.
 
-    Mighell's is Σ [(n + min(n, 1)) / (n + 1)] / Σ [1 / (n + 1)], the constant that minimises
-    χ²_γ. It tends to the true mean, however small that is.
+    Mighell's equation 18 is Σ [(n + min(n, 1)) / (n + 1)] / Σ [1 / (n + 1)], the constant that
+    minimises χ²_γ. It tends to the true mean, however small that is (equation 19).
 
     Parameters
     ----------
     counts : array_like
         Raw counts. Masked bins are left out.
     method : {'gamma', 'pearson', 'neyman', 'alpha', 'beta'}
-        Which of the paper's means. 'pearson' is the sample mean; the last three are biased.
+        Equation 18, 6, 8, 14 or 16. 'pearson' is the sample mean; the last three are biased.
     weights : array_like, optional
         Multiplies each bin's Poisson weight, as in `numpy.average`.
     axis : int or tuple of int, optional
@@ -140,7 +133,7 @@ def weighted_mean(
     return mean_of(gather(counts, weights=weights, axis=axis), method, axis)
 
 
-def mean_of(data: Inputs, method: str, axis: Axis) -> Any:
+def mean_of(data: Inputs, method: str, axis: Axis) -> Reduced:
     """One of the paper's weighted means, of checked counts."""
     prepare = choose(MEANS, method, "method")
 
@@ -151,13 +144,11 @@ def mean_of(data: Inputs, method: str, axis: Axis) -> Any:
     return ratio(*_sums(terms, [data.counts], data.weights, axis))
 
 
-def ratio(top: Any, bottom: Any) -> Any:
+def ratio(top: Reduced, bottom: Reduced) -> Reduced:
     """Divide, and mask the places where no bins were summed."""
-    if np.ndim(bottom) == 0:
-        return float(top / bottom)
-    empty = bottom == 0
-    ratio = top / np.where(empty, np.nan, bottom)
-    return np.ma.array(ratio, mask=empty) if empty.any() else ratio
+    empty = np.equal(bottom, 0)
+    found: FloatArray = top / np.where(empty, np.nan, bottom)
+    return np.ma.array(found, mask=empty) if empty.any() else found if empty.ndim else float(found)
 
 
 def _flat_pairs(data: Inputs) -> list[FloatArray]:
@@ -175,10 +166,10 @@ def _sums(
     arrays: list[AnyArray],
     weights: FloatArray | None,
     axis: Axis,
-) -> list[Any]:
+) -> list[Reduced]:
     """Weighted sums of each array that `terms` returns. A full sum goes block by block."""
 
-    def partial(parts: list[AnyArray], w: FloatArray | None, over: Axis) -> list[Any]:
+    def partial(parts: list[AnyArray], w: FloatArray | None, over: Axis) -> list[Reduced]:
         found = terms(*(np.asarray(part, dtype=np.float64) for part in parts))
         return [(each if w is None else w * each).sum(over) for each in found]
 
@@ -190,4 +181,4 @@ def _sums(
         partial([array[block] for array in flat], None if w is None else w[block], None)
         for block in checks.blocks(flat[0].size)
     ]
-    return [float(total) for total in np.sum(rows, axis=0)]
+    return [float(total) for total in np.array(rows).sum(axis=0)]

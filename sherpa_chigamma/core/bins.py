@@ -1,9 +1,8 @@
 """One data set, filtered and grouped, as χ²_γ sees it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Self
 
 import numpy as np
 
@@ -52,9 +51,9 @@ class Bins:
         net: FloatArray = self.counts - self.background.sum(axis=0)
         return net
 
-    def take(self, keep: BoolArray) -> Bins:
+    def take(self, keep: BoolArray) -> Self:
         """Only the bins where `keep` is true."""
-        return Bins(*(getattr(self, field.name)[..., keep] for field in fields(self)))
+        return type(self)(*(getattr(self, field.name)[..., keep] for field in fields(self)))
 
 
 def join(parts: Sequence[Bins], name: str) -> FloatArray:

@@ -1,7 +1,5 @@
 """Checks of what users pass in: counts, models, weights, scales and masks."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from typing import Any
 

@@ -1,12 +1,11 @@
 """Gather counts, background, weights and masks into checked arrays of one shape."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from . import checks
 from .statistics import Background
@@ -24,11 +23,11 @@ class Inputs:
 
 
 def gather(
-    counts: Any,
+    counts: ArrayLike,
     *,
-    background: Any = None,
-    scale: Any = None,
-    weights: Any = None,
+    background: ArrayLike | None = None,
+    scale: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
     axis: Axis = None,
     drop: BoolArray | None = None,
 ) -> Inputs:
@@ -41,7 +40,7 @@ def gather(
         raise ValueError("There are no bins: counts is empty.")
     masks = [mask, drop]
 
-    def shaped(array: Any, name: str) -> AnyArray:
+    def shaped(array: ArrayLike, name: str) -> AnyArray:
         plain, its_mask = checks.unmask(array, name)
         plain = checks.broadcast(plain, shape, name)
         masks.append(its_mask)
@@ -79,7 +78,9 @@ def gather(
     return Inputs(checks.whole_counts(cleared(values, 0)), backgrounds, factors, dropped)
 
 
-def _pairs(background: Any, scale: Any, shape: tuple[int, ...]) -> list[tuple[Any, Any]]:
+def _pairs(
+    background: Any, scale: Any, shape: tuple[int, ...]
+) -> list[tuple[ArrayLike, ArrayLike]]:
     """Each background with its scale. Several are stacked along a new first axis."""
     if background is None:
         if scale is not None:
@@ -101,7 +102,7 @@ def _pairs(background: Any, scale: Any, shape: tuple[int, ...]) -> list[tuple[An
     return list(zip(background, scale, strict=True))
 
 
-def _along(weights: Any, axis: Axis, shape: tuple[int, ...]) -> Any:
+def _along(weights: ArrayLike, axis: Axis, shape: tuple[int, ...]) -> ArrayLike:
     """Lay 1-D weights along `axis`, as `numpy.average` does."""
     if isinstance(axis, int | np.integer) and np.ndim(weights) == 1 and len(shape) > 1:
         lengths = [1] * len(shape)

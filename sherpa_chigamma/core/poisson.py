@@ -1,7 +1,5 @@
 """Sums over the Poisson distribution, at a cost that does not grow with its mean."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,6 +1,4 @@
-"""A power law integrated over bins."""
-
-from __future__ import annotations
+"""A power law integrated over bins: the paper's equations 30 to 32."""
 
 import numpy as np
 

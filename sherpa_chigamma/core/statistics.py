@@ -1,7 +1,5 @@
 """The per-bin formulas of the paper's five statistics. Nothing here checks its input."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
@@ -31,7 +29,7 @@ class Shifted(NamedTuple):
 
 
 def shift(counts: FloatArray) -> Shifted:
-    """The paper's d = n + min(n, 1) and V = n + 1."""
+    """The paper's d = n + min(n, 1) and V = n + 1 (equation 20)."""
     return Shifted(counts + np.minimum(counts, 1.0), counts + 1.0)
 
 
@@ -76,7 +74,7 @@ def squares(shifted: Shifted, model: FloatArray) -> FloatArray:
 
 
 def unshifted(counts: FloatArray) -> Shifted:
-    """The modified Neyman statistic's d = n and V = max(n, 1)."""
+    """The modified Neyman statistic's d = n and V = max(n, 1) (equation 21)."""
     return Shifted(counts, np.maximum(counts, 1.0))
 
 
@@ -126,6 +124,7 @@ def _least_squares(prepare: Callable[[FloatArray], Shifted]) -> Statistic:
     return Statistic(lambda n, m: squares(prepare(n), m), residuals, prepare)
 
 
+#: Equations 20, 21, 22, 23 and 33.
 STATISTICS = {
     "gamma": _least_squares(shift),
     "neyman": _least_squares(unshifted),
@@ -136,7 +135,7 @@ STATISTICS = {
     "cash": Statistic(_cash_terms),
 }
 
-#: The d and V of the paper's five weighted means, Σ (d/V) / Σ (1/V).
+#: The d and V of the paper's five weighted means, Σ (d/V) / Σ (1/V): equations 18, 6, 8, 14, 16.
 MEANS: dict[str, Callable[[FloatArray], Shifted]] = {
     "gamma": shift,
     "pearson": lambda n: Shifted(n, np.ones_like(n)),

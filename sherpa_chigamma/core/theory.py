@@ -1,9 +1,6 @@
 """What the paper's means and statistics tend to, for many bins of one Poisson mean μ."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +9,7 @@ from scipy import special
 from . import checks
 from .poisson import Nodes, poisson_nodes
 from .statistics import STATISTICS, choose, unshifted
-from .types import FloatArray
+from .types import FloatArray, Reduced
 
 _REACH = 11.0  # σ: enough for double precision
 _MAX_MU = 1e9  # beyond this, Poisson probabilities lose their digits
@@ -20,7 +17,7 @@ _MAX_MU = 1e9  # beyond this, Poisson probabilities lose their digits
 Formula = Callable[[FloatArray], FloatArray]
 
 
-def mean_limit(mu: ArrayLike, method: str) -> Any:
+def mean_limit(mu: ArrayLike, method: str) -> Reduced:
     """The limit of a weighted mean of many Poisson deviates.
 
     Parameters
@@ -29,7 +26,7 @@ def mean_limit(mu: ArrayLike, method: str) -> Any:
         The true mean, from 0 to 1e9.
     method : {'gamma', 'pearson', 'neyman', 'alpha', 'beta'}
         The limits are μ, μ, (e^μ − 1) / (1 + Ei μ − γ − ln μ), μ/(1 − e^−μ) − 1 and
-        μ/(1 − e^−μ).
+        μ/(1 − e^−μ): Mighell's equations 19, 7, 10, 15 and 17.
 
     Returns
     -------
@@ -43,7 +40,7 @@ def mean_limit(mu: ArrayLike, method: str) -> Any:
     return _apply(choose(_LIMITS, method, "method"), mu)
 
 
-def reduced_chi2(mu: ArrayLike, statistic: str) -> Any:
+def reduced_chi2(mu: ArrayLike, statistic: str) -> Reduced:
     """The limit of χ²/ν when a constant is fitted to many Poisson deviates.
 
     Parameters
@@ -51,7 +48,7 @@ def reduced_chi2(mu: ArrayLike, statistic: str) -> Any:
     mu : array_like
         The true mean, from 0 to 1e9.
     statistic : {'pearson', 'neyman', 'gamma', 'lambda'}
-        Pearson's gives 1, and χ²_γ gives 1 + e^−μ (μ − 1).
+        Mighell's equations 25, 27 and 29 give the first three: for χ²_γ, 1 + e^−μ (μ − 1).
 
     Returns
     -------
@@ -65,7 +62,7 @@ def reduced_chi2(mu: ArrayLike, statistic: str) -> Any:
     return _apply(choose(_REDUCED, statistic, "statistic"), mu)
 
 
-def reduced_chi2_variance(mu: ArrayLike, statistic: str) -> Any:
+def reduced_chi2_variance(mu: ArrayLike, statistic: str) -> Reduced:
     """The variance of one term of χ², which is ν times that of χ²/ν, as the paper plots it.
 
     Parameters
@@ -87,7 +84,7 @@ def reduced_chi2_variance(mu: ArrayLike, statistic: str) -> Any:
     return _apply(choose(_VARIANCES, statistic, "statistic"), mu)
 
 
-def _apply(formula: Formula, mu: ArrayLike) -> Any:
+def _apply(formula: Formula, mu: ArrayLike) -> Reduced:
     means = checks.non_negative(checks.unmask(mu, "mu")[0], "mu")
     if means.size and means.max() > _MAX_MU:
         raise ValueError(f"mu must be at most {_MAX_MU:g}, not {means.max():g}.")

@@ -1,7 +1,5 @@
 """Type aliases."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -11,4 +9,6 @@ FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.intp]
 BoolArray = NDArray[np.bool_]
 AnyArray = NDArray[Any]
+#: A number for a whole array, or an array for a sum along an axis.
+Reduced = float | FloatArray
 Axis = int | tuple[int, ...] | None

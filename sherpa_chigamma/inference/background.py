@@ -1,7 +1,5 @@
 """Estimates of the mean background in each bin, from a sparse background spectrum."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..core.statistics import sum_by_bin

@@ -6,22 +6,20 @@ T looks at one bin at a time, and is nearly blind to a feature that is spread ov
 So those are tested a second time, pooled.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from ..core.statistics import Background, Shifted, shift_net, squares
+from ..core.statistics import Background, Shifted
 from ..core.types import FloatArray
 from ..core.warning import warn
 from .background import smooth
-from .calibration import Solution
-from .linear import invert, weighted_product
 from .moments import Expectation, Moments, moments, outcomes
 from .pooling import pooled
 from .results import Goodness
+from .solution import Solution, weighted_product
+from .terms import Terms
 
 # With few bins T is too lopsided for three moments to describe, and is cheap to simulate.
 _SIMULATE_UP_TO = 32
@@ -35,10 +33,9 @@ class _Null:
 
     expected: Expectation
     found: Moments
-    jacobian: FloatArray
+    jacobian: FloatArray  # in the basis that makes A the identity
     fit_weights: FloatArray  # q
     weights: FloatArray  # w
-    inverse: FloatArray  # A⁻¹
 
     @property
     def by_parameters(self) -> FloatArray:
@@ -59,26 +56,28 @@ class _Null:
 def goodness(solution: Solution, rng: np.random.Generator | int | None = None) -> Goodness:
     """Test a fit. With no `rng` the seed is fixed, so the same fit gives the same p-value."""
     rng = np.random.default_rng(0 if rng is None else rng)
-    expected = Expectation.of_fit(solution.parts, solution.model)
-    fine, coarse = _test(solution, expected, rng), pooled(solution, expected.mu)
+    expected = Expectation.of_fit(solution.terms, solution.model)
+    fine = _test(solution.terms, solution.model, solution.basis, rng)
+    coarse = pooled(solution, expected.mu)
     if coarse is None:
         return fine
-    broad = _test(coarse, Expectation.of_fit(coarse.parts, coarse.model), rng)
-    # The two tests are nearly independent, so this is the chance that either is as low.
+    broad = _test(*coarse, rng)
+    # The two tests are nearly independent, so Šidák's correction gives the chance of either.
     least = min(fine.pvalue, broad.pvalue)
     return replace(fine, pvalue=least * (2.0 - least))
 
 
-def _test(solution: Solution, expected: Expectation, rng: np.random.Generator) -> Goodness:
-    found = moments(expected)
-    q, w, columns = solution.weights, solution.own_weights, solution.free_jacobian
-    curvature = weighted_product(columns, q * found.weight)
-    null = _Null(expected, found, columns, q, w, invert(curvature)[0])
+def _test(terms: Terms, model: FloatArray, basis: FloatArray, rng: np.random.Generator) -> Goodness:
+    expected = Expectation.of_fit(terms, model)
+    found, q, w, data = moments(expected), terms.weights, terms.own_weights, terms.data
+    # In these columns A is the identity, and any direction that pooling has lost is gone.
+    sizes, vectors = np.linalg.eigh(weighted_product(basis, q * found.weight))
+    firm = sizes > 1e-11 * sizes.max(initial=0.0)
+    null = _Null(expected, found, basis @ (vectors[:, firm] / np.sqrt(sizes[firm])), q, w)
 
-    data = Shifted(solution.joined("values"), solution.joined("variance"))
-    statval = float(w @ squares(data, solution.model))
+    statval = float(w @ terms.estimator.terms(data, model))
     baseline = float(w @ found.term)
-    dof = w.size - round(np.trace(null.inverse @ curvature))
+    dof = w.size - int(firm.sum())
     if dof < 1:
         warn("The fit has no degrees of freedom, so it cannot be tested: the p-value is NaN.")
         return Goodness(statval, np.nan, np.nan, np.nan)
@@ -104,7 +103,7 @@ def _cumulants(null: _Null, dof: int) -> tuple[float, float, float]:
     To first order T = Σ [w (t − e) − c u − k (b − β)], a sum of independent parts.
     """
     q, w, columns, found = null.fit_weights, null.weights, null.jacobian, null.found
-    c = q * (columns @ (null.inverse @ null.by_parameters))
+    c = q * (columns @ null.by_parameters)
     k = null.by_background
     variance = third = 0.0
     for each in outcomes(null.expected):
@@ -115,9 +114,9 @@ def _cumulants(null: _Null, dof: int) -> tuple[float, float, float]:
         third += each.mean(square * part).sum()
 
     # Fitting lowers the sum. With q = w this is −tr(A⁻¹ B).
-    covariance = null.inverse @ weighted_product(columns, q * q * found.score_variance)
-    mean = np.trace(covariance @ null.inverse @ weighted_product(columns, w * found.weight))
-    mean -= 2 * np.trace(null.inverse @ weighted_product(columns, q * w * found.score_variance))
+    covariance = weighted_product(columns, q * q * found.score_variance)
+    mean = np.trace(covariance @ weighted_product(columns, w * found.weight))
+    mean -= 2 * np.trace(weighted_product(columns, q * w * found.score_variance))
     left = dof / w.size  # exact in the Gaussian limit
     return float(mean), float(variance * left), float(third * left)
 
@@ -132,29 +131,24 @@ def _tail(excess: float, mean: float, variance: float, third: float) -> float:
 
 def _simulate(null: _Null, rng: np.random.Generator) -> FloatArray:
     """Draw T: simulate the counts, and refit the linearised model to each set."""
-    e, columns = null.expected, null.jacobian
+    e, basis, estimator = null.expected, null.jacobian, null.expected.estimator
 
     def draw(mean: FloatArray) -> FloatArray:
         return rng.poisson(mean[:, None], (mean.size, _DRAWS)).T.astype(np.float64)
 
     backgrounds = list(map(Background, map(draw, e.beta), e.scale))
-    values, variance = shift_net(draw(e.mu), backgrounds, e.floor)
+    values, variance = estimator.of_counts(draw(e.mu), backgrounds, e.floor)
     if e.systematic.any():
         values = values + e.systematic * rng.standard_normal(values.shape)
 
-    # In this basis A is the identity, and undetermined directions are gone.
-    root = np.sqrt(null.fit_weights * null.found.weight)[:, None]
-    scaled = columns * root
-    sizes, vectors = np.linalg.eigh(scaled @ null.inverse @ scaled.T)
-    basis = vectors[:, sizes > 0.5] / root
-    rank = basis.shape[1]
-    pull = null.fit_weights / variance
+    data, rank = Shifted(values, variance), basis.shape[1]
+    pull = null.fit_weights / estimator.variance(data, e.model)
     products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
     curvature = (pull @ products).reshape(_DRAWS, rank, rank)
     gradient = (pull * (values - e.model)) @ basis
     moved = np.linalg.solve(curvature, gradient[..., None])[..., 0] @ basis.T
 
-    terms = squares(Shifted(values, variance), e.model + moved)
+    terms = estimator.terms(data, e.model + moved)
     total: FloatArray = (terms - null.found.term - null.found.term_by_model * moved) @ null.weights
     for (b, _), beta, k in zip(backgrounds, e.beta, null.by_background, strict=True):
         total -= (b - beta) @ k

@@ -1,20 +1,18 @@
 """The error of Mighell's weighted mean."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import mean_of, ratio
 from ..core.inputs import gather
-from ..core.types import Axis
+from ..core.types import Axis, Reduced
 from ..core.warning import warn
 from .moments import Expectation, moments
 
 
 def weighted_mean_error(
     counts: ArrayLike, *, weights: ArrayLike | None = None, axis: Axis = None
-) -> Any:
+) -> Reduced:
     """The calibrated 1σ error of Mighell's weighted mean (our extension of the paper).
 
     Parameters

@@ -1,17 +1,17 @@
-"""The moments of χ²_γ's per-bin quantities, when the counts are Poisson about a model."""
+"""The moments of a statistic's per-bin quantities, when the counts are Poisson about a model."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from typing import Self
 
 import numpy as np
 
-from ..core.bins import Bins, join
+from ..core.bins import join
 from ..core.poisson import node_grid, poisson_nodes, ragged_range
-from ..core.statistics import Background, Shifted, shift_net, squares
+from ..core.statistics import Background, Shifted
 from ..core.types import FloatArray, IntArray
 from .background import background_runs, smooth, smooth_from_neighbours
+from .terms import GAMMA, Estimator, Terms
 
 _REACH = 5.5  # σ: the moments are then good to about 1e-5
 _NODES_AT_ONCE = 50_000
@@ -36,6 +36,7 @@ class Expectation:
         that lacks it), and the number of the run of bins that shares its estimate.
     """
 
+    estimator: Estimator
     mu: FloatArray
     floor: FloatArray
     systematic: FloatArray
@@ -45,19 +46,18 @@ class Expectation:
     run: IntArray
 
     @classmethod
-    def of_counts(cls, mu: FloatArray) -> Expectation:
+    def of_counts(cls, mu: FloatArray) -> Self:
         """Plain counts of mean `mu`."""
         ones, none = np.ones(mu.size), np.empty((0, mu.size))
-        return cls(mu, ones, np.zeros(mu.size), ones, none, none, none.astype(np.intp))
+        return cls(GAMMA, mu, ones, np.zeros(mu.size), ones, none, none, none.astype(np.intp))
 
     @classmethod
-    def of_fit(
-        cls, parts: Sequence[Bins], model: FloatArray, *, independent: bool = False
-    ) -> Expectation:
-        """The data sets `parts`, laid end to end, about the fitted `model`.
+    def of_fit(cls, terms: Terms, model: FloatArray, *, independent: bool = False) -> Self:
+        """The bins of `terms`, about the fitted `model`.
 
         With `independent`, no bin's background is estimated from its own counts.
         """
+        parts = terms.parts
         estimate = smooth_from_neighbours if independent else smooth
         shape = max(len(bins.scale) for bins in parts), model.size
         beta, scale, run = np.zeros(shape), np.zeros(shape), np.zeros(shape, dtype=np.intp)
@@ -70,9 +70,10 @@ class Expectation:
                 beta[row, share], scale[row, share] = estimate(scaled, bins.width, runs) / a, a
                 run[row, share] += runs
             first = share.stop
-        floor, systematic, width = (join(parts, name) for name in ("floor", "systematic", "width"))
+        floor = np.concatenate([terms.estimator.floor(bins) for bins in parts])
+        systematic, width = join(parts, "systematic"), join(parts, "width")
         mu = np.maximum(model + (scale * beta).sum(axis=0), 0.0)
-        return cls(mu, floor, systematic, width, beta, scale, run)
+        return cls(terms.estimator, mu, floor, systematic, width, beta, scale, run)
 
     @property
     def model(self) -> FloatArray:
@@ -80,8 +81,9 @@ class Expectation:
         model: FloatArray = self.mu - (self.scale * self.beta).sum(axis=0)
         return model
 
-    def __getitem__(self, block: slice) -> Expectation:
-        return Expectation(*(getattr(self, field.name)[..., block] for field in fields(self)))
+    def __getitem__(self, block: slice) -> Self:
+        arrays = (getattr(self, field.name)[..., block] for field in fields(self)[1:])
+        return type(self)(self.estimator, *arrays)
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,7 @@ def _block_outcomes(e: Expectation, block: slice, jitters: int) -> Outcomes:
         counts = np.vstack([np.repeat(counts, partners, axis=1), other.counts[partner]])
         probability = np.repeat(probability, partners) * other.probability[partner]
     backgrounds = list(map(Background, counts[1:], np.repeat(e.scale, size, axis=1)))
-    values, variance = shift_net(counts[0], backgrounds, np.repeat(e.floor, size))
+    values, variance = e.estimator.of_counts(counts[0], backgrounds, np.repeat(e.floor, size))
 
     if jitters > 1:
         # A systematic error is taken at its word: Gaussian scatter on top of the counts.
@@ -139,16 +141,17 @@ def _block_outcomes(e: Expectation, block: slice, jitters: int) -> Outcomes:
         counts, variance = (np.repeat(array, jitters, axis=-1) for array in (counts, variance))
         size = size * jitters
 
-    model = np.repeat(e.model, size)
+    data, model = Shifted(values, variance), np.repeat(e.model, size)
+    weight = 1.0 / e.estimator.variance(data, model)
     return Outcomes(
         block,
         size,
         np.cumsum(size) - size,
         probability,
         excess=counts - np.repeat(np.vstack([e.mu, e.beta]), size, axis=1),
-        weight=1.0 / variance,
-        score=(values - model) / variance,
-        term=squares(Shifted(values, variance), model),
+        weight=weight,
+        score=(values - model) * weight,
+        term=e.estimator.terms(data, model),
     )
 
 

@@ -1,7 +1,5 @@
 """Pool the sparse bins of a fit, so that a test can see a feature that is spread over many."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
@@ -10,48 +8,41 @@ from ..core.bins import Bins, make_bins
 from ..core.statistics import Background, sum_by_bin
 from ..core.types import FloatArray, IntArray
 from .background import equal_runs
-from .calibration import Solution
-from .linear import invert, weighted_product
+from .solution import Solution
+from .terms import Terms
 
 _POOL_COUNTS = 15
 _MOST_POOLS = 100  # for each data set: more would dilute a broad feature again
 _FEWEST_DOF = 2
 
 
-def pooled(solution: Solution, mu: FloatArray) -> Solution | None:
-    """The fit redone on pools of neighbouring bins, or None if that leaves too many or too few.
+def pooled(solution: Solution, mu: FloatArray) -> tuple[Terms, FloatArray, FloatArray] | None:
+    """The terms, model and basis on pools of neighbours; None if they are too many or too few.
 
     The pools follow the expected counts `mu`, and never a bin's own noise. The refit is linear.
     """
-    parts, pools, first, made = [], [], 0, 0
-    for bins in solution.parts:
-        share = mu[first : first + bins.counts.size]
+    terms, parts, pools, made = solution.terms, [], [], 0
+    for bins, share in zip(terms.parts, terms.shares(mu), strict=True):
         sparse = np.median(share) < _POOL_COUNTS / 2
         size = max(_POOL_COUNTS, share.sum() / _MOST_POOLS)
         pool = equal_runs(share, size) if sparse else np.arange(share.size)
         parts.append(_merged(bins, pool) if sparse else bins)
         pools.append(pool + made)
-        first, made = first + share.size, made + pool[-1] + 1
+        made += pool[-1] + 1
     if not solution.jacobian.shape[1] + _FEWEST_DOF <= made <= mu.size / 2:
         return None
 
     pool = np.concatenate(pools)
-    weights = sum_by_bin(solution.own_weights, pool) / np.bincount(pool)
-    columns = np.zeros((made, solution.jacobian.shape[1]))
-    np.add.at(columns, pool, solution.jacobian)
-    coarse = replace(
-        solution,
-        parts=parts,
-        model=sum_by_bin(solution.model, pool),
-        jacobian=columns,
-        weights=weights,
-        own_weights=weights,
+    weights = sum_by_bin(terms.own_weights, pool) / np.bincount(pool)
+    coarse, model = (
+        Terms(terms.estimator, parts, weights, weights),
+        sum_by_bin(solution.model, pool),
     )
-    pull, free = weights / coarse.joined("variance"), coarse.free_jacobian
-    gradient = (pull * (coarse.joined("values") - coarse.model)) @ free
-    return replace(
-        coarse, model=coarse.model + free @ (invert(weighted_product(free, pull))[0] @ gradient)
-    )
+    basis = np.zeros((made, solution.directions.shape[1]))
+    np.add.at(basis, pool, solution.basis)
+    root = np.sqrt(coarse.information(model))
+    step = np.linalg.lstsq(basis * root[:, None], root * (coarse.data.values - model), 1e-6)[0]
+    return coarse, model + basis @ step, basis
 
 
 def _merged(bins: Bins, pool: IntArray) -> Bins:

@@ -1,7 +1,5 @@
 """What calibration returns to users."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from html import escape
 
@@ -35,6 +33,8 @@ class ParameterErrors(_Printable):
         Parameters at a bound. The others' errors are for these held fixed.
     unconstrained : tuple of str
         Parameters that the data do not determine, or whose error exceeds their allowed range.
+    nonlinear : tuple of str
+        Parameters over whose error the model is far from linear, so that the error is rough.
     """
 
     parnames: tuple[str, ...]
@@ -43,11 +43,13 @@ class ParameterErrors(_Printable):
     covariance: FloatArray
     at_bound: tuple[str, ...]
     unconstrained: tuple[str, ...]
+    nonlinear: tuple[str, ...] = ()
 
     def _lines(self) -> list[str]:
         width = max(map(len, self.parnames), default=0)
         return ["Parameters with 1σ errors"] + [
             f"  {name:<{width}}  {value:<12.6g} {why_no_error(self, name) or f'± {error:.3g}'}"
+            + " (rough)" * (name in self.nonlinear)
             for name, value, error in zip(self.parnames, self.parvals, self.errors, strict=True)
         ]
 
@@ -86,8 +88,13 @@ def why_no_error(result: ParameterErrors, name: str) -> str | None:
     return "not constrained by the data" if name in result.unconstrained else None
 
 
-def warn_of_missing_errors(result: ParameterErrors) -> ParameterErrors:
-    """Name each parameter that has no error, and pass the result on."""
+def warn_of_doubtful_errors(result: ParameterErrors) -> ParameterErrors:
+    """Name each parameter that has no error or a rough one, and pass the result on."""
     for name in result.at_bound + result.unconstrained:
         warn(f"{name} is {why_no_error(result, name)}, so it has no error.")
+    if result.nonlinear:
+        warn(
+            f"The model is far from linear over the error of {', '.join(result.nonlinear)}, so "
+            "that error is only rough."
+        )
     return result

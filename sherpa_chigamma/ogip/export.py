@@ -1,16 +1,14 @@
 """Write a spectrum that makes any χ² program minimise χ²_γ."""
 
-from __future__ import annotations
-
 import filecmp
 import os
 import shutil
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from astropy.io import fits
+from sherpa.astro.data import DataPHA
 
 from .._version import __version__
 from ..core.bins import make_bins
@@ -58,7 +56,7 @@ def export(loaded: Loaded, out: Path, overwrite: bool, remarks: list[str]) -> No
         fits.HDUList([fits.PrimaryHDU(), hdu]).writeto(target, checksum=True)
 
 
-def _table(data: Any) -> Any:
+def _table(data: DataPHA) -> fits.BinTableHDU:
     bins = bins_of(data)
     positions, bin_of = fitted_channels(data)
     values, variance = _single_channels(data)
@@ -86,7 +84,7 @@ def _table(data: Any) -> Any:
     return fits.BinTableHDU.from_columns(columns, name="SPECTRUM")
 
 
-def _single_channels(data: Any) -> tuple[FloatArray, FloatArray]:
+def _single_channels(data: DataPHA) -> tuple[FloatArray, FloatArray]:
     """D and V of each channel by itself, for those that are left out; 0 for any bad count."""
 
     def cleaned(counts: FloatArray) -> FloatArray:
@@ -103,7 +101,7 @@ def _single_channels(data: Any) -> tuple[FloatArray, FloatArray]:
     return make_bins(cleaned(data.counts), backgrounds, systematic).shifted
 
 
-def _describe(header: Any, loaded: Loaded, remarks: list[str]) -> None:
+def _describe(header: fits.Header, loaded: Loaded, remarks: list[str]) -> None:
     data, used = loaded.data, loaded.used
     header.update(
         {"TELESCOP": "UNKNOWN", "INSTRUME": "UNKNOWN", "FILTER": "NONE", "CHANTYPE": "PI"}

@@ -1,7 +1,5 @@
 """Open a FITS file that may be missing, damaged or too large, and say clearly if it is."""
 
-from __future__ import annotations
-
 import bz2
 import gzip
 import lzma
@@ -31,7 +29,7 @@ class FileError(ValueError):
 
 
 @contextmanager
-def open_fits(path: Path, name: str) -> Iterator[Any]:
+def open_fits(path: Path, name: str) -> Iterator[fits.HDUList]:
     """The HDUs of a whole FITS file, for astropy and for Sherpa's readers.
 
     Any error in the block becomes a `FileError` that calls the file `name`.
@@ -84,7 +82,7 @@ def _unpacked_size(path: Path, name: str) -> int:
     return size
 
 
-def _require_whole(hdus: Any, path: Path, size: int, name: str) -> None:
+def _require_whole(hdus: fits.HDUList, path: Path, size: int, name: str) -> None:
     end = 0
     for hdu in hdus:
         end = hdu.fileinfo()["datLoc"] + hdu.size
@@ -99,7 +97,7 @@ def _require_whole(hdus: Any, path: Path, size: int, name: str) -> None:
             raise FileError(name, "the file is cut short or damaged in the header of an extension.")
 
 
-def keyword(header: Any, key: str) -> str:
+def keyword(header: fits.Header, key: str) -> str:
     """A keyword's value as text in upper case, or "" if there is none."""
     value = header.get(key)
     return "" if value is None else str(value).strip().upper()

@@ -1,15 +1,13 @@
 """The one loader of spectra, for ``fit``, ``transform`` and ``compare``."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import sherpa
+from sherpa.astro.data import DataPHA
 
 from ..core.warning import warn
 from ..sherpa.datasets import background_scale, bin_edges, bins_of, fitted_channels
@@ -46,7 +44,7 @@ class Used:
 class Loaded:
     """A `DataPHA` that is ready to fit, and the files that it was read from, by their role."""
 
-    data: Any
+    data: DataPHA
     used: Used
     paths: dict[str, Path]
     has_area: bool
@@ -166,7 +164,7 @@ class _Loader:
             )
         return "folded into the response" if has_area else "none", has_area
 
-    def _backgrounds(self, first_channel: float) -> tuple[list[Any], str]:
+    def _backgrounds(self, first_channel: float) -> tuple[list[DataPHA], str]:
         """The backgrounds to subtract, and their origin in words."""
         data = self.spectrum.data
         sides = [data.get_background(key) for key in data.background_ids]
@@ -192,7 +190,7 @@ class _Loader:
             ] else "a column of the file"
         return [], "none" if named is None else f"none: {named.written} is missing"
 
-    def _read_background(self, named: Reference, path: Path, first_channel: float) -> Any:
+    def _read_background(self, named: Reference, path: Path, first_channel: float) -> DataPHA:
         source, name = self.spectrum, self._name("background", path)
         found = read_spectrum(path, name, named.row, named.extension, source)
         if found.place == source.place and path.samefile(self.path):

@@ -1,7 +1,5 @@
 """Find the files that a spectrum's header names."""
 
-from __future__ import annotations
-
 import os
 import re
 from dataclasses import dataclass

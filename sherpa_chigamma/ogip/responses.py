@@ -1,14 +1,13 @@
 """Read a spectrum's RMF and ARF, and check that they belong to it."""
 
-from __future__ import annotations
-
 import functools
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from astropy import units
+from astropy.io import fits
+from sherpa.astro.data import DataARF, DataPHA, DataRMF
 from sherpa.astro.io import read_arf, read_rmf
 
 from ..core.warning import warn
@@ -25,7 +24,7 @@ _UNITS |= dict.fromkeys(("SPECRESP", "MATRIX"), units.cm**2)
 class Matrix:
     """An RMF; whether the effective area is folded in; whether its first channel is a guess."""
 
-    rmf: Any
+    rmf: DataRMF
     has_area: bool
     guessed: bool
 
@@ -35,7 +34,7 @@ def load_rmf(path: Path, name: str) -> Matrix:
     return _load_rmf(path, name, _stamp(path))
 
 
-def load_arf(path: Path, name: str) -> Any:
+def load_arf(path: Path, name: str) -> DataARF:
     """Read an ARF. The last few are kept."""
     return _load_arf(path, name, _stamp(path))
 
@@ -45,7 +44,7 @@ def _stamp(path: Path) -> tuple[int, ...]:
     return (found.st_ino, found.st_mtime_ns, found.st_size) if found else ()
 
 
-def _checked_tables(hdus: Any, kind: str, name: str) -> list[Any]:
+def _checked_tables(hdus: fits.HDUList, kind: str, name: str) -> list[fits.BinTableHDU]:
     """The tables of a file of this kind, whose units Sherpa would take on trust."""
     if describe(hdus) != kind:
         raise FileError(name, f"this is {describe(hdus)}, not {kind}.")
@@ -90,7 +89,7 @@ def _load_rmf(path: Path, name: str, stamp: tuple[int, ...]) -> Matrix:
     return Matrix(rmf, bool(np.percentile(sums, 90) > _DIMENSIONLESS), guessed)
 
 
-def _number_channels(rmf: Any, tables: list[Any]) -> bool:
+def _number_channels(rmf: DataRMF, tables: list[fits.BinTableHDU]) -> bool:
     """Settle whether F_CHAN counts from 0 or 1. Returns whether that had to be guessed.
 
     TLMIN should say. A wrong choice would shift the whole spectrum by a channel.
@@ -106,7 +105,7 @@ def _number_channels(rmf: Any, tables: list[Any]) -> bool:
 
 
 @functools.lru_cache(maxsize=2)
-def _load_arf(path: Path, name: str, stamp: tuple[int, ...]) -> Any:
+def _load_arf(path: Path, name: str, stamp: tuple[int, ...]) -> DataARF:
     with open_fits(path, name) as hdus:
         _checked_tables(hdus, "an ARF", name)
         arf = read_arf(hdus)
@@ -116,12 +115,12 @@ def _load_arf(path: Path, name: str, stamp: tuple[int, ...]) -> Any:
     return arf
 
 
-def is_area(arf: Any) -> bool:
+def is_area(arf: DataARF) -> bool:
     """Whether an ARF is an area, and not a correction to a response that has one."""
     return bool(arf.specresp.max() > _DIMENSIONLESS)
 
 
-def attach(data: Any, rmf: Any, arf: Any) -> None:
+def attach(data: DataPHA, rmf: DataRMF, arf: DataARF) -> None:
     """Give a spectrum its response, if their channels and energies match."""
     first, size = int(data.channel[0]), data.channel.size
     ours, theirs = (keyword(each.header, "TELESCOP") for each in (data, rmf))

@@ -1,12 +1,9 @@
 """Choose a spectrum's bins: its good channels in the energy range, grouped."""
 
-from __future__ import annotations
-
-from typing import Any
-
 import numpy as np
+from sherpa.astro.data import DataPHA
 
-from ..core.types import BoolArray
+from ..core.types import BoolArray, IntArray
 from ..sherpa.datasets import bins_of, fitted_channels
 from .options import DataOptions
 
@@ -14,7 +11,7 @@ from .options import DataOptions
 _GOOD_BACKGROUND_QUALITY = (0, 2)
 
 
-def bad_channels(data: Any, backgrounds: list[Any]) -> BoolArray:
+def bad_channels(data: DataPHA, backgrounds: list[DataPHA]) -> BoolArray:
     """Channels flagged in the source or a background, or with a scale that is not positive."""
     bad: BoolArray = data.quality != 0
     scales = [data.areascal]
@@ -28,7 +25,7 @@ def bad_channels(data: Any, backgrounds: list[Any]) -> BoolArray:
     return bad
 
 
-def select(data: Any, bad: BoolArray, options: DataOptions) -> str:
+def select(data: DataPHA, bad: BoolArray, options: DataOptions) -> str:
     """Filter and group `data`. Returns the grouping, in words."""
     if bad.all():
         raise ValueError("every channel is flagged as bad (QUALITY).")
@@ -53,7 +50,7 @@ def select(data: Any, bad: BoolArray, options: DataOptions) -> str:
     return f"{options.group} counts"
 
 
-def regroup(data: Any, counts: int) -> None:
+def regroup(data: DataPHA, counts: int) -> None:
     """Group the fitted channels to at least `counts`, and keep the short groups at the ends."""
     fitted = np.zeros(data.size, dtype=bool)
     fitted[fitted_channels(data)[0]] = True
@@ -62,7 +59,7 @@ def regroup(data: Any, counts: int) -> None:
     data.mask = fitted[data.grouping >= 0]
 
 
-def _starting_at_good_channels(grouping: Any, bad: BoolArray) -> Any:
+def _starting_at_good_channels(grouping: IntArray, bad: BoolArray) -> IntArray:
     """Sherpa would join a group whose first channel is bad to the group before it."""
     good = np.flatnonzero(~bad)
     group = np.cumsum(grouping > 0)[good]

@@ -4,18 +4,17 @@ The convention lets any keyword be a column, and a file hold many spectra. Sherp
 some of those forms, so each spectrum is first put in the plainest: type I, in counts.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from astropy.io import fits
+from sherpa.astro.data import DataPHA
 from sherpa.astro.io import read_pha
 
 from ..core.checks import is_whole
-from ..core.types import FloatArray, IntArray
+from ..core.types import BoolArray, FloatArray, IntArray
 from ..sherpa.datasets import why_not_raw
 from .fitsfile import FileError, keyword, open_fits
 
@@ -48,7 +47,7 @@ class Spectrum:
         The extension and the row that were read.
     """
 
-    data: Any
+    data: DataPHA
     files: dict[str, str]
     has_backscal: bool
     has_inner_background: bool
@@ -59,7 +58,9 @@ class Spectrum:
 class _Row:
     """The values of one spectrum, whether they are columns or keywords."""
 
-    def __init__(self, hdu: Any, row: int | None, name: str, source: Spectrum | None) -> None:
+    def __init__(
+        self, hdu: fits.BinTableHDU, row: int | None, name: str, source: Spectrum | None
+    ) -> None:
         self.header, self._table, self.name = hdu.header, hdu.data, name
         self._columns = {column.strip().upper(): column for column in hdu.columns.names}
         self.is_rate = "COUNTS" not in self._columns
@@ -160,7 +161,7 @@ def read_spectrum(
     return Spectrum(data, files, has_backscal, inner, values.rows, place)
 
 
-def _is_spectrum(hdu: Any) -> bool:
+def _is_spectrum(hdu: fits.BinTableHDU) -> bool:
     if not isinstance(hdu, fits.BinTableHDU | fits.TableHDU):
         return False
     columns = {name.strip().upper() for name in hdu.columns.names}
@@ -168,11 +169,13 @@ def _is_spectrum(hdu: Any) -> bool:
     return bool(columns & {"COUNTS", "RATE"}) and (marked or "CHANNEL" in columns)
 
 
-def _is_background(hdu: Any) -> bool:
+def _is_background(hdu: fits.BinTableHDU) -> bool:
     return keyword(hdu.header, "HDUCLAS2") in ("BKG", "BACKGROUND")
 
 
-def _choose(hdus: Any, tables: list[Any], name: str, role: str, extension: str | None) -> Any:
+def _choose(
+    hdus: fits.HDUList, tables: list[fits.BinTableHDU], name: str, role: str, extension: str | None
+) -> fits.BinTableHDU:
     if not tables:
         raise FileError(name, f"this is {describe(hdus)}, not a spectrum (a PHA file).")
     if extension is not None:
@@ -187,7 +190,7 @@ def _choose(hdus: Any, tables: list[Any], name: str, role: str, extension: str |
     return (wanted or tables)[0]
 
 
-def describe(hdus: Any) -> str:
+def describe(hdus: fits.HDUList) -> str:
     """What kind of file this is, in words."""
     tables = [hdu for hdu in hdus if hasattr(hdu, "columns")]
     columns = {name.upper() for hdu in tables for name in hdu.columns.names}
@@ -201,7 +204,7 @@ def describe(hdus: Any) -> str:
     return "a table of another kind" if tables else "a FITS file with no data (perhaps cut short)"
 
 
-def _plain(values: _Row, role: str) -> Any:
+def _plain(values: _Row, role: str) -> fits.HDUList:
     """A type I spectrum in counts, which names no other file for Sherpa to open unchecked."""
     exposure = values.numbers("EXPOSURE", np.nan)
     if not (np.isfinite(exposure).all() and exposure.min() > 0 and np.ptp(exposure) == 0):
@@ -249,7 +252,7 @@ def _plain(values: _Row, role: str) -> Any:
 
 
 def _require_poisson_errors(
-    values: _Row, counts: FloatArray, good: Any, seconds: float, role: str
+    values: _Row, counts: FloatArray, good: BoolArray, seconds: float, role: str
 ) -> None:
     """Refuse whole numbers whose own errors show that they are not raw counts.
 

@@ -1,7 +1,5 @@
 """A table of results, as ECSV, FITS or CSV."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Finished parts on disk, so that an interrupted run can go on."""
 
-from __future__ import annotations
-
 import json
 import zipfile
 from dataclasses import asdict

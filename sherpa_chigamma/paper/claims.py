@@ -1,7 +1,5 @@
 """What the paper says of its experiment, checked against our run."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The paper's experiment: its spectra, its tables, and its way of summing them up."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The simulation behind Figures 1 to 3: many Poisson deviates at each true mean."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

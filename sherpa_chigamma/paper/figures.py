@@ -1,7 +1,5 @@
 """The list of the twelve figures, and how they are saved."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path

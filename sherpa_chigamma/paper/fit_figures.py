@@ -1,7 +1,5 @@
 """Figures 4 to 12: the simulated spectra and their fits."""
 
-from __future__ import annotations
-
 import numpy as np
 from matplotlib.figure import Figure
 

@@ -1,10 +1,8 @@
 """Fit the paper's spectra with each framework's own optimisers."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from sherpa.optmethods import LevMar
@@ -13,7 +11,9 @@ from sherpa.utils.logging import SherpaVerbosity
 from ..core.statistics import STATISTICS, model_variance, unshifted
 from ..core.types import FloatArray
 from ..core.warning import ChiGammaWarning
-from ..sherpa.powell import Powell
+from ..inference import rescaling
+from ..inference.convergence import Landscape, settle
+from ..inference.derivatives import Parameters
 from .design import BINS, EDGES, START_FACTOR, START_SLOPE, TABLES, Part
 
 _SLOPE_LIMIT = 10.0  # Sherpa's own for a power law
@@ -79,7 +79,9 @@ def _reweighted(engine: Engine, counts: FloatArray, method: str, free: int, last
     return FAILED
 
 
-_SHERPA_METHODS = {"levmar": LevMar(), "powell": Powell(ftol=LevMar().ftol)}
+_LEVMAR = LevMar()
+_DIRECTION_SET = rescaling.searching(rescaling.direction_set(_LEVMAR.ftol))  # what cg.Powell runs
+_LOWER, _UPPER = np.array([-_SLOPE_LIMIT, 0.0]), np.array([_SLOPE_LIMIT, 1e30])
 
 
 def _sherpa(
@@ -96,24 +98,32 @@ def _sherpa(
         values, variance = formulas.shift(counts)
         factor = (1.0 if weights is None else weights) / np.sqrt(variance)
 
-    def objective(x: FloatArray) -> tuple[float, FloatArray]:
+    def function(x: FloatArray) -> FloatArray:
         model = BINS.counts(x[1] if free == 2 else start.total, x[0])
         if formulas.shift is not None:
-            residuals = factor * (values - model)
-        elif method == "levmar" and formulas.residuals is not None:
-            residuals = formulas.residuals(counts, model)
-        else:
-            terms = formulas.terms(counts, model)
-            return terms.sum(), terms
+            residuals: FloatArray = factor * (values - model)
+            return residuals
+        if formulas.residuals is not None:
+            return formulas.residuals(counts, model)
+        return np.array([formulas.terms(counts, model).sum()])
+
+    def objective(x: FloatArray) -> tuple[float, FloatArray]:
+        residuals = function(x)
         return residuals.dot(residuals), residuals
 
-    success, x, _, _, extra = _SHERPA_METHODS[method].fit(
-        objective, start[:free], (-_SLOPE_LIMIT, 0.0)[:free], (_SLOPE_LIMIT, 1e30)[:free]
-    )
-    # LevMar reports success even when it has used up its 256 evaluations a parameter.
-    if not success or (method == "levmar" and extra["nfev"] >= 256 * free):
+    def levmar(_: Landscape, at: Parameters, __: int) -> tuple[FloatArray, int]:
+        _, x, _, _, found = _LEVMAR.fit(objective, at.values, at.lower, at.upper)
+        extra.update(found)
+        return x, found["nfev"]
+
+    extra: dict[str, FloatArray] = {}
+    at = Parameters(Fitted._fields[:free], np.array(start[:free]), _LOWER[:free], _UPPER[:free])
+    landscape = Landscape(function, scalar=formulas.residuals is None)
+    run = levmar if method == "levmar" else _DIRECTION_SET
+    verdict = settle(landscape, at, [run], rescaling.EVALUATIONS_PER_PARAMETER * free)
+    if not verdict.converged:
         return FAILED
-    error = np.sqrt(extra["covar"][0, 0]) if "covar" in extra else np.nan
+    x, error = verdict.lowest.values, np.sqrt(extra["covar"][0, 0]) if "covar" in extra else np.nan
     return Fitted(x[0], x[1] if free == 2 else start.total, error)
 
 
@@ -130,7 +140,7 @@ def _astropy(
 
     errors = method == "levmar" and statistic == "gamma"  # the only ones that the paper studies
     fitter = PoissonFitter(statistic, "lm" if method == "levmar" else method, errors, "curvature")
-    model: Any = PowerLawCounts1D(start.total, start.slope, fixed={"total": free == 1})
+    model = PowerLawCounts1D(start.total, start.slope, fixed={"total": free == 1})
     fitter(model, EDGES, counts, weights=weights, inplace=True)
     if not fitter.fit_info.success:
         return FAILED

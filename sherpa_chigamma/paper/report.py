@@ -1,7 +1,5 @@
 """The page that sets the paper's claims beside our results."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from html import escape

@@ -1,10 +1,8 @@
 """The fits of a run, and the paper's summary of them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from astropy.table import Table
@@ -44,7 +42,7 @@ class Results:
     observed: dict[int, FloatArray]
 
     @classmethod
-    def of_parts(cls, settings: Settings, done: Mapping[Part, FloatArray]) -> Results:
+    def of_parts(cls, settings: Settings, done: Mapping[Part, FloatArray]) -> Self:
         """Join the parts, in the order of their spectra."""
         fits, observed = {}, {}
         ordered = sorted(done, key=lambda part: part.first)
@@ -82,7 +80,7 @@ class Results:
         slopes = [rows[:, 0] for rows in self.fits.values()]
         return sum(int(np.isnan(each).sum()) for each in slopes), sum(map(len, slopes))
 
-    def as_table(self) -> Any:
+    def as_table(self) -> Table:
         """The contents of ``results.ecsv``."""
         rows = [
             (number, table.method, table.free, name, total, *self.cell(number, name, total))

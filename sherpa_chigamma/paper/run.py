@@ -1,7 +1,5 @@
 """Run the experiment, going on from any finished parts, and write the report."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from pathlib import Path
 

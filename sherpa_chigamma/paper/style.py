@@ -1,7 +1,5 @@
 """The look of the figures: black on white, told apart by marker and line, as for print."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure

@@ -1,7 +1,5 @@
 """What the paper says of the weighted means and the reduced χ², checked."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

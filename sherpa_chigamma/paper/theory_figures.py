@@ -1,7 +1,5 @@
 """Figures 1 to 3: the deviates as points, and the theory as curves."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..core import theory
-from ..core.types import FloatArray
+from ..core.types import FloatArray, Reduced
 from .deviates import MUS, Deviates
 from .style import IDEAL, LOOKS, corner, panels
 
@@ -50,7 +48,7 @@ def reduced_chi2_variance(deviates: Deviates) -> Figure:
 
 
 def _by_statistic(
-    points: dict[str, FloatArray], curve: Callable[[FloatArray, str], FloatArray], ideal: float
+    points: dict[str, FloatArray], curve: Callable[[FloatArray, str], Reduced], ideal: float
 ) -> tuple[Figure, Any]:
     figure, [[axes]] = panels(1, 1, (4.6, 3.8))
     axes.axhline(ideal, **IDEAL, label=r"standard $\chi^2$")

@@ -1,7 +1,5 @@
 """Rules that set a figure of the paper's beside ours, and judge it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
-from sherpa.data import DataSimulFit
-from sherpa.models import SimulFitModel
+from sherpa.data import Data, DataSimulFit
+from sherpa.models import Model, SimulFitModel
 from sherpa.utils.err import StatErr
 
 from ..core import checks
@@ -16,22 +17,25 @@ from ..core.statistics import Background
 from ..core.types import FloatArray, IntArray
 from ..core.warning import warn
 
+if TYPE_CHECKING:
+    from sherpa.astro.data import DataPHA
+
 #: The header keyword that marks a spectrum written by ``chigamma transform``.
 EXPORT_KEYWORD = "CHIGAMMA"
 
 # Each entry holds a copy of all that its bins were made from. Users change arrays in place,
 # so nothing less than comparing the contents can show that an entry is still right.
-_cache: WeakKeyDictionary[Any, tuple[list[Any], Bins]] = WeakKeyDictionary()
-_told_of_errors: WeakSet[Any] = WeakSet()
-_told_of_rates: WeakSet[Any] = WeakSet()
+_cache: WeakKeyDictionary[Data, tuple[list[object], Bins]] = WeakKeyDictionary()
+_told_of_errors: WeakSet[Data] = WeakSet()
+_told_of_rates: WeakSet[Data] = WeakSet()
 
 
-def is_pha(data: Any) -> bool:
+def is_pha(data: Data) -> bool:
     """Whether this is a `DataPHA`, without the cost of importing that class."""
     return hasattr(data, "background_ids")
 
 
-def members(data: Any, model: Any) -> list[tuple[Any, Any]]:
+def members(data: Data, model: Model) -> list[tuple[Data, Model]]:
     """Pair each data set of a fit, simultaneous or not, with its model."""
     datasets = data.datasets if isinstance(data, DataSimulFit) else (data,)
     models = model.parts if isinstance(model, SimulFitModel) else (model,)
@@ -44,7 +48,7 @@ def members(data: Any, model: Any) -> list[tuple[Any, Any]]:
     return pairs
 
 
-def bins_of(data: Any) -> Bins:
+def bins_of(data: Data) -> Bins:
     """The bins that are fitted. The same object comes back while nothing has changed."""
     pha = is_pha(data)
     state = _pha_state(data) if pha else _plain_state(data)
@@ -59,7 +63,7 @@ def bins_of(data: Any) -> Bins:
     return bins
 
 
-def fitted_channels(data: Any) -> tuple[IntArray, IntArray]:
+def fitted_channels(data: DataPHA) -> tuple[IntArray, IntArray]:
     """The positions of a spectrum's fitted channels, and the bin that each falls in."""
     positions = np.arange(data.size)
     if data.grouped and data.quality_filter is not None:
@@ -72,12 +76,12 @@ def fitted_channels(data: Any) -> tuple[IntArray, IntArray]:
     return positions, np.repeat(np.arange(noticed.sum()), widths[noticed])
 
 
-def background_scale(data: Any, key: Any) -> FloatArray:
+def background_scale(data: DataPHA, key: int | str) -> FloatArray:
     """The factor a of one of a spectrum's backgrounds, in every channel."""
     return np.broadcast_to(data.get_background_scale(key, group=False), data.size)
 
 
-def bin_edges(data: Any, energy: bool = True) -> tuple[FloatArray, FloatArray]:
+def bin_edges(data: DataPHA, energy: bool = True) -> tuple[FloatArray, FloatArray]:
     """The edges of a spectrum's fitted bins, in keV or in channels."""
     arf, rmf = data.get_response()
     if not energy:
@@ -94,7 +98,7 @@ def bin_edges(data: Any, energy: bool = True) -> tuple[FloatArray, FloatArray]:
     )
 
 
-def why_not_raw(header: Any, role: str) -> str | None:
+def why_not_raw(header: Mapping[str, object], role: str) -> str | None:
     """The cause and the way out, if a header shows that its data are not Poisson counts."""
     if EXPORT_KEYWORD in header:
         return (
@@ -110,25 +114,25 @@ def why_not_raw(header: Any, role: str) -> str | None:
     return None
 
 
-def _require_raw(data: Any, role: str) -> None:
+def _require_raw(data: DataPHA, role: str) -> None:
     if cause := why_not_raw(data.header, role):
         raise ValueError(f"{data.name}: {cause}")
 
 
-def _frozen(value: Any) -> Any:
+def _frozen(value: object) -> object:
     """A value that compares by content, and that a change in place cannot reach."""
     if value is None or type(value) in (float, bool):
         return value
     array = np.asarray(value)
-    mask = np.ma.getmask(value)
+    mask = getattr(value, "mask", np.ma.nomask)
     return array.dtype, array.tobytes(), None if mask is np.ma.nomask else mask.tobytes()
 
 
-def _plain_state(data: Any) -> list[Any]:
+def _plain_state(data: Data) -> list[object]:
     return [_frozen(data.get_dep()), _frozen(data.mask), _frozen(data.get_syserror())]
 
 
-def _pha_state(data: Any) -> list[Any]:
+def _pha_state(data: DataPHA) -> list[object]:
     grouping = data.grouping if data.grouped else None
     state = [_frozen(each) for each in (data.mask, grouping, data.quality_filter, data.syserror)]
     for each in (data, *_subtracted(data).values()):
@@ -137,18 +141,18 @@ def _pha_state(data: Any) -> list[Any]:
     return state
 
 
-def _subtracted(data: Any) -> dict[Any, Any]:
+def _subtracted(data: DataPHA) -> dict[int | str, DataPHA]:
     return {i: data.get_background(i) for i in data.background_ids} if data.subtracted else {}
 
 
-def _systematic(data: Any) -> FloatArray | None:
+def _systematic(data: Data) -> FloatArray | None:
     errors = data.get_syserror(filter=True)
     if errors is None:
         return None
     return np.abs(checks.finite(errors, f"{data.name}: systematic errors"))
 
 
-def _plain_bins(data: Any) -> Bins:
+def _plain_bins(data: Data) -> Bins:
     counts = np.ma.filled(data.get_dep(filter=True).astype(np.float64), np.nan)
 
     def locate(position: int) -> str:
@@ -158,7 +162,7 @@ def _plain_bins(data: Any) -> Bins:
     return make_bins(counts, systematic=_systematic(data))
 
 
-def _pha_bins(data: Any) -> Bins:
+def _pha_bins(data: DataPHA) -> Bins:
     _require_raw(data, "spectrum")
     data.apply_filter(np.zeros(data.size))  # raises Sherpa's own error if nothing is noticed
     positions, bin_of = fitted_channels(data)
@@ -166,7 +170,7 @@ def _pha_bins(data: Any) -> Bins:
     def locate(position: int) -> str:
         return f"channel {data.channel[positions[position]]:.0f}"
 
-    def counts(values: Any, name: str) -> FloatArray:
+    def counts(values: FloatArray, name: str) -> FloatArray:
         chosen = np.ma.filled(np.ma.asarray(values, dtype=np.float64)[positions], np.nan)
         return checks.whole_counts(chosen, name, locate)
 
@@ -184,12 +188,12 @@ def _pha_bins(data: Any) -> Bins:
     return make_bins(source, backgrounds, _systematic(data), bin_of)
 
 
-def _background_counts(data: Any, background: Any) -> Any:
+def _background_counts(data: DataPHA, background: DataPHA) -> FloatArray:
     """Mend Sherpa's reading of a RATE file, which leaves BACKGROUND_UP and _DOWN as rates."""
-    values = background.counts
+    values: FloatArray = background.counts
     if background.name != data.name or not background.exposure or checks.is_whole(values).all():
         return values
-    restored = values * background.exposure
+    restored: FloatArray = values * background.exposure
     if not checks.is_whole(restored).all():
         return values
     if data not in _told_of_rates:

@@ -1,25 +1,25 @@
 """Calibrated errors, refinement and goodness of fit for Sherpa (our extensions of the paper)."""
 
-from __future__ import annotations
-
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from sherpa.fit import Fit, FitResults
+from sherpa.optmethods import OptMethod
 
+from ..core.types import FloatArray
 from ..core.warning import warn
-from ..inference import calibration
+from ..inference import errors, refinement
+from ..inference.convergence import Verdict
 from ..inference.goodness import goodness as _goodness
-from ..inference.results import Goodness, ParameterErrors, warn_of_missing_errors
+from ..inference.results import Goodness, ParameterErrors, warn_of_doubtful_errors
 from . import private
 from .datasets import members
-from .sessions import resolve
-from .solution import parts_of, predicted, solution_of
-from .stat import Refinement, refinements, reweighted
-
-_FAR_FROM_MINIMUM = 0.25  # in the statistic: half a σ
+from .sessions import FitOrIds, resolve
+from .solution import examine_fit, predicted, settle_fit, solution_of, terms_of
+from .stat import refined
 
 
-def calibrated_errors(fit: Any = None) -> ParameterErrors:
+def calibrated_errors(fit: FitOrIds = None) -> ParameterErrors:
     """Parameter errors that cover the truth 68% of the time, at low counts too.
 
     Parameters
@@ -33,10 +33,13 @@ def calibrated_errors(fit: Any = None) -> ParameterErrors:
         With ``parnames``, ``parvals``, ``errors`` and ``covariance``. A parameter that is named
         in ``at_bound`` or ``unconstrained`` gets a warning, and NaN for its error.
     """
-    return warn_of_missing_errors(calibration.calibrated_errors(_at_minimum(fit)))
+    fit = resolve(fit).fit
+    found = errors.calibrated_errors(solution_of(fit))
+    _warn_of_doubts(examine_fit(fit), found.at_bound + found.unconstrained)
+    return warn_of_doubtful_errors(found)
 
 
-def goodness(fit: Any = None, *, rng: np.random.Generator | int | None = None) -> Goodness:
+def goodness(fit: FitOrIds = None, *, rng: np.random.Generator | int | None = None) -> Goodness:
     """Test whether the fitted model describes the counts. Unlike the Q-value, it holds for few.
 
     Parameters
@@ -51,10 +54,12 @@ def goodness(fit: Any = None, *, rng: np.random.Generator | int | None = None) -
     result
         With ``statval``, its ``expected`` value and ``sd`` if the model is true, and ``pvalue``.
     """
-    return _goodness(_at_minimum(fit), rng)
+    fit = resolve(fit).fit
+    _warn_of_doubts(examine_fit(fit))
+    return _goodness(solution_of(fit), rng)
 
 
-def refine(fit: Any = None) -> Any:
+def refine(fit: FitOrIds = None) -> FitResults:
     """Fit, and refit with the weights of least variance, on top of your own.
 
     The parameters scatter less, and Sherpa's ``covar`` and ``conf`` then hold as they are. The
@@ -71,36 +76,41 @@ def refine(fit: Any = None) -> Any:
     sherpa.fit.FitResults
     """
     target = resolve(fit)
-    fit = target.fit
-    stat, start = fit.stat, fit.model.thawedpars
-    datasets = [data for data, _ in members(fit.data, fit.model)]
-    try:
-        fit.stat = reweighted(stat, {})
-        fit.fit()
-        parts = parts_of(fit)
-        bins = [part.bins for part in parts]
-        own = np.concatenate([part.own_weights for part in parts])
-        ends = np.cumsum([each.counts.size for each in bins])[:-1]
-        for _ in range(calibration.REFINEMENTS):
-            shares = np.split(calibration.best_weights(bins, predicted(fit), own), ends)
-            made = {
-                data: Refinement(share, *each.shifted)
-                for data, share, each in zip(datasets, shares, bins, strict=True)
-            }
-            fit.stat = reweighted(stat, {**refinements(stat), **made})
-            results = fit.fit()
-    except BaseException:
-        fit.stat, fit.model.thawedpars = stat, start
-        raise
+    verdict, results = refine_fit(target.fit, [target.fit.method])
+    results.succeeded, results.message = verdict.converged, verdict.message
+    _warn_of_doubts(verdict, advice="Start nearer, or use another method.")
     if target.session is not None:
         results.datasets = target.ids
-        target.session.set_stat(fit.stat)
+        target.session.set_stat(target.fit.stat)
         private.store_results(target.session, results)
     return results
 
 
-def _at_minimum(fit: Any) -> calibration.Solution:
-    solution = solution_of(resolve(fit).fit)
-    if solution.possible_gain() > _FAR_FROM_MINIMUM:
-        warn("The parameters are not at the minimum of χ²_γ, so this result is wrong. Fit first.")
-    return solution
+def refine_fit(fit: Fit, methods: Sequence[OptMethod]) -> tuple[Verdict, FitResults]:
+    """Refine a fit by `methods`. If that fails, the fit is left as it was."""
+    stat, start = fit.stat, fit.model.thawedpars
+    datasets = [data for data, _ in members(fit.data, fit.model)]
+
+    def refit(factors: FloatArray) -> tuple[FloatArray, tuple[Verdict, FitResults]]:
+        fit.stat = refined(stat, dict(zip(datasets, terms.shares(factors), strict=True)))
+        outcome = settle_fit(fit, methods)
+        return predicted(fit), outcome
+
+    try:
+        fit.stat = refined(stat, None)
+        terms = terms_of(fit)
+        settle_fit(fit, methods)
+        return refinement.refine(terms, predicted(fit), refit)
+    except BaseException:
+        fit.stat, fit.model.thawedpars = stat, start
+        raise
+
+
+def _warn_of_doubts(
+    verdict: Verdict, told: tuple[str, ...] = (), advice: str = "Fit first."
+) -> None:
+    """Warn of a fit that is no minimum, and of doubtful parameters unless all were `told` of."""
+    if verdict.failure:
+        warn(f"The fit is not at its minimum, so this result is wrong. {verdict.failure} {advice}")
+    elif not verdict.excused and not {*verdict.idle, *verdict.stepwise, *verdict.loose} <= {*told}:
+        warn(verdict.message)

@@ -1,38 +1,48 @@
 """SciPy's Powell minimiser as a Sherpa method."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sherpa.optmethods import OptMethod
 
-from ..inference import search
+from ..core.types import FloatArray
+from ..inference import rescaling
+from ..inference.convergence import Landscape, settle
+from ..inference.derivatives import Parameters
 from .choices import offer
 
 
 def _powell(
-    fcn: Callable[..., Any],
+    fcn: Callable[[FloatArray], tuple[float, FloatArray | None]],
     x0: ArrayLike,
     xmin: ArrayLike,
     xmax: ArrayLike,
-    ftol: float = search.TOLERANCE,
+    ftol: float = rescaling.TOLERANCE,
     maxfev: int | None = None,
-) -> tuple[bool, Any, float, str, dict[str, Any]]:
+) -> tuple[bool, FloatArray, float, str, dict[str, int]]:
     # Saved sessions refer to this function by name.
-    start, lower, upper = (np.array(each, dtype=np.float64) for each in (x0, xmin, xmax))
-    found = search.search(search.powell(ftol), lambda x: fcn(x)[0], start, lower, upper, maxfev)
-    extra = {"info": int(not found.success), "nfev": found.nfev}
-    return found.success, found.x, found.value, found.message, extra
+    x, lower, upper = (np.array(each, dtype=np.float64) for each in (x0, xmin, xmax))
+    start = Parameters(tuple(f"free parameter {k + 1}" for k in range(x.size)), x, lower, upper).at(
+        x
+    )
+    value, vector = fcn(start.values)
+    # Not every statistic sums the squares of the vector that it returns.
+    if vector is not None and np.isclose(np.square(vector).sum(), value, 1e-9, 0):
+        landscape = Landscape(lambda x: np.array(fcn(x)[1], dtype=np.float64))
+    else:
+        landscape = Landscape(lambda x: np.array([fcn(x)[0]], dtype=np.float64), scalar=True)
+    budget = rescaling.EVALUATIONS_PER_PARAMETER * x.size if maxfev is None else maxfev
+    found = settle(landscape, start, [rescaling.searching(rescaling.direction_set(ftol))], budget)
+    extra = {"info": int(not found.converged), "nfev": found.nfev}
+    return found.converged, found.lowest.values, found.value, found.message, extra
 
 
 class Powell(OptMethod):
     """Powell's direction-set method, from SciPy, with bounds.
 
-    Select it with ``set_method("powell")``. It starts afresh from each result until that gains
-    nothing, and reports failure if it runs out of evaluations or ends on flat ground.
+    Select it with ``set_method("powell")``. It goes on until it is at a minimum, and reports
+    failure if it runs out of evaluations or ends where a parameter has no effect.
 
     Parameters
     ----------
@@ -43,7 +53,7 @@ class Powell(OptMethod):
         the most evaluations (5,000 for each free parameter).
     """
 
-    def __init__(self, name: str = "powell", **options: Any) -> None:
+    def __init__(self, name: str = "powell", **options: float | None) -> None:
         super().__init__(name, _powell, **options)
 
 

@@ -5,10 +5,17 @@ from __future__ import annotations
 import gc
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sherpa
 from sherpa.stats import Stat
+
+if TYPE_CHECKING:
+    from sherpa.fit import Fit, FitResults
+    from sherpa.optmethods import OptMethod
+    from sherpa.ui.utils import Session
+
+Id = int | str
 
 _UI_MODULES = ("sherpa.astro.ui", "sherpa.ui")
 
@@ -17,7 +24,7 @@ class UnsupportedSherpaError(RuntimeError):
     """The installed Sherpa has moved a private name that we rely on."""
 
 
-def _get(owner: Any, name: str) -> Any:
+def _get(owner: object, name: str) -> Any:
     try:
         return getattr(owner, name)
     except AttributeError:
@@ -41,12 +48,12 @@ class ReducedStat(Stat):
         super().__init__(name)
 
 
-def ui_sessions() -> list[Any]:
+def ui_sessions() -> list[Session]:
     """The sessions behind the UI modules that have been imported."""
     return [_get(sys.modules[name], "_session") for name in _UI_MODULES if name in sys.modules]
 
 
-def live_sessions() -> list[Any]:
+def live_sessions() -> list[Session]:
     """Every session that exists, users' own included. Sherpa keeps no list of them."""
     session_type = getattr(sys.modules.get("sherpa.ui.utils"), "Session", None)
     if session_type is None:
@@ -54,19 +61,19 @@ def live_sessions() -> list[Any]:
     return [each for each in gc.get_objects() if issubclass(type(each), session_type)]
 
 
-def add_choice(session: Any, choice: Any) -> None:
+def add_choice(session: Session, choice: Stat | OptMethod) -> None:
     """Make a statistic or a method selectable by name in a session that exists already."""
     table = _get(session, "_stats" if isinstance(choice, Stat) else "_methods")
     table.setdefault(choice.name, choice)
 
 
-def session_fit(session: Any, ids: Sequence[Any]) -> tuple[tuple[Any, ...], Any]:
+def session_fit(session: Session, ids: Sequence[Id]) -> tuple[tuple[Id, ...], Fit]:
     """The ids and the `Fit` that the session's ``fit(*ids)`` would use."""
     used, fit = _get(session, "_get_fit")(ids[0] if ids else None, tuple(ids[1:]))
     return used, fit
 
 
-def store_results(session: Any, results: Any) -> None:
+def store_results(session: Session, results: FitResults) -> None:
     """Make `results` what the session's ``get_fit_results`` returns."""
     _get(session, "_fit_results")
     session._fit_results = results

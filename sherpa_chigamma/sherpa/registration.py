@@ -1,7 +1,5 @@
 """Make ``chi2gamma`` and ``powell`` selectable by name, whatever the order of imports."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Sequence
 from importlib import import_module

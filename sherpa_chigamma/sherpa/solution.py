@@ -1,34 +1,36 @@
-"""Hand a Sherpa `Fit` to the calibration in `core`, and leave the fit as it was."""
+"""Hand a Sherpa `Fit` to `inference`, and its optimisers to the rule of convergence."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from sherpa.fit import Fit, FitResults
+from sherpa.models import Model
+from sherpa.optmethods import OptMethod
+from sherpa.utils.err import ParameterErr
 
 from ..core.types import FloatArray
-from ..inference.calibration import Solution, linearise
-from ..inference.linear import Parameters
+from ..inference.convergence import Landscape, Run, Verdict, examine, settle
+from ..inference.derivatives import Function, Parameters
+from ..inference.solution import Solution, linearise
+from ..inference.terms import Terms
 from .datasets import members
-from .stat import Weighted, weighted
+from .stat import CountsStat, terms_in
 
 _UNBOUNDED = 1e38  # Sherpa's largest value stands for no bound
 
 
-def parts_of(fit: Any) -> list[Weighted]:
-    """The bins and weights of each data set."""
-    return [weighted(fit.stat, data) for data, _ in members(fit.data, fit.model)]
+def terms_of(fit: Fit) -> Terms:
+    """The bins and weights of all the data sets."""
+    return Terms.joined([terms_in(fit.stat, data) for data, _ in members(fit.data, fit.model)])
 
 
-def predicted(fit: Any) -> FloatArray:
+def predicted(fit: Fit) -> FloatArray:
     """The model in every fitted bin."""
     pairs = members(fit.data, fit.model)
     return np.concatenate([data.eval_model_to_fit(model) for data, model in pairs], dtype=float)
 
 
-def free_parameters(model: Any) -> Parameters:
+def free_parameters(model: Model) -> Parameters:
     """The thawed parameters of a model, with their soft limits."""
     thawed = model.get_thawed_pars()
     values, lower, upper = (
@@ -43,29 +45,56 @@ def free_parameters(model: Any) -> Parameters:
     )
 
 
-@contextmanager
-def varying(model: Any, evaluate: Callable[[], Any]) -> Iterator[Callable[[FloatArray], Any]]:
-    """Give `evaluate` as a function of the thawed parameters, and then put them back."""
-    start = model.thawedpars
+def varying(model: Model, evaluate: Callable[[], FloatArray]) -> Function:
+    """Give `evaluate` as a function of the thawed parameters, which leaves them as they were."""
 
-    def function(x: FloatArray) -> Any:
-        model.thawedpars = x  # unlike par.val, this keeps the value that reset() returns to
-        return evaluate()
+    def function(x: FloatArray) -> FloatArray:
+        start = model.thawedpars
+        try:
+            # Unlike par.val, this keeps the value that reset() returns to.
+            model.thawedpars = x.clip(-_UNBOUNDED, _UNBOUNDED)
+            return evaluate()
+        except ParameterErr:  # a linked parameter has left its own limits
+            model.thawedpars = start
+            return evaluate() * np.nan
+        finally:
+            model.thawedpars = start
+
+    return function
+
+
+def solution_of(fit: Fit) -> Solution:
+    """The fit, made linear about its current parameters."""
+    predict = varying(fit.model, lambda: predicted(fit))
+    return linearise(terms_of(fit), predict, free_parameters(fit.model))
+
+
+def examine_fit(fit: Fit) -> Verdict:
+    """Whether a fit is at its minimum."""
+    return examine(_landscape(fit), free_parameters(fit.model))
+
+
+def settle_fit(fit: Fit, methods: Sequence[OptMethod]) -> tuple[Verdict, FitResults]:
+    """Take a fit of any statistic to its minimum, by `methods` in turn."""
+    own, results = fit.method, None
+
+    def running(method: OptMethod) -> Run:
+        def run(_: Landscape, start: Parameters, __: int) -> tuple[FloatArray, int]:
+            nonlocal results
+            fit.method, fit.model.thawedpars = method, start.values
+            results = fit.fit()
+            return np.array(results.parvals), results.nfev or 1
+
+        return run
 
     try:
-        yield function
+        verdict = settle(_landscape(fit), free_parameters(fit.model), [*map(running, methods)])
     finally:
-        model.thawedpars = start
+        fit.method = own
+    return verdict, results
 
 
-def solution_of(fit: Any) -> Solution:
-    """The fit, made linear about its current parameters."""
-    parts = parts_of(fit)
-    with varying(fit.model, lambda: predicted(fit)) as predict:
-        return linearise(
-            [part.bins for part in parts],
-            predict,
-            free_parameters(fit.model),
-            np.concatenate([part.weights for part in parts]),
-            np.concatenate([part.own_weights for part in parts]),
-        )
+def _landscape(fit: Fit) -> Landscape:
+    if isinstance(fit.stat, CountsStat):
+        return terms_of(fit).landscape(varying(fit.model, lambda: predicted(fit)))
+    return Landscape(varying(fit.model, lambda: fit.stat.calc_stat(fit.data, fit.model)[1]))

@@ -1,7 +1,5 @@
 """Which statistic does best on this spectrum? Simulate from its fit, and see."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +12,7 @@ from ..core.warning import warn
 from ..ogip.load import Used, load
 from ..output import require_writable
 from ..parallel import Workers, spread
+from ..sherpa.solution import solution_of
 from .fit import assess, flux_band
 from .minimise import minimise
 from .options import Job
@@ -68,7 +67,8 @@ def compare(
     if plot is not None:
         require_writable(plot, loaded.paths.values())
     data = loaded.data
-    fit, source, solution = minimise(data, job.fit)
+    fit, source = minimise(data, job.fit)
+    solution = solution_of(fit)
     expected = float(solution.model.sum())
     if not expected > 1e-3:
         raise ValueError("the fit has no source counts, so there is nothing to simulate.")

@@ -1,17 +1,15 @@
 """Build a Sherpa model from an expression of names, numbers and arithmetic. No text is run."""
 
-from __future__ import annotations
-
 import ast
 import contextlib
 import difflib
 import functools
 import math
 import operator
+from collections.abc import Callable
 from importlib import import_module
-from typing import Any
 
-from sherpa.models import ArithmeticModel
+from sherpa.models import ArithmeticModel, Model, Parameter
 from sherpa.utils.err import ParameterErr
 
 from .options import FitOptions
@@ -39,7 +37,7 @@ class ModelError(ValueError):
     """A mistake in --model, --set or --freeze."""
 
 
-def build_model(options: FitOptions) -> tuple[Any, list[Any]]:
+def build_model(options: FitOptions) -> tuple[Model, list[Parameter]]:
     """The source model, with parameters set and frozen, and the parameters that the user set."""
     model = parse(options.model)
     chosen = []
@@ -57,7 +55,7 @@ def build_model(options: FitOptions) -> tuple[Any, list[Any]]:
     return model, chosen
 
 
-def parse(text: str) -> Any:
+def parse(text: str) -> Model:
     """The model that `text` describes, as in ``powlaw1d + 2 * gauss1d.line``."""
     if len(text) > MAX_LENGTH:
         raise ModelError(f"The model has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")
@@ -73,7 +71,7 @@ def parse(text: str) -> Any:
     return model
 
 
-def _build(node: ast.expr, components: dict[str, Any], depth: int) -> Any:
+def _build(node: ast.expr, components: dict[str, Model], depth: int) -> Model | float:
     if depth > _MAX_DEPTH:
         raise ModelError(f"The model is nested more than {_MAX_DEPTH} deep.")
     match node:
@@ -108,7 +106,7 @@ def _chain(node: ast.expr, op: type[ast.operator]) -> list[ast.expr]:
     return [node, *reversed(operands)]
 
 
-def _arithmetic(function: Any, *operands: Any) -> Any:
+def _arithmetic(function: Callable[..., Model], *operands: object) -> Model | float:
     try:
         result = function(*operands)
     except ArithmeticError:
@@ -118,7 +116,7 @@ def _arithmetic(function: Any, *operands: Any) -> Any:
     return result
 
 
-def _component(kind: str, name: str, components: dict[str, Any]) -> Any:
+def _component(kind: str, name: str, components: dict[str, Model]) -> Model:
     types = _model_types()
     if kind not in types:
         close = difflib.get_close_matches(kind, types, n=1)
@@ -134,8 +132,8 @@ def _component(kind: str, name: str, components: dict[str, Any]) -> Any:
 
 
 @functools.cache
-def _model_types() -> dict[str, Any]:
-    found: dict[str, Any] = {}
+def _model_types() -> dict[str, type[Model]]:
+    found: dict[str, object] = {}
     for module_name in _MODULES:
         with contextlib.suppress(ImportError):
             module = import_module(module_name)
@@ -151,7 +149,7 @@ def _model_types() -> dict[str, Any]:
     }
 
 
-def _parameter(model: Any, name: str) -> Any:
+def _parameter(model: Model, name: str) -> Parameter:
     parameters = {each.fullname: each for each in model.pars}
     wanted = name.lower()
     matches = [p for full, p in parameters.items() if wanted in (full.lower(), p.name.lower())]

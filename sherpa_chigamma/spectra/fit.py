@@ -1,22 +1,26 @@
 """Fit one spectrum file, and report all that a user needs to judge the result."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from sherpa.astro.data import DataPHA
 from sherpa.astro.utils import calc_energy_flux
+from sherpa.fit import Fit
+from sherpa.models import Model
 
+from ..core.types import FloatArray
 from ..core.warning import warn
-from ..inference import calibration
+from ..inference.derivatives import Parameters, differences
+from ..inference.errors import calibrated_errors
 from ..inference.goodness import goodness
-from ..inference.linear import Parameters, jacobian
-from ..inference.results import Goodness, ParameterErrors, warn_of_missing_errors, why_no_error
+from ..inference.refinement import refined_errors
+from ..inference.results import Goodness, ParameterErrors, warn_of_doubtful_errors, why_no_error
+from ..inference.solution import Solution
 from ..ogip.load import Loaded, Used, load
 from ..output import require_writable, whole_file
-from ..sherpa.solution import varying
+from ..sherpa.solution import solution_of, varying
 from .minimise import minimise
 from .options import Job
 from .quiet import collected_warnings, one_line
@@ -70,20 +74,24 @@ def flux_band(job: Job, loaded: Loaded) -> tuple[float, float]:
 
 
 def energy_flux(
-    data: Any, source: Any, band: tuple[float, float], parameters: Parameters, covariance: Any
+    data: DataPHA,
+    source: Model,
+    band: tuple[float, float],
+    at: Parameters,
+    covariance: FloatArray,
+    steps: FloatArray,
 ) -> tuple[float, float]:
-    """The flux in erg/cm²/s, and its error by linear propagation."""
-    with varying(source, lambda: np.array([calc_energy_flux(data, source, *band)])) as flux:
-        (value,) = flux(parameters.values)
-        (slope,) = jacobian(flux, parameters.values, parameters.lower, parameters.upper)
+    """The flux in erg/cm²/s, and its error by linear propagation over `steps`."""
+    flux = varying(source, lambda: np.array([calc_energy_flux(data, source, *band)]))
+    (value,), (slope,) = flux(at.values), differences(flux, at, steps)
     felt = slope != 0
     variance = slope[felt] @ covariance[np.ix_(felt, felt)] @ slope[felt]
     return float(value), float(np.sqrt(variance)) if variance > 0 else np.nan
 
 
-def assess(job: Job, solution: calibration.Solution) -> tuple[ParameterErrors, Goodness]:
+def assess(job: Job, solution: Solution) -> tuple[ParameterErrors, Goodness]:
     """The errors and the test of a fit, with a warning of whatever casts doubt on it."""
-    errors = warn_of_missing_errors(calibration.calibrated_errors(solution))
+    errors = warn_of_doubtful_errors(calibrated_errors(solution))
     if errors.at_bound or errors.unconstrained:
         warn("This may be a local minimum. Try other starting values with --set, or --freeze.")
     test = goodness(solution)
@@ -100,11 +108,14 @@ def _fit(job: Job, plot: Path | None) -> Report:
     loaded = load(job.file, job.folder, job.data)
     if plot is not None:
         require_writable(plot, loaded.paths.values())
-    fit, source, solution = minimise(loaded.data, job.fit)
+    fit, source = minimise(loaded.data, job.fit)
+    solution = solution_of(fit)
     errors, test = assess(job, solution)
     band, flux = flux_band(job, loaded), (np.nan, np.nan)
     if loaded.has_area:
-        flux = energy_flux(loaded.data, source, band, solution.parameters, errors.covariance)
+        flux = energy_flux(
+            loaded.data, source, band, solution.parameters, errors.covariance, solution.steps
+        )
         if np.isnan(flux[1]):
             warn("The flux has no error, because it depends on a parameter that has none.")
     if plot is not None:
@@ -123,7 +134,7 @@ def _fit(job: Job, plot: Path | None) -> Report:
         flux=Estimate("flux", *flux),
         flux_band=band,
         used=loaded.used,
-        advice=None if job.fit.refine else _advice(errors, calibration.refined_errors(solution)),
+        advice=None if job.fit.refine else _advice(errors, refined_errors(solution)),
     )
 
 
@@ -135,7 +146,7 @@ def _advice(plain: ParameterErrors, refined: ParameterErrors) -> str | None:
     return f"--refine would shrink the error of {name} by about {1 - ratios.min():.0%}."
 
 
-def _save_plot(fit: Any, path: Path) -> None:
+def _save_plot(fit: Fit, path: Path) -> None:
     from matplotlib.figure import Figure
 
     from ..sherpa.plot import draw

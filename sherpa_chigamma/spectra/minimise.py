@@ -1,50 +1,58 @@
 """Take a spectrum and a model from rough starting values to the minimum of χ²_γ."""
 
-from __future__ import annotations
-
-from typing import Any
-
 import numpy as np
+from sherpa.astro.data import DataPHA
 from sherpa.fit import Fit
+from sherpa.models import Model, Parameter
 from sherpa.optmethods import LevMar, NelderMead
 
 from ..core.warning import warn
-from ..inference.calibration import Solution
+from ..inference.convergence import Verdict
 from ..sherpa.datasets import bins_of
-from ..sherpa.inference import refine
+from ..sherpa.inference import refine_fit
 from ..sherpa.powell import Powell
-from ..sherpa.solution import solution_of
+from ..sherpa.solution import settle_fit
 from ..sherpa.stat import Chi2Gamma
 from .expression import build_model
 from .options import FitOptions
 
 _AMPLITUDES = ("ampl", "norm", "c0", "flux", "area")
-_CONVERGED = 1e-3  # the statistic's possible gain: a thirtieth of σ
 
 
-def minimise(data: Any, options: FitOptions) -> tuple[Any, Any, Solution]:
-    """The `Fit` at its minimum, its source model, and its `Solution`."""
+def minimise(data: DataPHA, options: FitOptions) -> tuple[Fit, Model]:
+    """The `Fit` at its minimum, and its source model."""
     source, chosen = build_model(options)
-    fit = Fit(data, data.get_full_response()(source), Chi2Gamma(), LevMar(ftol=1e-11))
+    fit = Fit(data, data.get_full_response()(source), Chi2Gamma())
     if bins_of(data).counts.size < len(source.thawedpars):
         raise ValueError("there are fewer bins than free parameters. Group less, or freeze some.")
     _guess_amplitudes(fit, [each for each in source.get_thawed_pars() if each not in chosen])
     if not np.isfinite(fit.calc_stat()):
         raise ValueError("the model is not finite at its starting values. Change them with --set.")
-    solution = _settle(fit)
-    if options.refine:
-        refine(fit)
-        solution = _settle(fit, solution_of(fit))
+    verdict = descend(fit, options.refine)
+    if verdict.failure:
+        raise ValueError(
+            f"the fit did not converge. {verdict.message} Give better starting values with --set."
+        )
+    for doubt in () if verdict.excused else verdict.doubts:
+        warn(doubt)
     _check_adds_over_bins(data, source)
-    return fit, source, solution
+    return fit, source
 
 
-def _guess_amplitudes(fit: Any, parameters: list[Any]) -> None:
+def descend(fit: Fit, refine: bool) -> Verdict:
+    """The command's way to a minimum, for a fit of any statistic."""
+    methods = LevMar(ftol=1e-11), NelderMead(), Powell()
+    verdict = (refine_fit if refine else settle_fit)(fit, methods)[0]
+    fit.model.thawedpars = verdict.lowest.values
+    return verdict
+
+
+def _guess_amplitudes(fit: Fit, parameters: list[Parameter]) -> None:
     """Scale each amplitude, so that together they give about the net counts."""
     net = max(bins_of(fit.data).net.sum(), 1.0)
     amplitudes = [each for each in parameters if each.name.lower() in _AMPLITUDES]
 
-    def total_with(parameter: Any, value: float) -> float:
+    def total_with(parameter: Parameter, value: float) -> float:
         parameter.val = np.clip(value, parameter.min, parameter.max)
         return float(fit.data.eval_model_to_fit(fit.model).sum())
 
@@ -55,28 +63,7 @@ def _guess_amplitudes(fit: Any, parameters: list[Any]) -> None:
             total_with(each, net / len(amplitudes) / per_unit)
 
 
-def _settle(fit: Any, solution: Solution | None = None) -> Solution:
-    """Fit until no gain is left. Sherpa's LevMar reports success wherever it stops."""
-    levmar = fit.method
-    for methods in ([levmar], [levmar], [NelderMead(), levmar], [Powell()]):
-        if solution is not None and _is_settled(fit, solution, _CONVERGED):
-            return solution
-        for method in methods:
-            fit.method = method
-            results = fit.fit()
-        solution, fit.method = solution_of(fit), levmar
-    assert solution is not None
-    # Where the model is far from linear the estimated gain is too high, and Powell decides.
-    if not (results.succeeded or _is_settled(fit, solution, 0.1)):
-        raise ValueError("the fit did not converge. Give better starting values with --set.")
-    return solution
-
-
-def _is_settled(fit: Any, solution: Solution, gain: float) -> bool:
-    return bool(solution.possible_gain() < max(gain, 1e-6 * fit.calc_stat()))
-
-
-def _check_adds_over_bins(data: Any, source: Any) -> None:
+def _check_adds_over_bins(data: DataPHA, source: Model) -> None:
     """Notice a product of two models that Sherpa integrates, or a sum with a bare number."""
     rmf = data.get_rmf()
     lower, upper = rmf.energ_lo, rmf.energ_hi

@@ -1,7 +1,5 @@
 """What a user can choose about a fit."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, dataclass
 
 from ..ogip.options import DataOptions

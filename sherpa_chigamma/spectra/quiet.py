@@ -1,7 +1,5 @@
 """Do one spectrum's work so that all it has to say ends up in its own result."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager

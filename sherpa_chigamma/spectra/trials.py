@@ -1,26 +1,24 @@
 """Simulate spectra like a fitted one, and fit each with every statistic."""
 
-from __future__ import annotations
-
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from sherpa import stats
 from sherpa.fit import Fit
+from sherpa.utils.err import EstErr, FitErr
 
 from ..core.types import FloatArray
 from ..inference.background import background_runs, smooth
-from ..inference.calibration import calibrated_errors
-from ..inference.linear import Parameters
+from ..inference.errors import calibrated_errors
 from ..ogip.load import load
 from ..ogip.selection import regroup
 from ..sherpa.datasets import background_scale, fitted_channels
-from ..sherpa.inference import refine
-from ..sherpa.solution import free_parameters, solution_of
+from ..sherpa.solution import solution_of
 from ..sherpa.stat import Chi2Gamma
 from .expression import build_model
 from .fit import energy_flux, flux_band
+from .minimise import descend
 from .options import Job
 from .quiet import collected_warnings
 
@@ -104,24 +102,26 @@ class _Twin:
         self.source.thawedpars = self.trials.truth
         if self.data.background_ids:
             self.data.subtracted = name != "wstat"
-        size = len(self.trials.truth)
+        fit = Fit(self.data, self.model, _SHERPAS.get(name, Chi2Gamma)())
+        failed = np.full((2, len(self.trials.truth) + 1), np.nan)
         try:
-            fit = Fit(self.data, self.model, _SHERPAS.get(name, Chi2Gamma)())
-            results = refine(fit) if name == OURS[1] else fit.fit()
-            parameters = free_parameters(self.source)
-            if not (results.succeeded and np.isfinite(results.statval)):
-                return np.full((2, size + 1), np.nan)
-            covariance = _covariance(fit, parameters)
-            flux = energy_flux(self.data, self.source, self.band, parameters, covariance)
-        except Exception:  # whatever stops a fit counts as its failure
-            return np.full((2, size + 1), np.nan)
-        return np.column_stack([(parameters.values, np.sqrt(np.diag(covariance))), flux])
+            verdict = descend(fit, refine=name == OURS[1])
+        except FitErr:  # as when one of Sherpa's statistics meets a bin whose error is 0
+            return failed
+        if not verdict.converged:
+            return failed
+        at, (covariance, steps) = verdict.lowest, _covariance(fit)
+        flux = energy_flux(self.data, self.source, self.band, at, covariance, steps)
+        return np.column_stack([(at.values, np.sqrt(np.diag(covariance))), flux])
 
 
-def _covariance(fit: Any, parameters: Parameters) -> FloatArray:
-    """Ours is calibrated. Sherpa's statistics get that of ``covar``."""
+def _covariance(fit: Fit) -> tuple[FloatArray, FloatArray]:
+    """Ours is calibrated, and Sherpa's statistics get that of ``covar``. Also steps for a flux."""
     if isinstance(fit.stat, Chi2Gamma):
-        return calibrated_errors(solution_of(fit)).covariance
-    found = fit.est_errors().extra_output
-    size = parameters.values.size
-    return np.full((size, size), np.nan) if found is None else np.asarray(found, dtype=np.float64)
+        solution = solution_of(fit)
+        return calibrated_errors(solution).covariance, solution.steps
+    size, found = len(fit.model.thawedpars), None
+    with suppress(EstErr):  # it refuses a poor fit, which is then a fit with no errors
+        found = fit.est_errors().extra_output
+    covariance = np.full((size, size), np.nan if found is None else found, dtype=np.float64)
+    return covariance, 1e-3 * np.sqrt(np.nan_to_num(np.abs(np.diag(covariance)), nan=1e-60))

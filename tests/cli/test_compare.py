@@ -4,6 +4,7 @@ from astropy.table import Table
 from matplotlib.image import imread
 from pytest import approx
 
+from sherpa_chigamma.spectra import trials
 from sherpa_chigamma.spectra.compare import _score, _verdict
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -76,3 +77,9 @@ def test_the_doubts_of_the_fit_are_passed_on(chigamma):
     assert list(record["verdicts"]) == ["bbody.kT", "flux"]
     for doubt in ("may not describe the data", "not scored: scale1d.c0, bbody.ampl"):
         assert doubt in " ".join(record["warnings"])
+
+
+def test_a_bug_is_not_counted_as_a_failed_fit(chigamma, monkeypatch):
+    monkeypatch.setattr(trials, "energy_flux", lambda *_: 1 / 0)
+    result = chigamma("compare", "--sims", 2, "--jobs", 1)
+    assert (result.status, "ZeroDivisionError" in result.err) == (1, True)

@@ -6,6 +6,7 @@ from sherpa_chigamma.core.bins import make_bins
 from sherpa_chigamma.core.statistics import Background
 from sherpa_chigamma.inference.background import background_runs, smooth, smooth_from_neighbours
 from sherpa_chigamma.inference.moments import Expectation, moments
+from sherpa_chigamma.inference.terms import GAMMA
 from tests.helpers import poisson_grid
 
 
@@ -22,7 +23,7 @@ def summed(m, beta, a):
 )
 def test_moments_and_their_derivatives_against_direct_sums(m, beta, a):
     fields = (m + a * beta, 1 + a * a, 0.0, 1.0, [beta], [a], [0])
-    found = moments(Expectation(*(np.array([each]) for each in fields)))
+    found = moments(Expectation(GAMMA, *(np.array([each]) for each in fields)))
     expected = summed(m, beta, a)
     assert [found.weight[0], found.score_variance[0], found.term[0]] == approx(expected, rel=2e-4)
     h = 1e-4

@@ -1,4 +1,5 @@
 import copy
+import warnings
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ from scipy import stats
 from sherpa.astro.data import DataPHA
 from sherpa.data import Data1D, Data1DInt, DataSimulFit
 from sherpa.fit import Fit
-from sherpa.models import Const1D, Gauss1D, Polynom1D, PowLaw1D, Scale1D, SimulFitModel
+from sherpa.models import Const1D, Gauss1D, NormGauss1D, Polynom1D, PowLaw1D, Scale1D, SimulFitModel
 
 import sherpa_chigamma as cg
 from tests.helpers import EDGES, EXAMPLE, FOUR, paper_means, reference_terms
@@ -230,3 +231,36 @@ def test_the_p_value_holds_on_very_many_sparse_subtracted_bins():
         test = cg.goodness(fitted(data, Const1D()))
         excess.append((test.statval - test.expected) / test.sd)
     assert abs(np.mean(excess)) < 3 / np.sqrt(12)
+
+
+@pytest.mark.parametrize("counts", [200, 2000])
+def test_a_line_narrower_than_the_responses_grid_gets_a_true_error_or_a_warning(ui, counts):
+    ui.load_pha(str(EXAMPLE))
+    data, line, rng = ui.get_data(), NormGauss1D("line"), np.random.default_rng(20)
+    data.ungroup()
+    data.notice(5.5, 7.5)
+    model, errors = data.get_full_response()(line), {}
+    line.fwhm.freeze()
+    for fwhm in (0.01, 0.001):
+        for _ in range(12):
+            line.fwhm, line.pos, line.ampl = fwhm, 6.4, 1
+            line.ampl = counts / data.eval_model_to_fit(model).sum()
+            data.counts = rng.poisson(data.eval_model(model))
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                error = cg.calibrated_errors(fitted(data, model)).errors[0]
+            named = any("line.pos" in str(each.message) for each in caught)
+            errors.setdefault(fwhm, []).append((error, named))
+    resolved = np.median([error for error, _ in errors[0.01]])
+    # A centroid is good to the detector's width, which is 0.06 keV here, over √counts.
+    assert 0.5 < resolved / (0.06 / np.sqrt(counts)) < 2
+    assert not any(named for _, named in errors[0.01])
+    assert all(named or 0.5 < error / resolved < 2 for error, named in errors[0.001])
+
+
+def test_probing_past_the_limit_of_a_linked_parameter():
+    level, twin = Const1D("a"), Const1D("b")
+    twin.c0.set(min=0, max=2)
+    twin.c0 = 1 * level.c0
+    found = cg.calibrated_errors(fitted(Data1D("", X, FOUR), level + twin))
+    assert found.errors[0] == approx(cg.weighted_mean_error(FOUR) / 2, rel=1e-4)

@@ -4,6 +4,7 @@ from pytest import approx
 from sherpa.data import Data1D
 from sherpa.fit import Fit
 from sherpa.models import Const1D, Gauss1D
+from sherpa.stats import Cash, CStat
 
 import sherpa_chigamma as cg
 from tests.helpers import FOUR
@@ -54,3 +55,16 @@ def test_a_narrow_curved_valley():
 
 def test_a_statistic_that_is_never_finite():
     assert not cg.Powell().fit(lambda x: (np.nan, None), [1.0], [0.0], [5.0])[0]
+
+
+@pytest.mark.parametrize("stat", [cg.Chi2Gamma, CStat, Cash])
+def test_a_burst_in_mission_seconds(stat):
+    t, found = 1e-4 * np.arange(60), []
+    counts = np.random.default_rng(21).poisson(40 * np.exp(-0.5 * ((t - 3e-3) / 4e-4) ** 2))
+    for origin in (0, 7e8):
+        burst = Gauss1D()
+        burst.pos, burst.fwhm, burst.ampl = origin + 2.7e-3, 1.5e-3, 10
+        results = Fit(Data1D("", origin + t, counts), burst, stat(), cg.Powell()).fit()
+        assert results.succeeded
+        found.append(np.subtract(results.parvals, [0, origin, 0]))
+    assert found[1] == approx(found[0], rel=2e-3)

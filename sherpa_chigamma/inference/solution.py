@@ -1,0 +1,98 @@
+"""A fit made linear about its parameters, and the directions in them that the data determine."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.types import BoolArray, FloatArray
+from .derivatives import Effect, Function, Parameters, bounds_reached, differences, effects, norm
+from .terms import Terms
+
+_AGREEMENT = 0.2  # between the derivative and the change over 1σ
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A fitted model, in the bins that have weight.
+
+    Attributes
+    ----------
+    predict : callable
+        The model as a function of the parameters. `model` is its value at the fit.
+    jacobian, steps : ndarray
+        Its derivatives J, and the step in each parameter that they were taken over.
+    directions : ndarray
+        Columns of changes in the parameters, each of about 1σ, that the data determine apart from
+        each other. Sums over these keep their digits however strongly the parameters correlate.
+    at_bound, loose : ndarray
+        The parameters that a bound holds, and those that the data do not determine.
+    """
+
+    terms: Terms
+    parameters: Parameters
+    predict: Function
+    model: FloatArray
+    jacobian: FloatArray
+    steps: FloatArray
+    directions: FloatArray
+    at_bound: BoolArray
+    loose: BoolArray
+
+    @property
+    def basis(self) -> FloatArray:
+        """The change of the model along each of `directions`."""
+        return self.jacobian @ self.directions
+
+
+def linearise(terms: Terms, predict: Function, parameters: Parameters) -> Solution:
+    """Find how the model changes over about 1σ of each parameter."""
+    terms, keep = terms.kept()
+
+    def kept(x: FloatArray) -> FloatArray:
+        return predict(x)[keep]
+
+    model = kept(parameters.values)
+    if not np.isfinite(model).all():
+        raise ValueError("The model is not finite at these parameters.")
+    factor = np.sqrt(terms.information(model) / terms.unit)
+    found = effects(lambda x: factor * kept(x), parameters, factor * model, slack=1.02)
+    slopes, steps = zip(*(_slope(each, model.size) for each in found), strict=True)
+    columns = np.column_stack(slopes)
+
+    reached = bounds_reached(parameters, found)
+    at_bound = ~np.isnan(reached)
+    moving = ~at_bound & columns.any(axis=0)
+    if (parameters.values[at_bound] != reached[at_bound]).any():
+        # An amplitude of 1e-12 is an amplitude of 0, and leaves the shape undetermined.
+        snapped = parameters.at(np.where(at_bound, reached, parameters.values))
+        with np.errstate(all="ignore"):
+            moving &= differences(kept, snapped, moving * np.array(steps)).any(axis=0)
+
+    sizes = np.linalg.norm(columns[:, moving], axis=0)
+    square = np.linalg.qr(columns[:, moving] / sizes, mode="r")
+    _, singular, vectors = np.linalg.svd(square, full_matrices=False)
+    accuracy = np.array([each.accuracy for each in found])[moving]
+    firm = singular > np.linalg.norm(vectors * accuracy, axis=1)
+    directions, loose = np.zeros((moving.size, firm.sum())), ~at_bound
+    directions[moving] = vectors[firm].T / singular[firm] / sizes[:, None]
+    loose[moving] = np.square(vectors[firm]).sum(axis=0) < 1 - 1e-6
+    jacobian = columns / factor[:, None]
+    return Solution(
+        terms, parameters, kept, model, jacobian, np.array(steps), directions, at_bound, loose
+    )
+
+
+def _slope(effect: Effect, size: int) -> tuple[FloatArray, float]:
+    """The derivative where it holds over 1σ, and else the mean slope there; and its step."""
+    wide, near = effect.wide, effect.near
+    if wide is None or not norm(wide.slope) < np.inf:
+        return np.zeros(size), 0.0
+    weak = wide.size < 0.5  # it never reaches 1σ, so there is no such slope
+    if near and (weak or norm(wide.slope - near.slope) <= _AGREEMENT * norm(near.slope)):
+        return near.slope, min(near.step, wide.step)
+    return wide.slope, wide.step
+
+
+def weighted_product(columns: FloatArray, weights: FloatArray) -> FloatArray:
+    """Σ w J Jᵀ over the bins."""
+    return (columns.T * weights) @ columns

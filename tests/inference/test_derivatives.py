@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+from sherpa_chigamma.inference.convergence import Landscape, examine
+from sherpa_chigamma.inference.derivatives import Parameters, effects
+from sherpa_chigamma.inference.rescaling import reflect
+
+
+def one(value, lower=-np.inf, upper=np.inf):
+    return Parameters(("x",), *np.array([[value], [lower], [upper]], dtype=float))
+
+
+def effect(function, at):
+    (found,) = effects(function, at, function(at.values))
+    return found
+
+
+@pytest.mark.parametrize("height", [0.05, 1, 1e4])
+@pytest.mark.parametrize(
+    ("centre", "width"),
+    [(0, 1), (1e-17, 1), (6563, 0.01), (5e-7, 1e-10), (0, 1e-9), (1e18, 1e17), (7e8, 4e-4)],
+)
+def test_derivatives_find_their_own_step(centre, width, height):
+    z = np.linspace(-3, 3, 20)
+
+    def line(p):
+        return 10 + height * np.exp(-0.5 * (z + (centre - p[0]) / width) ** 2)
+
+    found = effect(line, one(centre)).near.slope * width / height
+    assert found == approx(z * np.exp(-0.5 * z**2), abs=1e-4)
+
+
+def test_derivatives_stay_inside_the_bounds():
+    found = effect(lambda p: np.sqrt(p) ** 2 * [1, 2], one(0, 0, 1))
+    assert found.near.slope == approx([1, 2])
+
+
+def test_a_staircase_has_an_effect_but_no_derivative():
+    found = effect(lambda p: 5 * np.floor(p), one(3.4))
+    assert (found.near, found.wide.step) == (None, approx(0.4, rel=0.03))
+    assert effect(lambda p: np.ones(3), one(3.4)).wide is None
+
+
+@pytest.mark.parametrize(("upper", "gain"), [(np.inf, 18), (1, 10), (0, 0)])
+def test_the_possible_gain_stops_at_a_bound(upper, gain):
+    verdict = examine(Landscape(lambda p: np.repeat(p - 3, 2)), one(0, upper=upper))
+    assert (verdict.gain, verdict.converged) == (approx(gain), gain == 0)
+
+
+def test_a_maximum_is_not_a_minimum():
+    assert not examine(Landscape(lambda p: 3 * np.cos(p)), one(0)).converged
+
+
+@given(st.floats(-1e3, -1e-9) | st.floats(3.2, 1e3))
+def test_reflection_is_a_triangle_wave(x):
+    assert reflect(x, 0, np.pi) == approx(np.arccos(np.cos(x)), abs=1e-6)
