@@ -18,10 +18,14 @@ def data_file(name):
 
 
 @functools.cache
-def chandra_response():
+def chandra_response(name):
+    """The ARF and RMF of a real spectrum. Those of "3c273" come with Sherpa."""
     from sherpa.astro.io import read_arf, read_rmf
 
-    return read_arf(data_file("9774.arf")), read_rmf(data_file("9774.rmf"))
+    from sherpa_chigamma.ogip.load import EXAMPLE
+
+    stem = str(EXAMPLE.with_suffix("")) if name == "3c273" else data_file(name)
+    return read_arf(f"{stem}.arf"), read_rmf(f"{stem}.rmf")
 
 
 def best_times(*calls, number=1, repeat=7):
@@ -34,7 +38,8 @@ def markdown(rows):
     if not rows:
         return ""
     lines = [rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+    cells = [[f"{v:.2f}" if isinstance(v, float) else str(v) for v in line] for line in lines]
+    return "\n".join("| " + " | ".join(line) + " |" for line in cells)
 
 
 def run_command(*arguments):

@@ -1,10 +1,9 @@
 """The speed of the statistic, the fitters and calibration, as ratios in one run.
 
-Usage: CHIGAMMA_TEST_DATA=DIR python -m benchmarks.speed [sherpa|array|astropy|scaling|import]
+Usage: CHIGAMMA_TEST_DATA=DIR python -m benchmarks.speed [sherpa|array|astropy|scaling]
 """
 
 import logging
-import subprocess
 import sys
 import tracemalloc
 import warnings
@@ -49,21 +48,20 @@ def refit(fit, ampl):
 
 def sherpa_rows():
     for grouped, label in ((False, "ungrouped"), (True, "grouped")):
-        fits = [spectrum_fit(stat, grouped) for stat in (cg.Chi2Gamma, Chi2Gehrels, WStat)]
+        stats = cg.Chi2Gamma, Chi2Gehrels, cg.Chi2Lambda, WStat
+        fits = [spectrum_fit(stat, grouped) for stat in stats]
         for name, calls, number in (
             ("A fit from Sherpa's defaults", [partial(refit, fit, 1) for fit in fits], 1),
             ("A fit from a good guess", [partial(refit, fit, 1e-4) for fit in fits], 3),
             ("`conf`", [fit.est_errors for fit in fits], 1),
+            ("One evaluation", [fit.calc_stat for fit in fits], 100),
         ):
-            ours, gehrels, wstat = best_times(*calls, number=number, repeat=15)
-            yield f"{name}, {label}", "`chi2gehrels`; `wstat`", "< 1", ours / gehrels, ours / wstat
-        for fit in fits:
-            fit.model.startup(cache=False)  # as during a fit
-        floor = partial(fits[0].data.eval_model_to_fit, fits[0].model)
-        calls = fits[0].calc_stat, fits[1].calc_stat, floor
-        ours, gehrels, floor = best_times(*calls, number=100, repeat=25)
-        yield f"One evaluation, {label}", "`chi2gehrels`", "0.7", ours / gehrels
-        yield f"One evaluation, {label}", "the model alone", "toward 1.1", ours / floor
+            for fit in fits if number == 100 else ():
+                fit.model.startup(cache=False)  # as during a fit
+            gamma, gehrels, lambda_, wstat = best_times(*calls, number=number, repeat=11)
+            ratios = {"χ²_γ over `chi2gehrels`": gamma / gehrels}
+            ratios |= {"χ²_γ over `wstat`": gamma / wstat, "χ²_λ over `wstat`": lambda_ / wstat}
+            yield {"Work": name, "Bins": label} | ratios
 
 
 def array_rows():
@@ -83,8 +81,8 @@ def array_rows():
                 lambda n=n: np.sum((n + np.minimum(n, 1)) / (n + 1)) / np.sum(1 / (n + 1)),
             ),
         ):
-            work = f"`{name}`, 1e7 bins of {kind.__name__}"
-            yield work, "plain NumPy", "1", np.divide(*best_times(ours, plain))
+            ratio = np.divide(*best_times(ours, plain))
+            yield {"Function": f"`{name}`", "Counts": kind.__name__, "Over plain NumPy": ratio}
 
 
 def astropy_rows():
@@ -105,10 +103,10 @@ def astropy_rows():
                     partial(cg.Chi2GammaFitter(method), model, x, counts),
                     partial(theirs(), model, x, data, weights=weights, **options),
                     number=3,
-                    repeat=25,
+                    repeat=9,
                 )
-                work = f"`{method}`, {label}, {size} bins"
-                yield work, f"`{theirs.__name__}`", "1.2", np.divide(*times)
+                row = {"Method": f"`{method}`", "Model": label, "Bins": size}
+                yield row | {"Time, ms": 1e3 * times[0], "Over astropy's": np.divide(*times)}
 
 
 def scaled_work(bins, sets):
@@ -147,38 +145,15 @@ def scaling_rows():
         for name in small:
             time = np.divide(*best_times(large[name], small[name]))
             memory = peak_memory(large[name]) / peak_memory(small[name])
-            yield f"Ten times the {label}: {name}", "time; memory", "12", time, memory
-
-
-def import_rows():
-    def seconds(module):
-        code = (
-            f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
-        )
-        return float(subprocess.check_output([sys.executable, "-c", code]))
-
-    times = np.min(
-        [[seconds("sherpa_chigamma"), seconds("sherpa.stats")] for _ in range(15)], axis=0
-    )
-    yield "`import sherpa_chigamma`", "`import sherpa.stats`", "1.5", np.divide(*times)
+            yield {"Work": name, "Ten times the": label, "Time": time, "Memory": memory}
 
 
 def main():
     logging.getLogger("sherpa").setLevel(logging.ERROR)
     warnings.simplefilter("ignore", cg.ChiGammaWarning)
-    groups = (sherpa_rows, array_rows, astropy_rows, scaling_rows, import_rows)
-    chosen = [group for group in groups if group.__name__.startswith("".join(sys.argv[1:2]))]
-    rows = [
-        {
-            "Work": work,
-            "Over": over,
-            "Target": target,
-            "Ratio": "; ".join(f"{r:.2f}" for r in ratios),
-        }
-        for group in chosen
-        for work, over, target, *ratios in group()
-    ]
-    print(markdown(rows))
+    for group in (sherpa_rows, array_rows, astropy_rows, scaling_rows):
+        if group.__name__.startswith("".join(sys.argv[1:2])):
+            print(markdown(list(group())), end="\n\n")
 
 
 if __name__ == "__main__":

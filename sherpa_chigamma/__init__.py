@@ -1,10 +1,11 @@
 """Mighell's χ²_γ statistic and weighted mean, for Sherpa and astropy.modeling.
 
 Which statistic? χ²_γ (``set_stat("chi2gamma")``, `Chi2GammaFitter`) is least squares without the
-usual χ²'s loss of a count in each bin, and subtracts a sparse background without bias. With no
-background to subtract, χ²_λ (Sherpa's ``cstat``, ``PoissonFitter("lambda")``) scatters less.
+usual χ²'s loss of a count in each bin, and subtracts a sparse background without bias. χ²_λ
+(``set_stat("chi2lambda")``, ``PoissonFitter("lambda")``) is its companion for the last step on a
+faint source: it scatters least, and gives intervals, limits and tests for a line.
 
-Importing the package registers ``chi2gamma`` and the method ``powell`` with Sherpa. The names in
+Importing the package registers both, and the method ``powell``, with Sherpa. The names in
 ``__all__`` are the whole public interface; all other submodules are private.
 """
 
@@ -14,8 +15,9 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from ._version import __version__
 from .core.arrays import chi2gamma, transform, weighted_mean
 from .core.warning import ChiGammaWarning
+from .inference.results import Goodness, ParameterErrors
 from .sherpa.registration import register as _register
-from .sherpa.stat import Chi2Gamma
+from .sherpa.stat import Chi2Gamma, Chi2Lambda
 
 if _TYPE_CHECKING:
     from . import theory
@@ -30,7 +32,10 @@ if _TYPE_CHECKING:
 __all__ = [
     "Chi2Gamma",
     "Chi2GammaFitter",
+    "Chi2Lambda",
     "ChiGammaWarning",
+    "Goodness",
+    "ParameterErrors",
     "PoissonFitter",
     "Powell",
     "PowerLawCounts1D",

@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeResult
 from ..core import checks
 from ..core.types import BoolArray, FloatArray
 from ..core.warning import warn
-from ..inference.terms import ESTIMATORS
+from ..inference.terms import ESTIMATORS, LAMBDA
 from .constraints import check_constraints
 from .edges import split_edges
 from .integration import holds_counts_model
@@ -56,8 +56,10 @@ def fit_arguments(
     coordinates = _coordinates(plain.inputs, counts[0].shape, binned)
     if settings.method == "linear":
         _set_domains(work, coordinates, binned)
+    net = settings.statistic == "lambda" and background is not None
+    estimator = LAMBDA if net else ESTIMATORS[settings.statistic]
     problems = [
-        Problem(work, coordinates, each, ESTIMATORS[settings.statistic], binned=binned, member=i)
+        Problem(work, coordinates, each, estimator, binned=binned, member=i)
         for i, each in enumerate(counts)
     ]
     info = solve(settings, problems, options)
@@ -98,8 +100,8 @@ def _check_call(
     if unknown:
         raise TypeError(f"Method '{settings.method}' has no option '{min(unknown)}'.")
     check_constraints(settings.method, model)
-    if background is not None and settings.statistic != "gamma":
-        raise ValueError("Only the statistic 'gamma' can subtract a background.")
+    if background is not None and not ESTIMATORS[settings.statistic].calibrated:
+        raise ValueError("Only the statistics 'gamma' and 'lambda' can subtract a background.")
     if model.n_inputs != inputs or model.n_outputs != 1:
         raise ValueError("Give x and counts for a 1-D model, or x, y and counts for a 2-D one.")
     if binned and inputs != 1:

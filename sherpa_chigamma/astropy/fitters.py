@@ -26,8 +26,8 @@ class PoissonFitter(Fitter):
     Parameters
     ----------
     statistic : {'gamma', 'neyman', 'pearson', 'lambda', 'cash'}
-        'lambda' is Sherpa's ``cstat``. 'cash' has no residuals, so it needs the method
-        'powell' or 'simplex'.
+        'lambda' is Sherpa's ``cstat``, and like 'gamma' can subtract a background. 'cash' has no
+        residuals, so it needs the method 'powell' or 'simplex'.
     method : {'trf', 'lm', 'simplex', 'powell', 'linear'}
         'lm' is Levenberg-Marquardt. It and 'linear' refuse bounds. 'linear' is for 'gamma' and
         'neyman', and is the only one that fits model sets.
@@ -35,8 +35,8 @@ class PoissonFitter(Fitter):
         Give the fitted model a ``cov_matrix`` and ``stds``. They are never rescaled by the
         reduced χ². A parameter at its bound, or not constrained, gets a warning and no error.
     covariance : {'calibrated', 'curvature'}, optional
-        'curvature' is what Δχ² = 1 gives. 'calibrated' holds at low counts too; it is for
-        'gamma' only, where it is the default.
+        'curvature' is what Δχ² = 1 gives. 'calibrated', the default for 'gamma', holds at low
+        counts too. For 'lambda' the two are the same unless there are weights.
     refine : bool
         Refit with the weights of least variance ('gamma' only).
 
@@ -141,13 +141,14 @@ class PoissonFitter(Fitter):
 
         Returns
         -------
-        result
-            With ``statval``, ``expected``, ``sd`` and ``pvalue``; a list for a model set.
+        Goodness
+            Or a list of them, for a model set.
         """
         from ..inference.goodness import goodness
+        from ..inference.terms import ESTIMATORS
 
-        if self._settings.statistic != "gamma":
-            raise ValueError("goodness needs the statistic 'gamma'.")
+        if not ESTIMATORS[self._settings.statistic].calibrated:
+            raise ValueError("goodness needs the statistic 'gamma' or 'lambda'.")
         if not self._problems:
             raise ValueError("There is no fit to test. Call the fitter first.")
         found = [goodness(problem.solution(), rng) for problem in self._problems]

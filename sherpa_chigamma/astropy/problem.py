@@ -1,5 +1,6 @@
 """A model and counts, as functions of the free parameters."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from astropy.modeling import Model
 from ..core.types import FloatArray
 from ..core.warning import warn
 from ..inference.derivatives import Parameters
+from ..inference.ordering import positions
 from ..inference.solution import Solution, linearise
 from ..inference.terms import Estimator, Terms
 from .integration import BinIntegral, evaluate
@@ -51,7 +53,12 @@ class Problem:
             warn(f"{self.names[position]} starts outside its bounds, and was moved to the nearer.")
         self.integral = BinIntegral(model, *coordinates) if binned else None
         self._scratch = model.copy() if self.ties else None  # ties are functions of a model
-        self.terms = Terms(estimator, [counts.bins], counts.weights, counts.weights)
+        bins, axes = counts.bins, [each.reshape(-1)[counts.kept] for each in coordinates]
+        rank = positions(
+            axes[:1] if binned else axes, [bins.counts, *bins.background, counts.weights]
+        )
+        bins = bins if rank is None else replace(bins, position=rank)
+        self.terms = Terms(estimator, [bins], counts.weights, counts.weights)
         self.info: dict[str, Any] = {}  # what the method last reported
         self.nfev = 0
 

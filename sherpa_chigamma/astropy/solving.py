@@ -14,7 +14,7 @@ from ..inference import errors, refinement
 from ..inference.convergence import Landscape, Verdict, better, settle
 from ..inference.rescaling import EVALUATIONS_PER_PARAMETER, linear_only
 from ..inference.results import warn_of_doubtful_errors
-from ..inference.terms import GAMMA
+from ..inference.terms import ESTIMATORS, GAMMA
 from .integration import ACCURACY
 from .methods import LEAST_SQUARES, OPTIONS, Options, as_astropy, make_run
 from .problem import Problem
@@ -47,8 +47,12 @@ class Settings:
             )
         if self.method == "linear" and formulas.shift is None:
             raise ValueError(f"'{self.statistic}' is not linear least squares. Use another method.")
-        if self.statistic != "gamma" and (self.refine or self.covariance == "calibrated"):
-            raise ValueError("refine and the calibrated covariance need the statistic 'gamma'.")
+        if self.refine and self.statistic != "gamma":
+            raise ValueError(
+                "Refined weights need the statistic 'gamma'. 'lambda' has no use for them."
+            )
+        if self.covariance == "calibrated" and not ESTIMATORS[self.statistic].calibrated:
+            raise ValueError("Calibrated errors need the statistic 'gamma' or 'lambda'.")
 
 
 def solve(settings: Settings, problems: list[Problem], options: Options) -> OptimizeResult:

@@ -100,7 +100,8 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     repeated: dict[str, Any] = {"action": "append", "default": []}
     add("--set", type=_assignment, metavar="PAR=VALUE", help="a starting value", **repeated)
     add("--freeze", metavar="PAR", help="hold a parameter at its value", **repeated)
-    add("--refine", action="store_true", help="refit with the weights of least variance")
+    add("--stat", choices=("chi2gamma", "chi2lambda"), help="the statistic (default: chi2gamma)")
+    add("--refine", action="store_true", help="refit chi2gamma with the weights of least variance")
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one line of JSON for each spectrum")
     add("--plot", type=_file_ending(*_PLOT_SUFFIXES), metavar="F", help="save a plot")

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..inference.results import POOLED
 from ..ogip.load import Used
 from ..ogip.table import require_table_path, write_table
 from ..parallel import available_cores, spread, workers
@@ -59,21 +60,23 @@ def _summary(reports: list[Report], wanted: int, table: Path) -> str:
 
 
 def _show(report: Report, args: Namespace, size: int) -> None:
+    stat = args.stat or "chi2gamma"
     if args.json:
-        show_json(_record(report))
+        show_json(_record(report, stat))
     if report.error:
         complain(report.error)
     elif not args.json and (size == 1 or not args.table):
-        _show_text(report)
+        _show_text(report, stat)
         if size > 1:
             say()
 
 
-def _record(report: Report) -> dict[str, Any]:
+def _record(report: Report, stat: str) -> dict[str, Any]:
     if report.used is None:
         return {"file": report.file, "error": report.error}
     return {
         "file": report.file,
+        "stat": stat,
         "statval": report.statval,
         "dof": report.dof,
         "pvalue": report.pvalue,
@@ -88,7 +91,7 @@ def _record(report: Report) -> dict[str, Any]:
     }
 
 
-def _show_text(report: Report) -> None:
+def _show_text(report: Report, stat: str) -> None:
     def row(name: str, each: Estimate) -> tuple[str, str, str]:
         error = f"{each.error:.3g}" if math.isfinite(each.error) else each.note or "none"
         return name, f"{each.value:.5g}", error
@@ -101,8 +104,8 @@ def _show_text(report: Report) -> None:
         rows.append(row(f"flux, {low:.4g}-{high:.4g} keV (erg/cm2/s)", report.flux))
     show_table(("Parameter", "Value", "Error (1 sigma)"), rows)
     say(
-        f"chi2gamma = {report.statval:.3f} with {report.dof} degrees of freedom; "
-        f"p-value = {report.pvalue:.3g}"
+        f"{stat} = {report.statval:.3f} with {report.dof} degrees of freedom; "
+        f"p-value = {report.pvalue:.3g}" + POOLED * report.pooled
     )
     show_warnings(report.warnings)
     if report.advice:

@@ -25,7 +25,9 @@ def make_jobs(args: Namespace, files: list[str]) -> list[Job]:
     )
     fit = FitOptions()
     if "model" in args:
-        fit = FitOptions(args.model, tuple(args.set), tuple(args.freeze), args.refine)
+        fit = FitOptions(
+            args.model, tuple(args.set), tuple(args.freeze), args.refine, args.stat or fit.stat
+        )
     folder = os.getcwd()
     return [Job(file, folder, data, fit) for file in files or [str(EXAMPLE)]]
 

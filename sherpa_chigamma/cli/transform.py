@@ -3,7 +3,6 @@
 from argparse import Namespace
 
 from ..ogip.export import export
-from ..ogip.load import load
 from ..spectra.quiet import blaming, collected_warnings
 from .display import say, show_used, show_warnings
 from .jobs import make_jobs
@@ -13,7 +12,7 @@ def run(args: Namespace) -> int:
     """Export one spectrum."""
     (job,) = make_jobs(args, [args.file])
     with blaming(job.file), collected_warnings() as remarks:
-        loaded = load(job.file, job.folder, job.data)
+        loaded = job.load()
     with collected_warnings() as messages:
         export(loaded, args.out, args.overwrite, remarks)
     show_used(job.file, loaded.used)

@@ -1,4 +1,4 @@
-"""One data set, filtered and grouped, as χ²_γ sees it."""
+"""One data set, filtered and grouped, as our statistics see it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from .statistics import Background, Shifted, shift, shift_net, sum_by_bin
-from .types import BoolArray, FloatArray, IntArray
+from .types import FloatArray, IntArray
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class Bins:
         a row for each kind of background: none, one, or two if their scales differ.
     width : ndarray
         The number of channels.
+    position : ndarray
+        Rises along the axis on which bins are neighbours.
     """
 
     counts: FloatArray
@@ -39,6 +41,7 @@ class Bins:
     background: FloatArray
     scale: FloatArray
     width: FloatArray
+    position: FloatArray
 
     @property
     def shifted(self) -> Shifted:
@@ -51,8 +54,8 @@ class Bins:
         net: FloatArray = self.counts - self.background.sum(axis=0)
         return net
 
-    def take(self, keep: BoolArray) -> Self:
-        """Only the bins where `keep` is true."""
+    def take(self, keep: IntArray) -> Self:
+        """Only these bins, in this order."""
         return type(self)(*(getattr(self, field.name)[..., keep] for field in fields(self)))
 
 
@@ -66,10 +69,12 @@ def make_bins(
     backgrounds: Sequence[Background] = (),
     systematic: FloatArray | None = None,
     bin_of: IntArray | None = None,
+    position: FloatArray | None = None,
 ) -> Bins:
     """Group checked channels into bins, and shift them.
 
-    `bin_of` holds each channel's bin, if they are grouped. `systematic` is by bin.
+    `bin_of` holds each channel's bin, if they are grouped. `systematic` is by bin, as is
+    `position`, without which the bins are taken to be in order.
     """
 
     def by_bin(values: FloatArray) -> FloatArray:
@@ -87,13 +92,14 @@ def make_bins(
         # Weighting by each one's share keeps both the mean and the variance of Σ a b.
         shares = [scaled[i].sum() + 1e-30 for i in kind]
         scale[row] = np.average([scales[i] for i in kind], axis=0, weights=shares)
+    position = zeros if position is None else position
     if not backgrounds and systematic is None:
-        return Bins(counts, *shift(counts), zeros + 1.0, zeros, background, scale, width)
+        return Bins(counts, *shift(counts), zeros + 1.0, zeros, background, scale, width, position)
 
     systematic = zeros if systematic is None else systematic
     floor = 1.0 + systematic**2 + sum((by_bin(a * a) / width for _, a in backgrounds), zeros)
     shifted = shift_net(counts, backgrounds, floor, bin_of)
-    return Bins(counts, *shifted, floor, systematic, background, scale, width)
+    return Bins(counts, *shifted, floor, systematic, background, scale, width, position)
 
 
 def _kinds(scales: list[FloatArray]) -> list[list[int]]:

@@ -112,8 +112,9 @@ def effects(
     with np.errstate(all="ignore"):
         for k, x in enumerate(np.abs(at.values).tolist()):
             probe = partial(Probe, function, at, centre, k)
-            wide = _wide(probe, x, noise, slack) if at.lower[k] < at.upper[k] else None
-            found.append(_narrowed(probe, wide) if wide and wide.size > _IDLE else Effect(None))
+            found.append(
+                _effect(probe, x, noise, slack) if at.lower[k] < at.upper[k] else Effect(None)
+            )
     # Where one parameter has no effect, as in a line that is far from its data, only a blind leap
     # gives another one any.
     lost = any(
@@ -122,13 +123,24 @@ def effects(
     return [Effect(None) if lost and not each.near else each for each in found]
 
 
-def _wide(probe: Callable[[float], Probe], x: float, noise: float, slack: float) -> Probe | None:
+def _effect(probe: Callable[[float], Probe], x: float, noise: float, slack: float) -> Effect:
+    # The usual step is tried first, since it saves most of the search. Its result must prove it.
+    usual = probe(1e-5 * (x or 1.0))
+    gentle = usual if max(1e6 * noise, 1e-7) < usual.size < 1 and usual.bend < _GENTLE else None
+    step = gentle.step / gentle.size if gentle else 1e-14 * x or 1e-30
+    wide = _wide(probe, step, x, noise, slack)
+    return _narrowed(probe, wide, gentle) if wide and wide.size > _IDLE else Effect(None)
+
+
+def _wide(
+    probe: Callable[[float], Probe], step: float, x: float, noise: float, slack: float
+) -> Probe | None:
     """Find the step that changes the function by 1σ.
 
     It starts from below, since a step that is far too long can look like any other: a line that
     has moved off its data changes no more.
     """
-    step, short, long = 1e-14 * x or 1e-30, 0.0, math.inf
+    short, long = 0.0, math.inf
     beyond, bent = None, []
     for _ in range(60):
         found = probe(step)
@@ -151,7 +163,7 @@ def _wide(probe: Callable[[float], Probe], x: float, noise: float, slack: float)
     return beyond or (bent[0] if bent else None)
 
 
-def _narrowed(probe: Callable[[float], Probe], wide: Probe) -> Effect:
+def _narrowed(probe: Callable[[float], Probe], wide: Probe, gentle: Probe | None) -> Effect:
     """Find the step that gives the best derivative."""
     if wide.bend < 1e-4:  # if it is linear, a long step keeps the most digits
         far = probe(_LEAP * wide.step)
@@ -164,7 +176,7 @@ def _narrowed(probe: Callable[[float], Probe], wide: Probe) -> Effect:
             return Effect(wide)
     length = near.step / near.bend if near.bend else 1e12 * near.step
     if _GENTLE < near.bend <= 0.3:
-        near = probe(_GENTLE * length)
+        near = gentle or probe(_GENTLE * length)
     felt = _FELT * wide.size < norm(near.slope) * wide.step < math.inf
     return Effect(wide, near, length) if felt else Effect(wide)
 

@@ -6,6 +6,7 @@ T looks at one bin at a time, and is nearly blind to a feature that is spread ov
 So those are tested a second time, pooled.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,6 @@ from scipy import special
 from ..core.statistics import Background, Shifted
 from ..core.types import FloatArray
 from ..core.warning import warn
-from .background import smooth
 from .moments import Expectation, Moments, moments, outcomes
 from .pooling import pooled
 from .results import Goodness
@@ -31,52 +31,63 @@ _FEWEST_EXCEEDING = 10
 class _Null:
     """The fit, and the moments that hold if its model is true."""
 
+    terms: Terms
     expected: Expectation
     found: Moments
     jacobian: FloatArray  # in the basis that makes A the identity
-    fit_weights: FloatArray  # q
-    weights: FloatArray  # w
 
     @property
     def by_parameters(self) -> FloatArray:
         """g, the derivative of Σ w e by the parameters."""
-        return (self.weights * self.found.term_by_model) @ self.jacobian
+        return (self.terms.own_weights * self.found.term_by_model) @ self.jacobian
 
-    @property
-    def by_background(self) -> FloatArray:
-        """The derivative of Σ w e by each bin's background counts, through the smoothing."""
-        e = self.expected
-        slopes = np.zeros(e.scale.shape)
-        for row, (a, run) in enumerate(zip(e.scale, e.run, strict=True)):
-            by_level = self.weights * self.found.term_by_background[row] / np.where(a > 0, a, 1)
-            slopes[row] = a * smooth(by_level * e.width, e.width, run) / e.width
-        return slopes
+    def carried(
+        self, excess: FloatArray, spread: Callable[[FloatArray], FloatArray] = np.asarray
+    ) -> FloatArray:
+        """The change in each w e, if its estimated background were off as `excess`, b − β, shows.
+
+        For Poisson b this is an unbiased estimate, to second order.
+        """
+        w, found = self.terms.own_weights * (self.expected.scale > 0), self.found
+        square = excess * (excess - 1.0) - spread(self.expected.beta)
+        change = (
+            spread(w * found.term_by_background) * excess + spread(w * found.term_bend) * square
+        )
+        return np.asarray(change.sum(axis=-2))
 
 
 def goodness(solution: Solution, rng: np.random.Generator | int | None = None) -> Goodness:
     """Test a fit. With no `rng` the seed is fixed, so the same fit gives the same p-value."""
     rng = np.random.default_rng(0 if rng is None else rng)
-    expected = Expectation.of_fit(solution.terms, solution.model)
-    fine = _test(solution.terms, solution.model, solution.basis, rng)
+    terms = solution.terms
+    expected = Expectation.of_fit(terms, solution.model)
+    fine = _test(terms, solution.model, solution.basis, rng, expected)
+    fine = replace(fine, statistic=terms.estimator.symbol)
     coarse = pooled(solution, expected.mu)
     if coarse is None:
         return fine
-    broad = _test(*coarse, rng)
+    broad = _test(*coarse, rng, Expectation.of_fit(*coarse[:2]))
     # The two tests are nearly independent, so Šidák's correction gives the chance of either.
     least = min(fine.pvalue, broad.pvalue)
-    return replace(fine, pvalue=least * (2.0 - least))
+    return replace(fine, pvalue=least * (2.0 - least), pooled=broad.pvalue < fine.pvalue)
 
 
-def _test(terms: Terms, model: FloatArray, basis: FloatArray, rng: np.random.Generator) -> Goodness:
-    expected = Expectation.of_fit(terms, model)
+def _test(
+    terms: Terms,
+    model: FloatArray,
+    basis: FloatArray,
+    rng: np.random.Generator,
+    expected: Expectation,
+) -> Goodness:
     found, q, w, data = moments(expected), terms.weights, terms.own_weights, terms.data
     # In these columns A is the identity, and any direction that pooling has lost is gone.
     sizes, vectors = np.linalg.eigh(weighted_product(basis, q * found.weight))
     firm = sizes > 1e-11 * sizes.max(initial=0.0)
-    null = _Null(expected, found, basis @ (vectors[:, firm] / np.sqrt(sizes[firm])), q, w)
+    null = _Null(terms, expected, found, basis @ (vectors[:, firm] / np.sqrt(sizes[firm])))
 
     statval = float(w @ terms.estimator.terms(data, model))
-    baseline = float(w @ found.term)
+    # Without the second part, the error of a background's level would add up over its window.
+    baseline = float(w @ found.term + null.carried(expected.observed - expected.beta).sum())
     dof = w.size - int(firm.sum())
     if dof < 1:
         warn("The fit has no degrees of freedom, so it cannot be tested: the p-value is NaN.")
@@ -100,15 +111,14 @@ def _test(terms: Terms, model: FloatArray, basis: FloatArray, rng: np.random.Gen
 def _cumulants(null: _Null, dof: int) -> tuple[float, float, float]:
     """The mean, variance and third cumulant of T.
 
-    To first order T = Σ [w (t − e) − c u − k (b − β)], a sum of independent parts.
+    To first order T = Σ [w (t − e) − c u − k], a sum of independent parts; k is `carried`.
     """
-    q, w, columns, found = null.fit_weights, null.weights, null.jacobian, null.found
+    q, w, columns, found = null.terms.weights, null.terms.own_weights, null.jacobian, null.found
     c = q * (columns @ null.by_parameters)
-    k = null.by_background
     variance = third = 0.0
     for each in outcomes(null.expected):
         part = each.spread(w) * (each.term - each.spread(found.term))
-        part -= each.spread(c) * each.score + (each.spread(k) * each.excess[1:]).sum(axis=0)
+        part -= each.spread(c) * each.score + null.carried(each.excess[1:], each.spread)
         square = part * part
         variance += each.mean(square).sum()
         third += each.mean(square * part).sum()
@@ -142,14 +152,17 @@ def _simulate(null: _Null, rng: np.random.Generator) -> FloatArray:
         values = values + e.systematic * rng.standard_normal(values.shape)
 
     data, rank = Shifted(values, variance), basis.shape[1]
-    pull = null.fit_weights / estimator.variance(data, e.model)
+    pull = np.broadcast_to(null.terms.weights / estimator.variance(data, e.model), values.shape)
     products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
     curvature = (pull @ products).reshape(_DRAWS, rank, rank)
     gradient = (pull * (values - e.model)) @ basis
     moved = np.linalg.solve(curvature, gradient[..., None])[..., 0] @ basis.T
 
+    moved = estimator.limited(e.model, moved)
     terms = estimator.terms(data, e.model + moved)
-    total: FloatArray = (terms - null.found.term - null.found.term_by_model * moved) @ null.weights
-    for (b, _), beta, k in zip(backgrounds, e.beta, null.by_background, strict=True):
-        total -= (b - beta) @ k
+    total: FloatArray = (
+        terms - null.found.term - null.found.term_by_model * moved
+    ) @ null.terms.own_weights
+    if backgrounds:
+        total -= null.carried(np.stack([b for b, _ in backgrounds], axis=1) - e.beta).sum(axis=1)
     return total

@@ -10,7 +10,7 @@ from ..core.bins import join
 from ..core.poisson import node_grid, poisson_nodes, ragged_range
 from ..core.statistics import Background, Shifted
 from ..core.types import FloatArray, IntArray
-from .background import background_runs, smooth, smooth_from_neighbours
+from .background import background_level
 from .terms import GAMMA, Estimator, Terms
 
 _REACH = 5.5  # σ: the moments are then good to about 1e-5
@@ -31,9 +31,9 @@ class Expectation:
         The Poisson mean in the source region.
     floor, systematic, width : ndarray
         As in `Bins`.
-    beta, scale, run : ndarray
+    beta, scale, observed : ndarray
         With a row for each kind of background: its Poisson mean, its scale (0 in a data set
-        that lacks it), and the number of the run of bins that shares its estimate.
+        that lacks it), and the counts that it really holds.
     """
 
     estimator: Estimator
@@ -43,37 +43,27 @@ class Expectation:
     width: FloatArray
     beta: FloatArray
     scale: FloatArray
-    run: IntArray
+    observed: FloatArray
 
     @classmethod
     def of_counts(cls, mu: FloatArray) -> Self:
         """Plain counts of mean `mu`."""
         ones, none = np.ones(mu.size), np.empty((0, mu.size))
-        return cls(GAMMA, mu, ones, np.zeros(mu.size), ones, none, none, none.astype(np.intp))
+        return cls(GAMMA, mu, ones, np.zeros(mu.size), ones, none, none, none)
 
     @classmethod
-    def of_fit(cls, terms: Terms, model: FloatArray, *, independent: bool = False) -> Self:
-        """The bins of `terms`, about the fitted `model`.
-
-        With `independent`, no bin's background is estimated from its own counts.
-        """
+    def of_fit(cls, terms: Terms, model: FloatArray) -> Self:
+        """The bins of `terms`, which are in order and all have weight, about the fitted `model`."""
         parts = terms.parts
-        estimate = smooth_from_neighbours if independent else smooth
-        shape = max(len(bins.scale) for bins in parts), model.size
-        beta, scale, run = np.zeros(shape), np.zeros(shape), np.zeros(shape, dtype=np.intp)
-        first = 0
-        for bins in parts:
-            share = slice(first, first + bins.counts.size)
-            run[:, share] = first
+        beta, scale, observed = np.zeros((3, max(len(bins.scale) for bins in parts), model.size))
+        for bins, share in zip(parts, terms.shares(np.arange(model.size)), strict=True):
             for row, (scaled, a) in enumerate(zip(bins.background, bins.scale, strict=True)):
-                runs = background_runs(scaled / a)
-                beta[row, share], scale[row, share] = estimate(scaled, bins.width, runs) / a, a
-                run[row, share] += runs
-            first = share.stop
+                beta[row, share] = background_level(scaled, a, bins.width) / a
+                observed[row, share], scale[row, share] = scaled / a, a
         floor = np.concatenate([terms.estimator.floor(bins) for bins in parts])
         systematic, width = join(parts, "systematic"), join(parts, "width")
         mu = np.maximum(model + (scale * beta).sum(axis=0), 0.0)
-        return cls(terms.estimator, mu, floor, systematic, width, beta, scale, run)
+        return cls(terms.estimator, mu, floor, systematic, width, beta, scale, observed)
 
     @property
     def model(self) -> FloatArray:
@@ -167,8 +157,8 @@ class Moments:
         Var(u), where u = (d − m)/V.
     term : ndarray
         e = E[t], where t = (d − m)²/V.
-    term_by_model, term_by_background : ndarray
-        The derivatives of e by m, and by each row of β.
+    term_by_model, term_by_background, term_bend : ndarray
+        The derivatives of e by m and by each row of β, and half its second derivative by those.
     """
 
     weight: FloatArray
@@ -176,6 +166,7 @@ class Moments:
     term: FloatArray
     term_by_model: FloatArray
     term_by_background: FloatArray
+    term_bend: FloatArray
 
     @property
     def constant_error(self) -> FloatArray:
@@ -191,7 +182,11 @@ def moments(expected: Expectation) -> Moments:
         centred = each.term - np.repeat(term, each.size)
         # For Poisson n, the derivative of E[f(n)] by the mean is Cov(f, n) / mean.
         means = np.vstack([expected.mu[each.block], expected.beta[:, each.block]])
-        slopes = each.mean(centred * each.excess) / np.maximum(means, _TINY_MEAN)
-        by_beta = slopes[1:] + expected.scale[:, each.block] * slopes[0]
-        rows.append((each.mean(each.weight), each.mean(each.score**2), term, slopes[0], by_beta))
+        means = np.repeat(np.maximum(means, _TINY_MEAN), each.size, axis=1)
+        scores, a = each.excess / means, each.spread(expected.scale)
+        # More background raises the source region's mean too.
+        along, spreads = scores[1:] + a * scores[0], (scores + 1.0) / means
+        bend = (along * along - spreads[1:] - a * a * spreads[0]) / 2
+        slopes = (each.mean(centred * factor) for factor in (scores[0], along, bend))
+        rows.append((each.mean(each.weight), each.mean(each.score**2), term, *slopes))
     return Moments(*(np.concatenate(column, axis=-1) for column in zip(*rows, strict=True)))

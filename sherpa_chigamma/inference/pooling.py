@@ -7,7 +7,6 @@ import numpy as np
 from ..core.bins import Bins, make_bins
 from ..core.statistics import Background, sum_by_bin
 from ..core.types import FloatArray, IntArray
-from .background import equal_runs
 from .solution import Solution
 from .terms import Terms
 
@@ -25,7 +24,7 @@ def pooled(solution: Solution, mu: FloatArray) -> tuple[Terms, FloatArray, Float
     for bins, share in zip(terms.parts, terms.shares(mu), strict=True):
         sparse = np.median(share) < _POOL_COUNTS / 2
         size = max(_POOL_COUNTS, share.sum() / _MOST_POOLS)
-        pool = equal_runs(share, size) if sparse else np.arange(share.size)
+        pool = _equal_runs(share, size) if sparse else np.arange(share.size)
         parts.append(_merged(bins, pool) if sparse else bins)
         pools.append(pool + made)
         made += pool[-1] + 1
@@ -42,7 +41,18 @@ def pooled(solution: Solution, mu: FloatArray) -> tuple[Terms, FloatArray, Float
     np.add.at(basis, pool, solution.basis)
     root = np.sqrt(coarse.information(model))
     step = np.linalg.lstsq(basis * root[:, None], root * (coarse.data.values - model), 1e-6)[0]
-    return coarse, model + basis @ step, basis
+    return coarse, model + terms.estimator.limited(model, basis @ step), basis
+
+
+def _equal_runs(counts: FloatArray, size: float) -> IntArray:
+    """Cut a spectrum into runs of neighbouring bins with about `size` counts, and number them."""
+    total = counts.sum()
+    runs = int(total // size)
+    if runs < 2:
+        return np.zeros(counts.size, dtype=np.intp)
+    before = np.cumsum(counts) - counts
+    run = np.minimum(np.floor(before * (runs / total)), runs - 1)
+    return np.cumsum(np.diff(run, prepend=0) > 0)
 
 
 def _merged(bins: Bins, pool: IntArray) -> Bins:

@@ -6,6 +6,8 @@ from html import escape
 from ..core.types import FloatArray
 from ..core.warning import warn
 
+POOLED = " (from the test of pooled bins, which sees broad features)"
+
 
 class _Printable:
     def __repr__(self) -> str:
@@ -61,23 +63,29 @@ class Goodness(_Printable):
     Attributes
     ----------
     statval : float
-        χ²_γ at the fit, with your own weights but without those of refinement.
+        The statistic at the fit, with your own weights but without those of refinement.
     expected, sd : float
         Its mean and standard deviation if the model is true, allowing for the fit.
     pvalue : float
         The chance of so poor a fit if the model is true. Sparse bins are tested both singly and
         pooled, so it can be small while `statval` is ordinary. NaN with no degrees of freedom.
+    pooled : bool
+        Whether the test of pooled bins gave the lower p-value, and so decided.
+    statistic : str
+        "χ²_γ" or "χ²_λ".
     """
 
     statval: float
     expected: float
     sd: float
     pvalue: float
+    pooled: bool = False
+    statistic: str = "χ²_γ"
 
     def _lines(self) -> list[str]:
         return [
-            f"χ²_γ = {self.statval:.6g}, expected {self.expected:.6g} ± {self.sd:.3g}, "
-            f"p-value = {self.pvalue:.3g}"
+            f"{self.statistic} = {self.statval:.6g}, expected {self.expected:.6g} ± {self.sd:.3g}, "
+            f"p-value = {self.pvalue:.3g}" + POOLED * self.pooled
         ]
 
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from ..core.bins import Bins
 from ..core.statistics import STATISTICS, Background, Shifted, model_variance, shift_net, unshifted
-from ..core.types import BoolArray, FloatArray
+from ..core.types import AnyArray, FloatArray, IntArray
+from .background import background_level
 from .convergence import Landscape
 from .derivatives import Function
 
@@ -23,7 +24,7 @@ class Estimator:
 
     symbol = "χ²_γ"
     least_squares = True  # the data alone fix the variances
-    calibrated = True  # it takes a background, and has calibrated errors and a test of fit
+    calibrated = True  # it has calibrated errors and a test of fit
 
     def prepare(self, bins: Bins) -> Shifted:
         """What the statistic needs of the data."""
@@ -52,6 +53,10 @@ class Estimator:
         """Each bin's share of the statistic."""
         return np.square(self.residuals(data, model))
 
+    def limited(self, model: FloatArray, change: FloatArray) -> FloatArray:
+        """A linear refit's change of the model. A true refit would keep a variance above 0."""
+        return change if self.least_squares else np.maximum(change, -0.8 * np.maximum(model, 0.0))
+
 
 class _Neyman(Estimator):
     """The modified Neyman statistic, equation 21."""
@@ -72,21 +77,63 @@ class _Pearson(_Neyman):
 
 
 class _Lambda(_Pearson):
-    """χ²_λ, equation 23."""
+    """χ²_λ, equation 23. Like Sherpa's ``cstat``, it takes a model below 0 as 0."""
+
+    symbol, calibrated = "χ²_λ", True
+
+    def prepare(self, bins: Bins) -> Shifted:
+        return Shifted(bins.net, self.floor(bins))
+
+    def floor(self, bins: Bins) -> FloatArray:
+        """C = Σ a (1 + a) β + σ², which gives y + c a variance that equals its mean, m + c."""
+        offset = np.square(bins.systematic)
+        for scaled, a in zip(bins.background, bins.scale, strict=True):
+            offset += (1.0 + a) * background_level(scaled, a, bins.width)
+        return offset
+
+    def of_counts(
+        self, counts: FloatArray, backgrounds: Sequence[Background], floor: FloatArray
+    ) -> Shifted:
+        return Shifted(counts - sum(a * b for b, a in backgrounds), floor)
+
+    def variance(self, data: Shifted, model: FloatArray) -> FloatArray:
+        return model_variance(np.maximum(model, 0.0) + data.variance)
 
     def residuals(self, data: Shifted, model: FloatArray) -> FloatArray:
-        terms = STATISTICS["lambda"].terms(data.values, model)
-        return np.copysign(np.sqrt(terms), model - data.values)
+        sign = np.maximum(model, 0.0) - data.values
+        return np.copysign(np.sqrt(self.terms(data, model)), sign)
+
+    def terms(self, data: Shifted, model: FloatArray) -> FloatArray:
+        (y, c), m = data, np.maximum(model, 0.0)
+        terms = STATISTICS["lambda"].terms(np.maximum(y + c, 0.0), m + c)
+        # Clipping y + c at 0 would bias the fit. This keeps the score at (y − m)/(m + c).
+        terms -= 2.0 * np.minimum(y + c, 0.0) * np.log1p(m / model_variance(c))
+        return terms
+
+
+class _NetLambda(_Lambda):
+    """χ²_λ of net counts, by the shifted-Poisson model of Yavuz & Fessler (1997)."""
+
+    def terms(self, data: Shifted, model: FloatArray) -> FloatArray:
+        # A model below 0 costs more the lower it goes, or a fit could stray there and stay.
+        return super().terms(data, model) - 2.0 * np.minimum(model, 0.0)
 
 
 class _Cash(_Lambda):
     """Cash's C, equation 33. It differs from χ²_λ by a constant, so those residuals serve."""
 
+    calibrated = False
+
+    def residuals(self, data: Shifted, model: FloatArray) -> FloatArray:
+        return ESTIMATORS["lambda"].residuals(data, model)
+
     def terms(self, data: Shifted, model: FloatArray) -> FloatArray:
         return STATISTICS["cash"].terms(data.values, model)
 
 
-GAMMA = Estimator()
+GAMMA, LAMBDA = Estimator(), _NetLambda()
+
+#: The paper's five. With a background, `LAMBDA` stands in for "lambda".
 ESTIMATORS = {
     "gamma": GAMMA,
     "neyman": _Neyman(),
@@ -120,9 +167,20 @@ class Terms:
 
     @cached_property
     def data(self) -> Shifted:
-        """What the statistic needs of the data."""
-        prepared = zip(*map(self.estimator.prepare, self.parts), strict=True)
-        return Shifted(*map(np.concatenate, prepared))
+        """What the statistic needs of the data. Bins of weight 0 have no say in the others'."""
+        data, first = Shifted(np.zeros(self.weights.size), np.ones(self.weights.size)), 0
+        for bins, order in zip(self.parts, self._orders, strict=True):
+            if order.size:
+                prepared = self.estimator.prepare(bins.take(order))
+                data.values[first + order], data.variance[first + order] = prepared
+            first += bins.counts.size
+        return data
+
+    @cached_property
+    def _orders(self) -> list[IntArray]:
+        """Each data set's bins that have weight, in order along its axis."""
+        orders = [np.argsort(bins.position, kind="stable") for bins in self.parts]
+        return [i[w[i] > 0] for i, w in zip(orders, self.shares(self.weights), strict=True)]
 
     @cached_property
     def _roots(self) -> FloatArray:
@@ -150,16 +208,16 @@ class Terms:
         factor = self.unit**-0.5
         return Landscape(lambda x: factor * self.residuals(predict(x)))
 
-    def shares(self, values: FloatArray) -> list[FloatArray]:
+    def shares(self, values: AnyArray) -> list[AnyArray]:
         """Split one value for each bin among the data sets."""
         return np.split(values, np.cumsum([bins.counts.size for bins in self.parts])[:-1])
 
-    def kept(self) -> tuple[Self, BoolArray]:
-        """The sum without its bins of weight 0, and which bins those are not."""
-        keep = self.weights > 0
-        if not keep.any():
+    def kept(self) -> tuple[Self, IntArray]:
+        """The sum with its bins in order and without those of weight 0; and where they were."""
+        if not self.weights.any():
             raise ValueError("There are no bins: every one has weight 0.")
-        pairs = zip(self.parts, self.shares(self.weights), strict=True)
-        parts = [bins if w.all() else bins.take(w > 0) for bins, w in pairs if w.any()]
+        firsts = np.cumsum([0] + [bins.counts.size for bins in self.parts])
+        keep = np.concatenate([first + i for first, i in zip(firsts, self._orders, strict=False)])
+        parts = [bins.take(i) for bins, i in zip(self.parts, self._orders, strict=True) if i.size]
         own, weights = self.own_weights[keep], self.weights[keep]
         return replace(self, parts=parts, own_weights=own, weights=weights), keep

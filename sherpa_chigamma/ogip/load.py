@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +10,20 @@ import sherpa
 from sherpa.astro.data import DataPHA
 
 from ..core.warning import warn
-from ..sherpa.datasets import background_scale, bin_edges, bins_of, fitted_channels
+from ..inference.grouping import FEW_COUNTS
+from ..sherpa.datasets import (
+    background_scale,
+    bin_edges,
+    bins_of,
+    fitted_channels,
+    grouped_to_few_counts,
+)
+from ..sherpa.stat import check_groups
 from . import locate, responses
 from .fitsfile import keyword
 from .locate import Reference
 from .options import DataOptions
-from .selection import bad_channels, select
+from .selection import select
 from .spectrum import read_spectrum
 
 #: The spectrum of 3C 273 that Sherpa installs, and the energy range to use with it.
@@ -50,9 +58,22 @@ class Loaded:
     has_area: bool
 
 
-def load(file: str, folder: str, options: DataOptions) -> Loaded:
-    """Read a spectrum with its response and background, and filter and group it."""
-    return _Loader(file, folder, options).load()
+def load(file: str, folder: str, options: DataOptions, shifted: bool = True) -> Loaded:
+    """Read a spectrum with its response and background, and filter and group it.
+
+    If its counts are to be `shifted`, as for χ²_γ, groups in the file that would bias that are
+    dropped.
+    """
+    loaded = _Loader(file, folder, options).load()
+    if shifted and options.group is None and grouped_to_few_counts(loaded.data):
+        warn(
+            f"The file's groups follow the source's counts and hold fewer than {FEW_COUNTS}, which "
+            "would bias chi2gamma, so its single channels are used. --stat chi2lambda takes either."
+        )
+        loaded = _Loader(file, folder, replace(options, ungroup=True)).load()
+    if shifted:
+        check_groups(loaded.data)
+    return loaded
 
 
 class _Loader:
@@ -67,8 +88,7 @@ class _Loader:
         first_channel = data.channel[0]
         arf_used, has_area = self._attach_response()
         backgrounds, background_used = self._backgrounds(first_channel)
-        bad = bad_channels(data, backgrounds)
-        grouping = select(data, bad, self.options)
+        grouping, bad = select(data, backgrounds, self.options)
         for key, background in enumerate(backgrounds, start=1):
             data.set_background(background, key)
         if backgrounds:
@@ -95,8 +115,8 @@ class _Loader:
             grouping=grouping,
             bins=bins.counts.size,
             channels=positions.size,
-            bad_channels=int(bad.sum()),
-            channels_out_of_range=int(data.size - bad.sum() - positions.size),
+            bad_channels=bad,
+            channels_out_of_range=data.size - bad - positions.size,
         )
         for role, text in self.spectrum.files.items():  # no output may replace one, used or not
             with contextlib.suppress(ValueError):

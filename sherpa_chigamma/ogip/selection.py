@@ -11,9 +11,11 @@ from .options import DataOptions
 _GOOD_BACKGROUND_QUALITY = (0, 2)
 
 
-def bad_channels(data: DataPHA, backgrounds: list[DataPHA]) -> BoolArray:
+def bad_channels(data: DataPHA, backgrounds: list[DataPHA], own_groups: bool) -> BoolArray:
     """Channels flagged in the source or a background, or with a scale that is not positive."""
     bad: BoolArray = data.quality != 0
+    if data.grouping is not None and not own_groups:
+        bad &= ~_left_over(data)
     scales = [data.areascal]
     for each in backgrounds:
         bad |= ~np.isin(each.quality, _GOOD_BACKGROUND_QUALITY)
@@ -25,13 +27,28 @@ def bad_channels(data: DataPHA, backgrounds: list[DataPHA]) -> BoolArray:
     return bad
 
 
-def select(data: DataPHA, bad: BoolArray, options: DataOptions) -> str:
-    """Filter and group `data`. Returns the grouping, in words."""
+def _left_over(data: DataPHA) -> BoolArray:
+    """The channels that a grouping tool flagged, only because they could not fill a last group."""
+    counts, group = np.nan_to_num(data.counts), np.cumsum(data.grouping >= 0)
+    filled = (data.quality == 0) & (data.grouping != 0)
+    left = np.zeros(data.size, dtype=bool)
+    enough = np.median(np.bincount(group, counts)[np.unique(group[filled])]) if filled.any() else 0
+    for start, stop in np.flatnonzero(np.diff(data.quality == 2, prepend=0, append=0)).reshape(
+        -1, 2
+    ):
+        between_groups = start > 0 and stop < data.size and filled[start - 1] and filled[stop]
+        left[start:stop] = not between_groups and counts[start:stop].sum() < enough
+    return left
+
+
+def select(data: DataPHA, backgrounds: list[DataPHA], options: DataOptions) -> tuple[str, int]:
+    """Filter and group `data`. Returns the grouping in words, and the number of bad channels."""
+    own_groups = data.grouped and options.group is None and not options.ungroup
+    bad = bad_channels(data, backgrounds, own_groups)
     if bad.all():
         raise ValueError("every channel is flagged as bad (QUALITY).")
     data.counts = np.where(bad, 0.0, data.counts)
     data.quality = bad.astype(np.int16)
-    own_groups = data.grouped and options.group is None and not options.ungroup
     data.grouping = _starting_at_good_channels(data.grouping, bad) if own_groups else None
     if own_groups and bad.any():
         data.ignore_bad()
@@ -44,10 +61,10 @@ def select(data: DataPHA, bad: BoolArray, options: DataOptions) -> str:
         span = f"{rmf.e_min.min():.3g} to {rmf.e_max.max():.3g} keV"
         raise ValueError(f"no good channel lies in the energy range. The channels span {span}.")
     if options.group is None:
-        return "the file's" if own_groups else "none"
+        return "the file's" if own_groups else "none", int(bad.sum())
     bins_of(data)  # bad counts are refused before they are grouped
     regroup(data, options.group)
-    return f"{options.group} counts"
+    return f"{options.group} counts", int(bad.sum())
 
 
 def regroup(data: DataPHA, counts: int) -> None:
@@ -59,10 +76,28 @@ def regroup(data: DataPHA, counts: int) -> None:
     data.mask = fitted[data.grouping >= 0]
 
 
+def group_by_background(data: DataPHA, counts: int) -> None:
+    """Group the fitted channels to at least `counts` in the first background, as for ``wstat``."""
+    channels = fitted_channels(data)[0]
+    data.mask, data.quality_filter, data.grouping = True, None, None
+    grouping = np.ones(data.size, dtype=np.int16)
+    background = data.get_background(data.background_ids[0]).counts[channels]
+    for stretch in np.split(np.arange(channels.size), np.flatnonzero(np.diff(channels) > 1) + 1):
+        to_come, held = background[stretch].sum(), -1
+        for i in stretch:  # a remainder that is too small joins the group before it
+            if held >= 0 and (held < counts or to_come < counts):
+                grouping[channels[i]] = -1
+            held = background[i] + held * (grouping[channels[i]] < 0)
+            to_come -= background[i]
+    data.grouping = grouping
+    data.group()
+    data.mask = np.isin(np.arange(data.size), channels)[grouping > 0]
+
+
 def _starting_at_good_channels(grouping: IntArray, bad: BoolArray) -> IntArray:
     """Sherpa would join a group whose first channel is bad to the group before it."""
     good = np.flatnonzero(~bad)
-    group = np.cumsum(grouping > 0)[good]
+    group = np.cumsum(grouping >= 0)[good]
     mended = grouping.copy()
     mended[good[np.diff(group, prepend=-1) > 0]] = 1
     return mended

@@ -227,7 +227,7 @@ def _plain(values: _Row, role: str) -> fits.HDUList:
     columns["CHANNEL"] = values.channels
     grouping = values.padded(values.numbers("GROUPING", 0), 1)
     if values.has_column("GROUPING") and (grouping < 0).any():
-        columns["GROUPING"] = np.where(grouping < 0, -1, 1)
+        columns["GROUPING"] = np.sign(grouping)
     header = {key: values.text(key) for key in KEPT_KEYWORDS if values.get(key) is not None}
     scales = ["BACKSCAL", "AREASCAL"]
     for side in filter(values.has_column, _SIDE_BACKGROUNDS):

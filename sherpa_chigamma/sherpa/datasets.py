@@ -16,6 +16,8 @@ from ..core.bins import Bins, make_bins
 from ..core.statistics import Background
 from ..core.types import FloatArray, IntArray
 from ..core.warning import warn
+from ..inference import ordering
+from ..inference.grouping import follow_few_counts
 
 if TYPE_CHECKING:
     from sherpa.astro.data import DataPHA
@@ -54,7 +56,7 @@ def bins_of(data: Data) -> Bins:
     state = _pha_state(data) if pha else _plain_state(data)
     if data.staterror is not None and data not in _told_of_errors:
         _told_of_errors.add(data)
-        warn(f"{data.name}: its statistical errors are not used. χ²_γ takes them from the counts.")
+        warn(f"{data.name}: its statistical errors are not used. They are taken from the counts.")
     cached = _cache.get(data)
     if cached is not None and cached[0] == state:
         return cached[1]
@@ -74,6 +76,15 @@ def fitted_channels(data: DataPHA) -> tuple[IntArray, IntArray]:
     noticed = np.broadcast_to(data.mask, widths.shape)
     positions = positions[np.repeat(noticed, widths)]
     return positions, np.repeat(np.arange(noticed.sum()), widths[noticed])
+
+
+def grouped_to_few_counts(data: Data) -> bool:
+    """Whether a spectrum's fitted groups follow its source counts, and hold few."""
+    if not (is_pha(data) and data.grouped):
+        return False
+    channels, bin_of = fitted_channels(data)
+    last = bin_of[np.diff(channels, append=-1) != 1]
+    return follow_few_counts(np.asarray(data.counts)[channels], bin_of, last)
 
 
 def background_scale(data: DataPHA, key: int | str) -> FloatArray:
@@ -159,7 +170,10 @@ def _plain_bins(data: Data) -> Bins:
         return f"bin {data.apply_filter(np.arange(data.size))[position]}"
 
     counts = checks.whole_counts(counts, f"{data.name}: counts", locate)
-    return make_bins(counts, systematic=_systematic(data))
+    axes = [np.asarray(axis, dtype=np.float64) for axis in data.get_indep(filter=True)[: data.ndim]]
+    return make_bins(
+        counts, systematic=_systematic(data), position=ordering.positions(axes, [counts])
+    )
 
 
 def _pha_bins(data: DataPHA) -> Bins:
@@ -199,7 +213,7 @@ def _background_counts(data: DataPHA, background: DataPHA) -> FloatArray:
     if data not in _told_of_rates:
         _told_of_rates.add(data)
         warn(
-            f"{data.name}: Sherpa read its background columns as rates. χ²_γ multiplies them by "
-            "the exposure, but Sherpa's own plots and statistics do not."
+            f"{data.name}: Sherpa read its background columns as rates. They are multiplied by "
+            "the exposure here, but Sherpa's own plots and statistics do not do that."
         )
     return restored

@@ -1,11 +1,14 @@
 """Calibrated errors, refinement and goodness of fit for Sherpa (our extensions of the paper)."""
 
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from sherpa.data import Data
 from sherpa.fit import Fit, FitResults
 from sherpa.optmethods import OptMethod
 
+from ..core.bins import Bins
 from ..core.types import FloatArray
 from ..core.warning import warn
 from ..inference import errors, refinement
@@ -13,72 +16,90 @@ from ..inference.convergence import Verdict
 from ..inference.goodness import goodness as _goodness
 from ..inference.results import Goodness, ParameterErrors, warn_of_doubtful_errors
 from . import private
-from .datasets import members
+from .datasets import bins_of, members
+from .private import Id
 from .sessions import FitOrIds, resolve
 from .solution import examine_fit, predicted, settle_fit, solution_of, terms_of
 from .stat import refined
 
+_last_refined: WeakKeyDictionary[Data, tuple[Bins, object]] = WeakKeyDictionary()
 
-def calibrated_errors(fit: FitOrIds = None) -> ParameterErrors:
+
+def calibrated_errors(fit: FitOrIds = None, *others: Id, bkg: bool = False) -> ParameterErrors:
     """Parameter errors that cover the truth 68% of the time, at low counts too.
 
     Parameters
     ----------
-    fit : sherpa.fit.Fit, id or list of ids, optional
-        A χ²_γ fit, already made. By default, what the session's ``fit()`` fits.
+    fit, *others : sherpa.fit.Fit, or data sets' ids, optional
+        A fit with ``chi2gamma`` or ``chi2lambda``. By default, what the session's ``fit()`` fits.
+    bkg : bool
+        Take what ``fit_bkg()`` fits.
 
     Returns
     -------
-    result
-        With ``parnames``, ``parvals``, ``errors`` and ``covariance``. A parameter that is named
-        in ``at_bound`` or ``unconstrained`` gets a warning, and NaN for its error.
+    ParameterErrors
+        A parameter that is at a bound or unconstrained gets a warning, and NaN for its error.
     """
-    fit = resolve(fit).fit
+    fit = resolve(fit, others, bkg).fit
     found = errors.calibrated_errors(solution_of(fit))
     _warn_of_doubts(examine_fit(fit), found.at_bound + found.unconstrained)
     return warn_of_doubtful_errors(found)
 
 
-def goodness(fit: FitOrIds = None, *, rng: np.random.Generator | int | None = None) -> Goodness:
+def goodness(
+    fit: FitOrIds = None,
+    *others: Id,
+    bkg: bool = False,
+    rng: np.random.Generator | int | None = None,
+) -> Goodness:
     """Test whether the fitted model describes the counts. Unlike the Q-value, it holds for few.
 
     Parameters
     ----------
-    fit : sherpa.fit.Fit, id or list of ids, optional
-        A χ²_γ fit, already made. By default, what the session's ``fit()`` fits.
+    fit, *others : sherpa.fit.Fit, or data sets' ids, optional
+        A fit with ``chi2gamma`` or ``chi2lambda``. By default, what the session's ``fit()`` fits.
+    bkg : bool
+        Take what ``fit_bkg()`` fits.
     rng : numpy.random.Generator or int, optional
         Up to 32 bins or pools are tested by simulation, from a fixed seed unless this is given.
 
     Returns
     -------
-    result
-        With ``statval``, its ``expected`` value and ``sd`` if the model is true, and ``pvalue``.
+    Goodness
     """
-    fit = resolve(fit).fit
+    fit = resolve(fit, others, bkg).fit
     _warn_of_doubts(examine_fit(fit))
     return _goodness(solution_of(fit), rng)
 
 
-def refine(fit: FitOrIds = None) -> FitResults:
+def refine(fit: FitOrIds = None, *others: Id, bkg: bool = False) -> FitResults:
     """Fit, and refit with the weights of least variance, on top of your own.
 
     The parameters scatter less, and Sherpa's ``covar`` and ``conf`` then hold as they are. The
     fit or the session keeps the refined statistic. Its weights belong to the present bins: after
     a change of filter, grouping, background or counts it raises an error until you refine again.
+    The values of two refined fits cannot be compared. ``chi2lambda`` needs no refining.
 
     Parameters
     ----------
-    fit : sherpa.fit.Fit, id or list of ids, optional
-        A χ²_γ fit. By default, what the session's ``fit()`` fits.
+    fit, *others : sherpa.fit.Fit, or data sets' ids, optional
+        A fit with ``chi2gamma`` or ``chi2lambda``. By default, what the session's ``fit()`` fits.
+    bkg : bool
+        Take what ``fit_bkg()`` fits.
 
     Returns
     -------
     sherpa.fit.FitResults
     """
-    target = resolve(fit)
+    target = resolve(fit, others, bkg)
     verdict, results = refine_fit(target.fit, [target.fit.method])
     results.succeeded, results.message = verdict.converged, verdict.message
     _warn_of_doubts(verdict, advice="Start nearer, or use another method.")
+    if verdict.converged and not verdict.excused and target.fit.stat.estimator.least_squares:
+        # With very few counts, χ²_γ can come to rest on a spike, where no value means anything.
+        found = errors.calibrated_errors(solution_of(target.fit))
+        if names := found.unconstrained + found.nonlinear:
+            warn(f"The refined fit hardly determines {', '.join(names)}. Try chi2lambda.")
     if target.session is not None:
         results.datasets = target.ids
         target.session.set_stat(target.fit.stat)
@@ -88,22 +109,41 @@ def refine(fit: FitOrIds = None) -> FitResults:
 
 def refine_fit(fit: Fit, methods: Sequence[OptMethod]) -> tuple[Verdict, FitResults]:
     """Refine a fit by `methods`. If that fails, the fit is left as it was."""
+    if not fit.stat.estimator.least_squares:
+        warn("Refining is not needed with chi2lambda, whose weights are the best already.")
+        return settle_fit(fit, methods)
+    _notice_other_models(fit)
     stat, start = fit.stat, fit.model.thawedpars
     datasets = [data for data, _ in members(fit.data, fit.model)]
 
     def refit(factors: FloatArray) -> tuple[FloatArray, tuple[Verdict, FitResults]]:
-        fit.stat = refined(stat, dict(zip(datasets, terms.shares(factors), strict=True)))
+        fit.stat = refined(stat, datasets, terms.shares(factors))
         outcome = settle_fit(fit, methods)
         return predicted(fit), outcome
 
     try:
-        fit.stat = refined(stat, None)
+        fit.stat = refined(stat, datasets)
         terms = terms_of(fit)
         settle_fit(fit, methods)
         return refinement.refine(terms, predicted(fit), refit)
     except BaseException:
         fit.stat, fit.model.thawedpars = stat, start
         raise
+
+
+def _notice_other_models(fit: Fit) -> None:
+    for data, model in members(fit.data, fit.model):
+        bins, form = (
+            bins_of(data),
+            (model.name, [each.fullname for each in model.get_thawed_pars()]),
+        )
+        before, _last_refined[data] = _last_refined.get(data), (bins, form)
+        if before is not None and before[0] is bins and before[1] != form:
+            warn(
+                f"{data.name} was refined before with another model. Each refined fit has its own "
+                "weights, so the two values cannot be compared. To test for a line or another "
+                "component, compare fits of chi2lambda."
+            )
 
 
 def _warn_of_doubts(

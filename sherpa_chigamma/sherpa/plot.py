@@ -15,23 +15,27 @@ from ..core.types import FloatArray
 from ..inference.terms import Terms
 from ..output import printable
 from .datasets import bin_edges, is_pha, members
+from .private import Id
 from .sessions import FitOrIds, resolve
 from .stat import terms_in
 
 _PANEL_SIZE = (7.0, 5.5)
 _RESIDUAL_LABEL = r"$(d - m)\,/\sqrt{V}$"
+_LAMBDA_LABEL = r"$\pm\sqrt{\chi^2_\lambda\ {\rm term}}$"
 _PLANCK = 12.39841874  # keV Å, Sherpa's value
 
 
-def plot_residuals(fit: FitOrIds = None) -> Figure:
-    """Plot the data, the model, and the residuals (d − m)/√V whose squares χ²_γ sums.
+def plot_residuals(fit: FitOrIds = None, *others: Id, bkg: bool = False) -> Figure:
+    """Plot the data, the model, and the residuals whose squares the statistic sums.
 
     Sherpa's ``plot_delchi`` and ``plot_chisqr`` leave out the shift from n to d.
 
     Parameters
     ----------
-    fit : sherpa.fit.Fit, id or list of ids, optional
-        A χ²_γ fit. By default, what the session's ``fit()`` fits.
+    fit, *others : sherpa.fit.Fit, or data sets' ids, optional
+        A fit with ``chi2gamma`` or ``chi2lambda``. By default, what the session's ``fit()`` fits.
+    bkg : bool
+        Take what ``fit_bkg()`` fits.
 
     Returns
     -------
@@ -40,7 +44,7 @@ def plot_residuals(fit: FitOrIds = None) -> Figure:
     """
     from matplotlib import pyplot
 
-    found = resolve(fit).fit
+    found = resolve(fit, others, bkg).fit
     found.calc_stat()  # bad data should fail before a window opens
     figure = draw(pyplot.figure(), found)
     # Sherpa's next plot reuses the current figure, and cannot work with a layout engine.
@@ -63,7 +67,9 @@ def draw(figure: Figure, fit: Fit) -> Figure:
 
 
 def _residual_label(part: Terms) -> str:
-    return _RESIDUAL_LABEL + ("" if (part.weights == 1).all() else r" $\times\sqrt{\rm weight}$")
+    return (_RESIDUAL_LABEL if part.estimator.least_squares else _LAMBDA_LABEL) + (
+        "" if (part.weights == 1).all() else r" $\times\sqrt{\rm weight}$"
+    )
 
 
 def _draw_curve(

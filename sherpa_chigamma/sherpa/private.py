@@ -67,9 +67,11 @@ def add_choice(session: Session, choice: Stat | OptMethod) -> None:
     table.setdefault(choice.name, choice)
 
 
-def session_fit(session: Session, ids: Sequence[Id]) -> tuple[tuple[Id, ...], Fit]:
-    """The ids and the `Fit` that the session's ``fit(*ids)`` would use."""
-    used, fit = _get(session, "_get_fit")(ids[0] if ids else None, tuple(ids[1:]))
+def session_fit(session: Session, ids: Sequence[Id], bkg: bool) -> tuple[tuple[Id, ...], Fit]:
+    """The ids and the `Fit` that the session's ``fit(*ids)`` or ``fit_bkg`` would use."""
+    used, fit = _get(session, "_get_bkg_fit" if bkg else "_get_fit")(
+        ids[0] if ids else None, tuple(ids[1:])
+    )
     return used, fit
 
 

@@ -1,4 +1,4 @@
-"""Make ``chi2gamma`` and ``powell`` selectable by name, whatever the order of imports."""
+"""Make our statistics and ``powell`` selectable by name, whatever the order of imports."""
 
 import sys
 from collections.abc import Sequence
@@ -8,14 +8,15 @@ from types import ModuleType
 from typing import Any
 
 from .choices import offer
-from .stat import Chi2Gamma
+from .stat import STATS
 
 _OPTMETHODS = "sherpa.optmethods"
 
 
 def register() -> None:
-    """Offer the statistic now, and the method as soon as Sherpa's optimisers are loaded."""
-    offer(Chi2Gamma, "sherpa.stats")
+    """Offer the statistics now, and the method as soon as Sherpa's optimisers are loaded."""
+    for stat in STATS.values():
+        offer(stat, "sherpa.stats")
     if _OPTMETHODS in sys.modules:
         _load_powell()
     else:

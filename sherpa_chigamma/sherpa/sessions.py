@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
 from sherpa.fit import Fit
+from sherpa.utils.err import IdentifierErr, SherpaErr
 
 if TYPE_CHECKING:
     from sherpa.ui.utils import Session
@@ -18,34 +19,56 @@ FitOrIds: TypeAlias = Fit | private.Id | list[private.Id] | tuple[private.Id, ..
 
 @dataclass(frozen=True)
 class Target:
-    """A χ²_γ fit, with the session and the ids that it came from, if any."""
+    """A fit with one of our statistics, with the session and the ids that it came from, if any."""
 
     fit: Fit
     session: Session | None = None
     ids: tuple[private.Id, ...] = ()
 
 
-def resolve(fit: FitOrIds) -> Target:
-    """Take a `Fit`, an id, a list of ids or None, and check that its statistic is χ²_γ."""
+def resolve(fit: FitOrIds, others: tuple[private.Id, ...] = (), bkg: bool = False) -> Target:
+    """Take a `Fit`, ids or None, and check that the statistic is one of ours."""
     if isinstance(fit, Fit):
+        if others or bkg:
+            raise TypeError("A sherpa.fit.Fit holds its own data: give no ids or bkg with it.")
         target = Target(fit)
     else:
-        ids: list[private.Id] = (
-            [] if fit is None else list(fit) if isinstance(fit, list | tuple) else [fit]
-        )
-        if not all(isinstance(each, str) or hasattr(each, "__index__") for each in ids):
-            raise TypeError(
-                f"Expected a sherpa.fit.Fit or a data set's id, not a {type(fit).__name__}."
-            )
+        ids: list[private.Id] = []
+        for given in (*([] if fit is None else [fit]), *others):
+            ids += given if isinstance(given, list | tuple) else [given]
+        for each in ids:
+            if not (isinstance(each, str) or hasattr(each, "__index__")):
+                kind = type(each).__name__
+                raise TypeError(f"Expected a sherpa.fit.Fit or a data set's id, not a {kind}.")
         session = _session(ids)
-        used, found = private.session_fit(session, ids)
+        used, found = _session_fit(session, ids, bkg)
         target = Target(found, session, used)
     if not isinstance(target.fit.stat, CountsStat):
         raise ValueError(
-            f"The statistic is {target.fit.stat.name}, not chi2gamma. "
-            "Select it with set_stat('chi2gamma') or Fit(..., stat=Chi2Gamma()), and fit again."
+            f"The statistic is {target.fit.stat.name}, not chi2gamma or chi2lambda. "
+            "Select one with set_stat('chi2gamma') or Fit(..., stat=Chi2Gamma()), and fit again."
         )
     return target
+
+
+def _session_fit(
+    session: Session, ids: list[private.Id], bkg: bool
+) -> tuple[tuple[private.Id, ...], Fit]:
+    has_spectra = hasattr(session, "fit_bkg")
+    if bkg and not has_spectra:
+        raise ValueError("bkg=True is for spectra, in sherpa.astro.ui.")
+    try:
+        return private.session_fit(session, ids, bkg)
+    except IdentifierErr as error:
+        if bkg or not has_spectra:
+            raise
+        try:
+            private.session_fit(session, ids, True)
+        except SherpaErr:
+            raise error from None
+        raise ValueError(
+            "Only the background has a model. To use what fit_bkg() fits, give bkg=True."
+        ) from None
 
 
 def _session(ids: list[private.Id]) -> Session:
@@ -59,7 +82,7 @@ def _session(ids: list[private.Id]) -> Session:
         sessions = list(filter(wanted, sessions)) or sessions[:1]
     if len(sessions) > 1:
         raise ValueError(
-            "Both sherpa.ui and sherpa.astro.ui have a chi2gamma fit. "
+            "Both sherpa.ui and sherpa.astro.ui have a fit of ours. "
             "Call clean() on one of them, or pass a sherpa.fit.Fit."
         )
     return sessions[0]

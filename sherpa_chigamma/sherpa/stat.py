@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
-from weakref import WeakKeyDictionary
+from weakref import ReferenceType, WeakKeyDictionary, WeakSet, ref
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,8 +15,9 @@ from ..core.bins import Bins
 from ..core.statistics import shift
 from ..core.types import FloatArray
 from ..core.warning import ChiGammaWarning, warn
-from ..inference.terms import GAMMA, Estimator, Terms
-from .datasets import bins_of, members
+from ..inference.grouping import FEW_COUNTS
+from ..inference.terms import GAMMA, LAMBDA, Estimator, Terms
+from .datasets import bins_of, grouped_to_few_counts, members
 from .private import ReducedStat
 
 #: The version of the state that is pickled, as in a saved session.
@@ -29,6 +30,13 @@ _FEW_COUNTS, _FEW_BINS = 10.0, 0.1
 
 class QValueWarning(ChiGammaWarning):
     """Sherpa's Q-value does not hold for these counts."""
+
+
+class GroupingWarning(ChiGammaWarning):
+    """The groups follow the source's counts, which biases χ²_γ."""
+
+
+_checked_groups: WeakKeyDictionary[Data, Bins] = WeakKeyDictionary()
 
 
 class Refinement(NamedTuple):
@@ -50,15 +58,15 @@ class CountsStat(ReducedStat):
             example = f"{type(self).__name__}(weights={{get_data(): 0.5}})"
             raise TypeError(f"weights must be a dict, as in {example}.")
         self._own = {data: _checked(data, each) for data, each in (weights or {}).items()}
-        self._refined: dict[Data, Refinement] = {}
+        self._refined: WeakKeyDictionary[Data, Refinement] | None = None
         self._terms: WeakKeyDictionary[Data, Terms] = WeakKeyDictionary()
         # Sherpa asks for the Q-value without saying of which data, so we note them each time.
-        self._latest: list[Terms] = []
-        self._told: set[bool] = set()
+        self._latest: list[ReferenceType[Data]] = []
+        self._told: WeakSet[Data] = WeakSet()
         super().__init__(self.label)
 
     def __getstate__(self) -> dict[str, Any]:
-        refined = [(data, *each) for data, each in self._refined.items()]
+        refined = [(data, *each) for data, each in (self._refined or {}).items()]
         return {"format": FORMAT, "weights": list(self._own.items()), "refined": refined}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -66,7 +74,8 @@ class CountsStat(ReducedStat):
             raise ValueError("This statistic was saved by a newer sherpa-chigamma. Upgrade it.")
         CountsStat.__init__(self)
         self._own = dict(state["weights"])
-        self._refined = {data: Refinement(*arrays) for data, *arrays in state["refined"]}
+        refined = {data: Refinement(*arrays) for data, *arrays in state["refined"]}
+        self._refined = WeakKeyDictionary(refined) if refined else None
 
     @staticmethod
     def calc_staterror(data: ArrayLike) -> FloatArray:
@@ -85,11 +94,8 @@ class CountsStat(ReducedStat):
         pairs = members(data, model)
         if self._own and any(each not in self._terms for each, _ in pairs):
             self._notice_reloaded([each for each, _ in pairs])
-        self._latest[:] = [self._terms_of(each) for each, _ in pairs]
-        pieces = [
-            terms.residuals(each.eval_model_to_fit(its_model))
-            for terms, (each, its_model) in zip(self._latest, pairs, strict=True)
-        ]
+        self._latest[:] = [ref(each) for each, _ in pairs]
+        pieces = [self._terms_of(each).residuals(each.eval_model_to_fit(m)) for each, m in pairs]
         residuals = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
         if residuals.size == 0:
             raise FitErr("nobins")
@@ -101,22 +107,26 @@ class CountsStat(ReducedStat):
 
     def goodness_of_fit(self, statval: float, dof: int) -> tuple[float | None, float | None]:
         """The reduced statistic and Sherpa's Q-value. A refined statistic has neither."""
-        if self._refined:
+        if self._refined is not None:
             return None, None
-        if not self._told and not all(map(_is_chi2, self._latest)):
-            self._told.add(True)
-            warn(
-                "The counts or their weights are too low for Sherpa's Q-value and reduced "
-                "statistic to mean anything. Test the fit with sherpa_chigamma.goodness(), and "
-                "take errors from sherpa_chigamma.calibrated_errors().",
-                QValueWarning,
-            )
+        for data in (each() for each in self._latest):
+            if data is not None and data not in self._told and not _is_chi2(self._terms[data]):
+                self._told.add(data)
+                errors = ", and take errors from sherpa_chigamma.calibrated_errors()"
+                warn(
+                    f"{data.name}: the counts or their weights are too low for Sherpa's Q-value "
+                    "and reduced statistic to mean anything. Test the fit with "
+                    f"sherpa_chigamma.goodness(){errors * self.estimator.least_squares}.",
+                    QValueWarning,
+                )
         reduced, qvalue = super().goodness_of_fit(statval, dof)
         return reduced, qvalue
 
     def _terms_of(self, data: Data) -> Terms:
         bins, known = bins_of(data), self._terms.get(data)
         if known is None or known.parts[0] is not bins:
+            if self.estimator is GAMMA:
+                check_groups(data)
             own = self._own_weights(data, bins.counts.size)
             weights = own * self._refined_weights(data, bins)
             known = self._terms[data] = Terms(self.estimator, [bins], own, weights)
@@ -143,9 +153,9 @@ class CountsStat(ReducedStat):
                     )
 
     def _refined_weights(self, data: Data, bins: Bins) -> FloatArray | float:
-        made = self._refined.get(data)
+        made = (self._refined or {}).get(data)
         if made is None:
-            if self._refined:
+            if self._refined is not None:
                 warn(f"{data.name} was not part of the refined fit, so it has plain χ²_γ weights.")
             return 1.0
         pairs = zip((made.values, made.variance), bins.shifted, strict=True)
@@ -185,18 +195,66 @@ class Chi2Gamma(CountsStat):
     label, estimator = "chi2gamma", GAMMA
 
 
+class Chi2Lambda(CountsStat):
+    """The paper's χ²_λ = 2 Σ [m − n + n ln(n/m)], extended to a subtracted background.
+
+    Select it with ``set_stat("chi2lambda")``. With no background it is Sherpa's ``cstat``. It
+    scatters less than χ²_γ on faint spectra, and needs no grouping and no refining. Sherpa's
+    ``conf``, ``covar`` and ``calc_mlr`` hold as they are. It takes all the data that `Chi2Gamma`
+    takes. Backgrounds follow the shifted-Poisson model of Yavuz & Fessler (1997).
+
+    Parameters
+    ----------
+    weights : dict, optional
+        As in `Chi2Gamma`. With weights, take errors from `calibrated_errors`.
+
+    Examples
+    --------
+    >>> from sherpa.data import Data1D
+    >>> from sherpa.fit import Fit
+    >>> from sherpa.models import Const1D
+    >>> data = Data1D("counts", [1, 2, 3, 4], [0, 1, 2, 5])
+    >>> round(Fit(data, Const1D(), Chi2Lambda()).fit().parvals[0], 3)
+    2.0
+    """
+
+    label, estimator = "chi2lambda", LAMBDA
+
+
+#: Our statistics, by their names in Sherpa.
+STATS = {each.label: each for each in (Chi2Gamma, Chi2Lambda)}
+
+
+def check_groups(data: Data) -> None:
+    """Warn, once for each set of bins, of groups that bias χ²_γ."""
+    if _checked_groups.get(data) is not (bins := bins_of(data)):
+        _checked_groups[data] = bins
+        if grouped_to_few_counts(data):
+            warn(
+                f"{data.name}: its groups follow the source's counts and hold fewer than "
+                f"{FEW_COUNTS}, which can bias χ²_γ's flux by 10%, and a refined one by 30%. "
+                "Use ungroup() (--ungroup), or χ²_λ (chi2lambda), which such groups do not bias.",
+                GroupingWarning,
+            )
+
+
 def terms_in(stat: CountsStat, data: Data) -> Terms:
     """The bins of `data`, with the weights that `stat` gives them."""
     return stat._terms_of(data)
 
 
-def refined(stat: CountsStat, factors: Mapping[Data, FloatArray] | None) -> Chi2Gamma:
+def refined(
+    stat: CountsStat, datasets: list[Data], factors: list[FloatArray] | None = None
+) -> Chi2Gamma:
     """A new statistic with the weights of `stat`, and these refinements; with None, with none."""
     made = Chi2Gamma(stat._own)
-    made._told.add(True)  # whoever refines knows of the Q-value
+    made._told.update([*stat._told, *datasets])  # whoever refines knows of the Q-value
     if factors is not None:
-        new = {data: Refinement(each, *bins_of(data).shifted) for data, each in factors.items()}
-        made._refined = stat._refined | new
+        new = {
+            data: Refinement(each, *bins_of(data).shifted)
+            for data, each in zip(datasets, factors, strict=True)
+        }
+        made._refined = WeakKeyDictionary({**(stat._refined or {}), **new})
     return made
 
 

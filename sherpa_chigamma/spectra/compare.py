@@ -9,7 +9,7 @@ from sherpa.astro.utils import calc_energy_flux
 
 from ..core.types import FloatArray, IntArray
 from ..core.warning import warn
-from ..ogip.load import Used, load
+from ..ogip.load import Used
 from ..output import require_writable
 from ..parallel import Workers, spread
 from ..sherpa.solution import solution_of
@@ -63,7 +63,7 @@ def compare(
     job: Job, counts: float | None, sims: int, seed: int, pool: Workers, plot: Path | None = None
 ) -> Comparison:
     """Fit a file, and fit `sims` simulations of it, scaled to `counts` source counts if given."""
-    loaded = load(job.file, job.folder, job.data)
+    loaded = job.load()
     if plot is not None:
         require_writable(plot, loaded.paths.values())
     data = loaded.data
@@ -105,7 +105,9 @@ def compare(
             for i, name in enumerate(names)
         }
         sound = {name: misses[name] for name in names if failed[name] <= _MOST_FAILED * sims}
-        verdicts[quantity] = _verdict(sound, resamples)
+        same = "cstat" in sound and sound.pop("chi2lambda", None) is not None
+        remark = " With no background, chi2lambda is cstat." * same
+        verdicts[quantity] = _verdict(sound, resamples) + remark
     return Comparison(
         job.file, loaded.used, seed, sims, counts or expected, truth, scores, failed, verdicts
     )

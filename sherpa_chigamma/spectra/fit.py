@@ -15,17 +15,17 @@ from ..core.warning import warn
 from ..inference.derivatives import Parameters, differences
 from ..inference.errors import calibrated_errors
 from ..inference.goodness import goodness
-from ..inference.refinement import refined_errors
 from ..inference.results import Goodness, ParameterErrors, warn_of_doubtful_errors, why_no_error
 from ..inference.solution import Solution
-from ..ogip.load import Loaded, Used, load
+from ..inference.terms import GAMMA, LAMBDA
+from ..ogip.load import Loaded, Used
 from ..output import require_writable, whole_file
 from ..sherpa.solution import solution_of, varying
 from .minimise import minimise
 from .options import Job
 from .quiet import collected_warnings, one_line
 
-_WORTH_REFINING = 0.8  # of an error
+_WORTH_SWITCHING = 0.8  # of an error
 _POOR_FIT = 0.01
 
 
@@ -48,6 +48,7 @@ class Report:
     statval: float = np.nan
     dof: int = 0
     pvalue: float = np.nan
+    pooled: bool = False
     parameters: tuple[Estimate, ...] = ()
     flux: Estimate = Estimate("flux", np.nan, np.nan)  # noqa: RUF009
     flux_band: tuple[float, float] = (np.nan, np.nan)
@@ -105,7 +106,7 @@ def assess(job: Job, solution: Solution) -> tuple[ParameterErrors, Goodness]:
 
 
 def _fit(job: Job, plot: Path | None) -> Report:
-    loaded = load(job.file, job.folder, job.data)
+    loaded = job.load()
     if plot is not None:
         require_writable(plot, loaded.paths.values())
     fit, source = minimise(loaded.data, job.fit)
@@ -125,6 +126,7 @@ def _fit(job: Job, plot: Path | None) -> Report:
         statval=test.statval,
         dof=loaded.used.bins - len(errors.parnames),
         pvalue=test.pvalue,
+        pooled=test.pooled,
         parameters=tuple(
             Estimate(name, value, error, why_no_error(errors, name) or "")
             for name, value, error in zip(
@@ -134,16 +136,19 @@ def _fit(job: Job, plot: Path | None) -> Report:
         flux=Estimate("flux", *flux),
         flux_band=band,
         used=loaded.used,
-        advice=None if job.fit.refine else _advice(errors, refined_errors(solution)),
+        advice=None if job.fit.refine else _advice(errors, solution),
     )
 
 
-def _advice(plain: ParameterErrors, refined: ParameterErrors) -> str | None:
-    ratios = np.nan_to_num(np.divide(refined.errors, plain.errors), nan=1.0)
-    if ratios.min() > _WORTH_REFINING:
+def _advice(errors: ParameterErrors, solution: Solution) -> str | None:
+    if solution.terms.estimator is not GAMMA:
         return None
-    name = plain.parnames[ratios.argmin()]
-    return f"--refine would shrink the error of {name} by about {1 - ratios.min():.0%}."
+    tighter = calibrated_errors(replace(solution, terms=replace(solution.terms, estimator=LAMBDA)))
+    ratios = np.nan_to_num(np.divide(tighter.errors, errors.errors), nan=1.0)
+    if ratios.min() > _WORTH_SWITCHING:
+        return None
+    name = errors.parnames[ratios.argmin()]
+    return f"--stat chi2lambda would shrink the error of {name} by about {1 - ratios.min():.0%}."
 
 
 def _save_plot(fit: Fit, path: Path) -> None:

@@ -1,4 +1,4 @@
-"""Take a spectrum and a model from rough starting values to the minimum of χ²_γ."""
+"""Take a spectrum and a model from rough starting values to the minimum of its statistic."""
 
 import numpy as np
 from sherpa.astro.data import DataPHA
@@ -12,7 +12,7 @@ from ..sherpa.datasets import bins_of
 from ..sherpa.inference import refine_fit
 from ..sherpa.powell import Powell
 from ..sherpa.solution import settle_fit
-from ..sherpa.stat import Chi2Gamma
+from ..sherpa.stat import STATS
 from .expression import build_model
 from .options import FitOptions
 
@@ -22,7 +22,7 @@ _AMPLITUDES = ("ampl", "norm", "c0", "flux", "area")
 def minimise(data: DataPHA, options: FitOptions) -> tuple[Fit, Model]:
     """The `Fit` at its minimum, and its source model."""
     source, chosen = build_model(options)
-    fit = Fit(data, data.get_full_response()(source), Chi2Gamma())
+    fit = Fit(data, data.get_full_response()(source), STATS[options.stat]())
     if bins_of(data).counts.size < len(source.thawedpars):
         raise ValueError("there are fewer bins than free parameters. Group less, or freeze some.")
     _guess_amplitudes(fit, [each for each in source.get_thawed_pars() if each not in chosen])

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass
 
+from ..ogip.load import Loaded, load
 from ..ogip.options import DataOptions
 
 
@@ -13,6 +14,7 @@ class FitOptions:
     values: tuple[tuple[str, float], ...] = ()
     frozen: tuple[str, ...] = ()
     refine: bool = False
+    stat: str = "chi2gamma"
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,10 @@ class Job:
     folder: str
     data: DataOptions
     fit: FitOptions
+
+    def load(self) -> Loaded:
+        """The spectrum, ready for this fit."""
+        return load(self.file, self.folder, self.data, self.fit.stat == "chi2gamma")
 
     @property
     def options(self) -> dict[str, object]:

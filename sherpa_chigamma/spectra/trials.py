@@ -1,6 +1,7 @@
 """Simulate spectra like a fitted one, and fit each with every statistic."""
 
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,26 +10,31 @@ from sherpa.fit import Fit
 from sherpa.utils.err import EstErr, FitErr
 
 from ..core.types import FloatArray
-from ..inference.background import background_runs, smooth
+from ..inference.background import background_level
 from ..inference.errors import calibrated_errors
-from ..ogip.load import load
-from ..ogip.selection import regroup
+from ..ogip.selection import group_by_background, regroup
 from ..sherpa.datasets import background_scale, fitted_channels
 from ..sherpa.solution import solution_of
-from ..sherpa.stat import Chi2Gamma
+from ..sherpa.stat import Chi2Gamma, Chi2Lambda, CountsStat
 from .expression import build_model
 from .fit import energy_flux, flux_band
 from .minimise import descend
 from .options import Job
 from .quiet import collected_warnings
 
-OURS = ("chi2gamma", "chi2gamma refined")
-_SHERPAS = {
+OURS = ("chi2gamma", "chi2gamma refined", "chi2lambda")
+
+_BACKGROUND_GROUP = 5  # counts: how wstat's careful users group
+_STATS = {
+    "chi2gamma": Chi2Gamma,
+    "chi2gamma refined": Chi2Gamma,
+    "chi2lambda": Chi2Lambda,
     "chi2gehrels": stats.Chi2Gehrels,
     "chi2xspecvar": stats.Chi2XspecVar,
     "chi2modvar": stats.Chi2ModVar,
     "cstat": stats.CStat,
     "wstat": stats.WStat,
+    "wstat grouped": stats.WStat,
 }
 
 
@@ -45,7 +51,7 @@ class Trials:
 
 def statistic_names(subtracted: bool) -> list[str]:
     """The statistics that are compared."""
-    return [*OURS, *(name for name in _SHERPAS if name != ("cstat" if subtracted else "wstat"))]
+    return [name for name in _STATS if not name.startswith("cstat" if subtracted else "wstat")]
 
 
 def run_trials(trials: Trials) -> FloatArray:
@@ -66,7 +72,7 @@ class _Twin:
     """A copy of the spectrum, whose counts are drawn from the fit."""
 
     def __init__(self, trials: Trials) -> None:
-        loaded = load(trials.job.file, trials.job.folder, trials.job.data)
+        loaded = trials.job.load()
         self.trials, self.band, self.data = trials, flux_band(trials.job, loaded), loaded.data
         data = self.data
         data.syserror = None  # the simulated counts have none
@@ -77,9 +83,7 @@ class _Twin:
             other = data.get_background(key)
             scale = background_scale(data, key)
             counts, scale = other.counts[self.positions], scale[self.positions]
-            scaled = trials.stretch * smooth(
-                scale * counts, np.ones(scale.size), background_runs(counts)
-            )
+            scaled = trials.stretch * background_level(scale * counts, scale, np.ones(scale.size))
             self.means.append((other, scaled / scale))
             level += scaled
             other.exposure *= trials.stretch
@@ -89,6 +93,7 @@ class _Twin:
         self.model = data.get_full_response()(self.source)
         expected = data.eval_model(self.model)[self.positions] + level
         self.means.append((data, np.maximum(expected, 0.0)))
+        self.rival = deepcopy(data)  # for wstat, in groups of its own
 
     def draw(self, rng: np.random.Generator) -> None:
         for data, mean in self.means:
@@ -100,9 +105,17 @@ class _Twin:
     def fit(self, name: str) -> FloatArray:
         """The values and errors that one statistic gives, starting from the truth."""
         self.source.thawedpars = self.trials.truth
-        if self.data.background_ids:
-            self.data.subtracted = name != "wstat"
-        fit = Fit(self.data, self.model, _SHERPAS.get(name, Chi2Gamma)())
+        data, model = self.data, self.model
+        if name == "wstat grouped":
+            data = self.rival
+            data.counts = self.data.counts
+            for key in data.background_ids:
+                data.get_background(key).counts = self.data.get_background(key).counts
+            group_by_background(data, _BACKGROUND_GROUP)
+            model = data.get_full_response()(self.source)
+        if data.background_ids:
+            data.subtracted = not name.startswith("wstat")
+        fit = Fit(data, model, _STATS[name]())
         failed = np.full((2, len(self.trials.truth) + 1), np.nan)
         try:
             verdict = descend(fit, refine=name == OURS[1])
@@ -117,7 +130,7 @@ class _Twin:
 
 def _covariance(fit: Fit) -> tuple[FloatArray, FloatArray]:
     """Ours is calibrated, and Sherpa's statistics get that of ``covar``. Also steps for a flux."""
-    if isinstance(fit.stat, Chi2Gamma):
+    if isinstance(fit.stat, CountsStat):
         solution = solution_of(fit)
         return calibrated_errors(solution).covariance, solution.steps
     size, found = len(fit.model.thawedpars), None

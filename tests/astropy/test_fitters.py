@@ -9,9 +9,11 @@ from astropy.stats import sigma_clip
 from astropy.utils.exceptions import AstropyUserWarning
 from pytest import approx
 from scipy import optimize, special
+from sherpa.astro.data import DataPHA
 from sherpa.data import Data1DInt
 from sherpa.fit import Fit
-from sherpa.models import PowLaw1D
+from sherpa.models import Gauss1D, PowLaw1D
+from sherpa.optmethods import NelderMead
 
 import sherpa_chigamma as cg
 from tests.helpers import EDGES, FOUR, paper_means, python
@@ -171,7 +173,7 @@ def test_the_other_statistics(statistic, method):
         (lambda: cg.PoissonFitter("chi2"), "Unknown statistic"),
         (lambda: cg.Chi2GammaFitter("newton"), "Unknown method"),
         (lambda: cg.Chi2GammaFitter().goodness(), "no fit"),
-        (lambda: cg.PoissonFitter("lambda")(line(), X, LINE, background=LINE), "Only"),
+        (lambda: cg.PoissonFitter("cash", "powell")(line(), X, LINE, background=LINE), "Only"),
         (lambda: cg.Chi2GammaFitter()(line(), X4, [1, 2, -3, 4]), "bin 2 .* negative"),
         (lambda: cg.Chi2GammaFitter()(line(), X4, [1, 2.5, 3, 4]), "bin 1 .* fractional"),
         (lambda: cg.Chi2GammaFitter()(line(), X4, FOUR, weights=[1, -1, 1, 1]), "negative"),
@@ -354,3 +356,31 @@ def test_a_start_outside_the_bounds_warns():
     with pytest.warns(cg.ChiGammaWarning, match="amplitude starts outside"):
         fitted = cg.Chi2GammaFitter()(models.Const1D(9, bounds={"amplitude": (0, 2)}), X4, FOUR)
     assert fitted.amplitude.value == approx(1.5)
+
+
+def test_lambda_subtracts_a_background_as_in_sherpa():
+    sky = np.random.default_rng(26).poisson(3, X.size)
+    data = DataPHA("", np.arange(1, 61), LINE, backscal=1)
+    data.set_background(DataPHA("", data.channel, sky, backscal=2))
+    data.subtract()
+    fit = Fit(data, Gauss1D(), cg.Chi2Lambda(), NelderMead())
+    fit.model.thawedpars = [10, 30, 10]
+    fwhm, pos, ampl = fit.fit().parvals
+    fitter = cg.PoissonFitter("lambda", calc_uncertainties=True)
+    fitted = fitter(models.Gaussian1D(1, 30, 3), data.channel, LINE, background=sky, scale=0.5)
+    assert fitted.parameters == approx([ampl, pos, fwhm / 2.35482], rel=1e-3)
+    assert fitted.stds["mean"] == approx(cg.calibrated_errors(fit).errors[1], rel=1e-2)
+    assert fitter.goodness().statval == approx(fit.calc_stat(), abs=1e-3)
+
+
+@pytest.mark.parametrize("statistic", ["gamma", "lambda"])
+@pytest.mark.parametrize("repeats", [1, 4])
+def test_the_order_of_the_rows_changes_nothing(statistic, repeats):
+    rng, x, found = np.random.default_rng(27), np.arange(400) // repeats, []
+    sky = np.linspace(1, 0.1, 400)
+    counts, background = rng.poisson([0.5 + sky, sky])
+    for order in (np.arange(400), rng.permutation(400)):
+        fitter = cg.PoissonFitter(statistic, calc_uncertainties=True)
+        fitted = fitter(models.Const1D(), x[order], counts[order], background=background[order])
+        found.append((fitted.amplitude.value, fitted.stds["amplitude"], fitter.goodness().pvalue))
+    assert found[1] == approx(found[0], rel=1e-4)

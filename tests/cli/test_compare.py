@@ -26,6 +26,7 @@ def test_it_finds_the_known_faults_and_says_when_cstat_wins(chigamma):
     assert list(scores) == [
         "chi2gamma",
         "chi2gamma refined",
+        "chi2lambda",
         "chi2gehrels",
         "chi2xspecvar",
         "chi2modvar",
@@ -38,7 +39,7 @@ def test_it_finds_the_known_faults_and_says_when_cstat_wins(chigamma):
     assert abs(scores["chi2gehrels"]["bias"]) > 5 * scores["chi2gehrels"]["bias_error"]
     assert scores["cstat"]["scatter"] < scores["chi2gamma"]["scatter"]
     assert any(verdict.startswith("cstat") for verdict in record["verdicts"].values())
-    assert len(Table.read("c.ecsv")) == 18
+    assert len(Table.read("c.ecsv")) == 21
     assert imread("c.png").std() > 0.05
 
 
@@ -47,7 +48,7 @@ def test_the_seed_alone_decides_the_numbers(chigamma, cluster):
         return chigamma("compare", "--sims", 12, "--group", 15, *flags).out
 
     first = run("--jobs", 1)
-    assert "wstat" in first
+    assert "wstat grouped" in first
     assert run("--scheduler", cluster) == first != run("--jobs", 2, "--seed", 1)
 
 

@@ -6,7 +6,7 @@ from matplotlib.image import imread
 from pytest import approx
 
 import sherpa_chigamma as cg
-from tests.helpers import COMMAND, edit, values
+from tests.helpers import COMMAND, column, edit, values
 
 PI = "3c273.pi"
 
@@ -41,14 +41,45 @@ def test_errors_flux_and_p_value_are_those_of_a_session(fit_json, quasar):
     assert record["flux"]["error"] == approx(fluxes.std(), rel=0.03)
 
 
-def test_refining_is_suggested_only_where_it_pays(fit_json, pha):
+def test_chi2lambda_is_suggested_only_where_it_pays(fit_json, pha):
     assert fit_json(PI)["advice"] is None
     swift = pha / "target_sr.pha", "--rmf", pha / "swxpc0to12s6_20130101v014.rmf.gz"
     swift += "--arf", pha / "target_sr.arf"
-    plain, refined = fit_json(*swift), fit_json(*swift, "--refine")
-    assert "--refine" in plain["advice"]
-    assert refined["advice"] is None
-    assert refined["parameters"][0]["error"] < 0.85 * plain["parameters"][0]["error"]
+    plain = fit_json(*swift)
+    assert "--stat chi2lambda" in plain["advice"]
+    for flag in ("--refine", "--stat=chi2lambda"):
+        tighter = fit_json(*swift, flag)
+        assert tighter["advice"] is None
+        assert tighter["parameters"][0]["error"] < 0.85 * plain["parameters"][0]["error"]
+
+
+def test_chi2lambda(fit_json, chigamma):
+    record = fit_json(PI, "--ungroup", "--stat", "chi2lambda", "--refine")
+    assert (record["stat"], fit_json(PI)["stat"]) == ("chi2lambda", "chi2gamma")
+    assert values(record) == approx([1.896, 1.823e-4], rel=2e-3)
+    assert "not needed" in record["warnings"][0]
+    assert "chi2lambda = " in chigamma("fit", "--stat", "chi2lambda").out
+
+
+def test_a_file_grouped_to_one_count(fit_json, chigamma):
+    counts = column(PI, "COUNTS") * (np.arange(1024) < 400)
+    starts = np.r_[True, counts[:-1] > 0]
+    tail = np.arange(1024) > np.flatnonzero(counts)[-1]
+    edit(PI, columns={"COUNTS": counts, "GROUPING": 2 * starts - 1, "QUALITY": 2 * tail})
+    record, single = fit_json(PI), fit_json(PI, "--ungroup")
+    assert (record["used"]["channels"], record["used"]["bad_channels"]) == (446, 0)
+    assert values(record) == values(single)
+    assert "single channels are used" in record["warnings"][0]
+    assert "single channels are used" in chigamma("transform", PI, "out.pha").out
+    assert fit_json(PI, "--stat", "chi2lambda")["used"]["grouping"] == "the file's"
+    obeyed = fit_json(PI, "--group", 2)
+    assert (obeyed["used"]["grouping"], obeyed["used"]["channels"]) == ("2 counts", 446)
+    assert "can bias" in obeyed["warnings"][0]
+
+
+def test_dubious_channels_between_groups_stay_out_when_the_groups_are_dropped(fit_json):
+    edit(PI, columns={"QUALITY": 2 * np.isin(np.arange(1024), [200, 201])})
+    assert fit_json(PI, "--ungroup")["used"]["bad_channels"] == 2
 
 
 @pytest.mark.parametrize("factor", ["1e-12", "1", "1e9"])

@@ -4,7 +4,7 @@ from pytest import approx
 
 from sherpa_chigamma.core.bins import make_bins
 from sherpa_chigamma.core.statistics import Background
-from sherpa_chigamma.inference.background import background_runs, smooth, smooth_from_neighbours
+from sherpa_chigamma.inference.background import background_level
 from sherpa_chigamma.inference.moments import Expectation, moments
 from sherpa_chigamma.inference.terms import GAMMA
 from tests.helpers import poisson_grid
@@ -29,6 +29,8 @@ def test_moments_and_their_derivatives_against_direct_sums(m, beta, a):
     h = 1e-4
     by_model = (summed(m + h, beta, a) - summed(m - h, beta, a))[2] / (2 * h)
     by_background = (summed(m, beta + h, a) - summed(m, beta - h, a))[2] / (2 * h)
+    bend = (summed(m, 1.01 * beta, a) + summed(m, 0.99 * beta, a) - 2 * expected)[2] / 2
+    assert found.term_bend[0, 0] == approx(bend / (0.01 * beta) ** 2, rel=0.02, abs=1e-5)
     assert found.term_by_model[0] == approx(by_model, rel=1e-3, abs=1e-4)
     assert found.term_by_background[0, 0] == approx(by_background, rel=1e-3, abs=1e-4)
 
@@ -54,13 +56,27 @@ def test_a_group_whose_scale_varies_is_unbiased_with_a_systematic_error():
     assert p @ ((bins.values - m) / bins.variance) == approx(0, abs=1e-12)
 
 
-def test_smoothing_keeps_the_total_and_follows_a_step():
-    counts = np.random.default_rng(3).poisson(np.repeat([0.2, 5.0], 500)).astype(float)
-    level = smooth(counts, np.ones(1000), background_runs(counts))
-    assert level.sum() == approx(counts.sum())
-    assert (level[:350].mean(), level[550:].mean()) == approx((0.2, 5), rel=0.25)
+def level(counts, width=None):
+    counts = np.array(counts, dtype=float)
+    ones = np.ones(counts.size)
+    return background_level(counts / 2, ones / 2, ones if width is None else np.array(width)) * 2
 
 
-def test_the_estimate_for_weights_leaves_the_bin_itself_out():
-    found = smooth_from_neighbours(np.array([2.0, 90, 4]), np.array([1.0, 2, 1]), np.arange(3))
-    assert found[1] == approx(6)
+def test_the_level_follows_a_step():
+    found = level(np.random.default_rng(3).poisson(np.repeat([0.2, 5.0], 500)))
+    assert (found[:350].mean(), found[550:].mean()) == approx((0.2, 5), rel=0.15)
+
+
+def test_a_window_is_centred_leaves_its_bin_out_and_widens_to_eight_counts():
+    assert level([9, 3, 1, 2, 7, 2, 3, 9])[[0, 4]] == approx([13 / 4, 8 / 4])
+    assert level([9, 20, 15], [1.0, 2, 1])[1] == approx(24)
+
+
+def test_a_sparse_background_gets_one_more_count():
+    assert level([0, 0, 0, 0, 0]) == approx([1 / 4] * 5)
+    assert level([1, 0, 1, 0, 0, 0, 0, 1, 0, 1])[[1, 4]] == approx([3 / 2, 3 / 6])
+
+
+def test_a_background_line_or_a_single_bin_keeps_its_own_level():
+    assert level([50, 50, 50, 900, 50, 50, 50])[[0, 3]] == approx([50, 900])
+    assert level([7]) == approx([7])

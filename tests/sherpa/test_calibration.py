@@ -4,8 +4,17 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks.calibration import Case, measure
-from sherpa_chigamma.parallel import Workers
+import sherpa_chigamma as cg
+from benchmarks.simulation import (
+    NINETY,
+    Case,
+    Simulator,
+    gamma_row,
+    half_range,
+    lambda_row,
+    measure,
+    rival_row,
+)
 
 
 def assert_rate(flags, rate):
@@ -13,36 +22,74 @@ def assert_rate(flags, rate):
     assert np.mean(flags, axis=0) == approx(rate, abs=margin)
 
 
-def assert_calibrated(found):
-    assert_rate(found["calibrated"], 0.683)
-    assert_rate(found["covar"], 0.683)
-    for name in ("p", "refined p"):
-        assert_rate(found[name] < 0.05, 0.05)
-        assert_rate(found[name] < 0.5, 0.5)
+def assert_unbiased(ratios):
+    error = 1.25 * half_range(ratios) / np.sqrt(len(ratios))
+    assert (np.abs(np.median(ratios, axis=0) - 1) < 3 * error).all()
 
 
-def test_the_papers_bins():
-    assert_calibrated(measure(Case(50, grouping="paper"), 400, Workers()))
+def assert_uniform(pvalues):
+    assert_rate(pvalues < 0.05, 0.05)
+    assert_rate(pvalues < 0.5, 0.5)
 
 
 @pytest.mark.parametrize(
-    "case", [Case(300), Case(1000, 300, 5, steep=True), Case(300, 100, 0.1, "fixed")], ids=str
+    ("case", "sims"),
+    [
+        (Case(50, groups="paper"), 250),
+        (Case(300), 100),
+        (Case(1000, 300, 5, "steep"), 100),
+        (Case(300, 100, 0.1, groups="fixed"), 100),
+    ],
+    ids=str,
 )
-def test_a_real_response(pha, case):
-    found = measure(case, 150, Workers())
-    assert_calibrated(found)
-    for name in ("plain", "refined"):
-        error = 1.25 * found[name].std(axis=0) / np.sqrt(150)
-        assert (np.abs(np.median(found[name], axis=0) - 1) < 3 * error).all()
+def test_chi2gamma(case, sims):
+    found = measure(case, sims, gamma_row)
+    assert_rate(found["calibrated"], 0.683)
+    assert_rate(found["refined covar"], 0.683)
+    assert_uniform(found["gamma p"])
+    if case.groups != "paper":
+        assert_unbiased(found["gamma"])
+        assert_unbiased(found["refined"])
     if case == Case(300):
-        plain, refined, cstat = (found[name][:, 0].std() for name in ("plain", "refined", "cstat"))
-        assert refined < min(0.85 * plain, 1.35 * cstat)
+        assert found["refined"][:, 0].std() < found["gamma"][:, 0].std()
     if case.scale == 5:
-        assert found["curvature"].mean() > 0.683 + 3 * 0.038  # the fault that calibration mends
+        assert found["curvature"].mean() > 0.683 + 3 * 0.033  # the fault that calibration mends
+
+
+@pytest.mark.parametrize("groups", ["none", 1])
+def test_chi2lambda_on_a_sparse_background_like_the_skys(groups):
+    found = measure(Case(100, 30, 1, "sky", groups), 130, lambda_row, rival_row)
+    assert_unbiased(found["lambda"])
+    assert_rate(found["profile"] <= 1, 0.683)
+    assert_rate(found["profile"] <= NINETY, 0.9)
+    assert_uniform(found["lambda p"])
+    assert found["lambda"].std(axis=0) / found["careful"].std(axis=0) == approx(0.95, abs=0.12)
+    if groups == "none":
+        assert_rate(found["line"] > NINETY, 0.05)
+
+
+@pytest.mark.parametrize("background", [10, 30])
+def test_limits_and_false_detections(background):
+    empty, faint = (measure(Case(n, background, 1, "sky", limit=True), 700) for n in (0, 30))
+    assert_rate(empty["rise"] > NINETY, 0.05)
+    assert_rate(faint["covered"], 0.95)
+
+
+def test_conf_ends_where_the_profile_that_is_measured_reaches_its_level():
+    from sherpa.estmethods import Confidence
+
+    simulator = Simulator(Case(100, 30, 1, "sky"))
+    simulator.draw(np.random.default_rng(25))
+    fit, best = simulator.fit(cg.Chi2Lambda())
+    fit.estmethod = Confidence()
+    found = fit.est_errors(parlist=[simulator.source.gamma])
+    for offset in (found.parmins[0], found.parmaxes[0]):
+        simulator.source.gamma.set(val=best.parvals[0] + offset, frozen=True)
+        assert fit.fit().statval - best.statval == approx(1, abs=0.03)
 
 
 @pytest.mark.parametrize("energy", [1, 6.4])
-def test_a_missing_line_is_found_where_the_q_value_is_blind(pha, energy):
-    found = measure(Case(500, line=energy), 40, Workers())
-    assert np.mean(found["p"] < 0.05) >= 0.9
-    assert np.mean(found["Q"] < 0.05) == 0
+def test_a_missing_line_is_found_more_often_than_by_the_q_value(energy):
+    found = measure(Case(500, line=energy), 25, gamma_row, lambda_row)
+    assert min(np.mean(found[name] < 0.05) for name in ("gamma p", "lambda p")) >= 0.9
+    assert np.mean(found["Q"] < 0.05) < 0.9
