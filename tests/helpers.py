@@ -1,5 +1,6 @@
 """References that share no code with the package, and tools for making test files."""
 
+import importlib.util
 import signal
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import pytest
 import sherpa
 from astropy.io import fits
 from scipy import stats
@@ -17,6 +19,9 @@ EXAMPLE = Path(sherpa.__file__).parent / "astro/datastack/tests/data/3c273.pi"
 COMMAND = str(Path(sys.executable).with_name("chigamma"))
 FOUR = [0, 1, 2, 5]
 EDGES = np.linspace(0.095, 0.845, 16)
+needs_xspec = pytest.mark.skipif(
+    not importlib.util.find_spec("xspectrampoline"), reason="the extra xspec has no wheel here"
+)
 
 
 def paper_means(total, slope=2.0):

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 #: The header keyword that marks a spectrum written by ``chigamma transform``.
 EXPORT_KEYWORD = "CHIGAMMA"
 
+PLANCK = 12.39841874  # keV Å, Sherpa's value
+
 # Each entry holds a copy of all that its bins were made from. Users change arrays in place,
 # so nothing less than comparing the contents can show that an entry is still right.
 _cache: WeakKeyDictionary[Data, tuple[list[object], Bins]] = WeakKeyDictionary()

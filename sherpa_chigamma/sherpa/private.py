@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import builtins
 import gc
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import sherpa
@@ -58,7 +60,8 @@ def live_sessions() -> list[Session]:
     session_type = getattr(sys.modules.get("sherpa.ui.utils"), "Session", None)
     if session_type is None:
         return []
-    return [each for each in gc.get_objects() if issubclass(type(each), session_type)]
+    # One that is still empty is being restored, and that is what imports us.
+    return [s for s in gc.get_objects() if issubclass(type(s), session_type) and vars(s)]
 
 
 def add_choice(session: Session, choice: Stat | OptMethod) -> None:
@@ -79,3 +82,15 @@ def store_results(session: Session, results: FitResults) -> None:
     """Make `results` what the session's ``get_fit_results`` returns."""
     _get(session, "_fit_results")
     session._fit_results = results
+
+
+def model_wrapper(ui: ModuleType, name: str) -> object:
+    """What makes components of a kind in a UI module's session, as ``powlaw1d`` does."""
+    return _get(_get(ui, "_session"), "_model_types")[name]
+
+
+def publish(ui: ModuleType, names: Mapping[str, object]) -> None:
+    """Add names to a UI module, and to scripts that have already imported all of its own."""
+    vars(ui).update(names)
+    vars(ui)["__all__"] = tuple(dict.fromkeys((*ui.__all__, *names)))
+    vars(builtins).update(names)  # where Sherpa puts its model components too

@@ -1,0 +1,113 @@
+"""XSPEC's models by name: Sherpa's own where it has them, and otherwise ours."""
+
+import functools
+from importlib import import_module
+from types import ModuleType
+
+from sherpa.models import Model, Parameter
+
+from . import private, xspec_models
+from . import xspec_library as library
+from .xspec_library import Tables, XspecError
+
+
+def add_xspec_models(abund: str = "angr") -> None:
+    """Give Sherpa the XSPEC models that need no data files, as CIAO's Sherpa names them.
+
+    These are ``xstbabs``, ``xsztbabs``, ``xsphabs``, ``xszphabs``, ``xswabs``, ``xspowerlaw``,
+    ``xszpowerlw``, ``xscutoffpl``, ``xsdiskbb``, ``xsbbody``, ``xsbbodyrad``, ``xsgaussian``,
+    ``xsbremss`` and ``xsnthcomp``. ``set_xsabund``, ``set_xsxsect`` and their ``get_`` partners
+    come with them. A Sherpa that has its own XSPEC models keeps those.
+
+    Parameters
+    ----------
+    abund : str
+        The table of abundances, for the whole process. ``tbabs`` was made for "wilm".
+
+    Raises
+    ------
+    ValueError
+        If the extra ``xspec`` is not installed, or the table is unknown.
+    """
+    set_xsabund(abund)
+    if _own():
+        return
+    ui = import_module("sherpa.astro.ui")
+    names: dict[str, object] = {f"xs{kind}": _Absent(kind) for kind in library.definitions()}
+    for session in private.live_sessions():
+        for kind in library.OFFERED:
+            session.add_model(xspec_models.model_class(kind))
+    names |= {f"xs{kind}": private.model_wrapper(ui, f"xs{kind}") for kind in library.OFFERED}
+    names |= {each.__name__: each for each in (set_xsabund, get_xsabund, set_xsxsect, get_xsxsect)}
+    private.publish(ui, names)
+
+
+def set_xsabund(abundance: str) -> None:
+    """Choose the table of abundances by its name."""
+    if own := _own():
+        own.set_xsabund(abundance)
+    else:
+        xspec_models.choose_tables(abund=abundance)
+
+
+def set_xsxsect(name: str) -> None:
+    """Choose the cross-sections by their name."""
+    xspec_models.choose_tables(xsect=name)
+
+
+def get_xsabund() -> str:
+    """The name of the table of abundances."""
+    return tables().abund
+
+
+def get_xsxsect() -> str:
+    """The name of the cross-sections."""
+    return tables().xsect
+
+
+def tables() -> Tables:
+    """The abundances and the cross-sections that are in use."""
+    own = _own()
+    return Tables(own.get_xsabund(), own.get_xsxsect()) if own else xspec_models.tables()
+
+
+def model_class(kind: str) -> type[Model] | None:
+    """The class of an XSPEC model, by its name without "xs"; None if XSPEC has no such model."""
+    if own := _own():
+        found = (getattr(own, name) for name in own.__all__ if name.lower() == f"xs{kind}")
+        return next((each for each in found if isinstance(each, type)), None)
+    try:
+        known = kind in library.definitions()
+    except XspecError:  # without the library, only its best known names can be told from a slip
+        known = kind in (*library.OFFERED, "apec", "vapec", "mekal", "bknpower", "zgauss")
+    return xspec_models.model_class(kind) if known else None
+
+
+def columns(model: Model) -> list[Parameter]:
+    """The column densities of a model's XSPEC absorbers."""
+    kind = getattr(_own() or xspec_models, "XSMultiplicativeModel")  # noqa: B009
+    absorbers = {id(part): part for part in model if isinstance(part, kind)}.values()
+    return [each for part in absorbers for each in part.pars if each.name.lower() == "nh"]
+
+
+@functools.cache
+def _own() -> ModuleType | None:
+    try:
+        return import_module("sherpa.astro.xspec")
+    except ImportError:
+        return None
+
+
+class _Absent:
+    """Stands under the name of a model that is not offered, to say why."""
+
+    def __init__(self, kind: str) -> None:
+        self._kind = kind
+
+    def __call__(self, *_: object) -> None:
+        library.definition(self._kind)
+
+    def __getattr__(self, name: str) -> None:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        self()
