@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import markdown
+from benchmarks.common import markdown, resumed
 from benchmarks.simulation import (
     NINETY,
     Case,
@@ -21,10 +21,8 @@ from benchmarks.simulation import (
     rival_row,
     simulate,
 )
-from sherpa_chigamma.output import whole_file
-from sherpa_chigamma.parallel import spread, workers
+from sherpa_chigamma.parallel import workers
 
-CHUNK = 100
 FLAT = [(100,), (300,), (3000,), (300, 100, 0.1), (300, 300, 1), (1000, 300, 5)]
 SKY = [(25, 30, 1, "sky"), (100, 10, 1, "sky"), (100, 30, 1, "sky"), (300, 300, 1, "sky")]
 
@@ -37,18 +35,8 @@ CASES += [Case(n, b, 1, "sky", limit=True) for b in (10, 30, 300) for n in (0, 3
 CASES = [replace(each, response="9774") for each in CASES]
 
 
-def results(cases, sims, folder, pool):
-    parts = gamma_row, lambda_row, rival_row
-    tasks = [(c, i, min(CHUNK, sims - i), parts) for i in range(0, sims, CHUNK) for c in cases]
-    paths = {task: folder / "{}-from{}-size{}.npz".format(*task[:3]) for task in tasks}
-    missing = [task for task in tasks if not paths[task].exists()]
-    folder.mkdir(parents=True, exist_ok=True)
-    for position, found in spread(simulate, missing, pool, "Simulating"):
-        with whole_file(paths[missing[position]]) as target:
-            np.savez(target, **found)
-    for case in cases:
-        chunks = [dict(np.load(paths[task])) for task in tasks if task[0] == case]
-        yield case, {name: np.concatenate([each[name] for each in chunks]) for name in chunks[0]}
+def every_row(task):
+    return simulate((*task, (gamma_row, lambda_row, rival_row)))
 
 
 def rate(flags):
@@ -105,7 +93,7 @@ def main():
     options = parser.parse_args()
     cases, tables = [each for each in CASES if options.only in str(each)], {}
     with workers(options.jobs) as pool:
-        for case, found in results(cases, options.sims, options.keep, pool):
+        for case, found in resumed(every_row, cases, options.sims, options.keep, pool):
             label = {"Source": case.source, "Background": case.background}
             label |= {"Scale": case.scale or "", "Shape": case.shape if case.scale else ""}
             for title, row in cells(case, found).items():

@@ -9,6 +9,13 @@ import time
 import timeit
 from pathlib import Path
 
+import numpy as np
+
+from sherpa_chigamma.output import whole_file
+from sherpa_chigamma.parallel import spread
+
+CHUNK = 100
+
 
 def data_file(name):
     folder = os.environ.get("CHIGAMMA_TEST_DATA")
@@ -26,6 +33,20 @@ def chandra_response(name):
 
     stem = str(EXAMPLE.with_suffix("")) if name == "3c273" else data_file(name)
     return read_arf(f"{stem}.arf"), read_rmf(f"{stem}.rmf")
+
+
+def resumed(simulate, cases, sims, folder, pool):
+    """Each case with its arrays from `simulate((case, first, size))`, whose parts are kept."""
+    tasks = [(c, i, min(CHUNK, sims - i)) for i in range(0, sims, CHUNK) for c in cases]
+    paths = {task: folder / "{}-from{}-size{}.npz".format(*task) for task in tasks}
+    missing = [task for task in tasks if not paths[task].exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    for position, found in spread(simulate, missing, pool, "Simulating"):
+        with whole_file(paths[missing[position]]) as target:
+            np.savez(target, **found)
+    for case in cases:
+        chunks = [dict(np.load(paths[task])) for task in tasks if task[0] == case]
+        yield case, {name: np.concatenate([each[name] for each in chunks]) for name in chunks[0]}
 
 
 def best_times(*calls, number=1, repeat=7):

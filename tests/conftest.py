@@ -79,7 +79,7 @@ def fit_json(chigamma):
     """The record of a fit at 0.5-7 keV, which must succeed."""
 
     def run(file, *arguments):
-        result = chigamma("fit", file, "--energy", "0.5:7", "--json", *arguments)
+        result = chigamma("fit", "--energy", "0.5:7", "--json", file, *arguments)
         assert result.status == 0, result.err
         (record,) = result.records
         return record

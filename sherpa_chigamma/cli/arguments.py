@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
@@ -38,11 +39,50 @@ def _number(text: str) -> float:
         return math.nan
 
 
-def _energy(text: str) -> tuple[float, float]:
-    low, _, high = text.partition(":")
-    if not 0 <= _number(low) < _number(high) < math.inf:
-        raise argparse.ArgumentTypeError("give LO:HI in keV with LO below HI, as in 0.5:7")
-    return float(low), float(high)
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
+_END = rf"({_NUMBER})? *([kmgt]?ev)?"
+_RANGE = re.compile(rf" *{_END} *([:\-–]) *{_END} *", re.IGNORECASE | re.ASCII)
+_KEV = {"ev": 1e-3, "kev": 1.0, "mev": 1e3, "gev": 1e6, "tev": 1e9}
+
+
+def _range(text: str) -> tuple[float, float]:
+    """LO:HI in keV. An end that is left out is infinite."""
+    found = _RANGE.fullmatch(text)
+    if found and (found[1] or found[4]) and (found[3] == ":" or (found[1] and found[4])):
+        units = found[2] or found[5] or "keV", found[5] or found[2] or "keV"
+        ends = found[1] or "-inf", found[4] or "inf"
+        low, high = (float(n) * _KEV[unit.lower()] for n, unit in zip(ends, units, strict=True))
+        if low < high and high > 0:
+            return low, high
+    raise argparse.ArgumentTypeError(
+        "give LO:HI in keV with LO below HI, as in 0.5:7, with a point for decimals"
+    )
+
+
+def _energy(text: str) -> tuple[float | None, ...]:
+    """The ends of ranges, in order and with overlaps merged. None is an open end."""
+    ends: list[float] = []
+    for low, high in sorted(map(_range, text.split(","))):
+        if ends and low <= ends[-1]:
+            ends[-1] = max(high, ends[-1])
+        else:
+            ends += low, high
+    if not any(map(math.isfinite, ends)):
+        raise argparse.ArgumentTypeError("these ranges cover all energies: leave --energy out")
+    return tuple(each if math.isfinite(each) else None for each in ends)
+
+
+def _band(text: str) -> tuple[float, float]:
+    low, high = _range(text)
+    if not 1e-6 <= low < high <= 1e15:
+        raise argparse.ArgumentTypeError("give both ends, between 1e-6 and 1e15 keV")
+    return low, high
+
+
+def _percent(text: str) -> float:
+    if not 50 <= (value := _number(text.removesuffix("%"))) <= 99.99995:
+        raise argparse.ArgumentTypeError("give a percentage from 50 to 99.99995, as in 90")
+    return value
 
 
 def _counts(text: str) -> float:
@@ -74,7 +114,13 @@ def _tables(text: str) -> tuple[int, ...]:
 def _add_data_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("data")
     add = group.add_argument
-    add("--energy", type=_energy, metavar="LO:HI", help="the range in keV (default: all)")
+    add(
+        "--energy",
+        type=_energy,
+        action="append",
+        metavar="LO:HI",
+        help="the range in keV, or several as in 0.5:2,3:7 (default: all)",
+    )
     grouping = group.add_mutually_exclusive_group().add_argument
     grouping("--group", type=_whole(1, 10**9), metavar="N", help="regroup to N counts a bin")
     grouping("--ungroup", action="store_true", help="use single channels, not the file's groups")
@@ -95,14 +141,16 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
         "--model",
         default="powlaw1d",
         metavar="EXPR",
-        help="Sherpa's model names, numbers and arithmetic (default: powlaw1d)",
+        help="Sherpa's and XSPEC's model names, numbers and arithmetic (default: powlaw1d)",
     )
     repeated: dict[str, Any] = {"action": "append", "default": []}
     add("--set", type=_assignment, metavar="PAR=VALUE", help="a starting value", **repeated)
     add("--freeze", metavar="PAR", help="hold a parameter at its value", **repeated)
+    add("--abund", metavar="NAME", help="the abundances of XSPEC's absorbers (default: angr)")
     add("--stat", choices=("chi2gamma", "chi2lambda"), help="the statistic (default: chi2gamma)")
     add("--refine", action="store_true", help="refit chi2gamma with the weights of least variance")
     add = parser.add_argument_group("output").add_argument
+    add("--flux-band", type=_band, metavar="LO:HI", help="in keV (default: the fitted range)")
     add("--json", action="store_true", help="print one line of JSON for each spectrum")
     add("--plot", type=_file_ending(*_PLOT_SUFFIXES), metavar="F", help="save a plot")
     tables = _file_ending(".ecsv", ".fits", ".csv")
@@ -133,6 +181,12 @@ def parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "Fit spectra, with errors and a p-value that hold at low counts.")
     fit.add_argument("files", nargs="*", metavar="FILE", help=f"OGIP spectra {example}")
+    fit.add_argument(
+        "--joint", action="store_true", help="fit the files together, with a factor for each"
+    )
+    fit.add_argument(
+        "--confidence", type=_percent, metavar="PERCENT", help="intervals and limits, by chi2lambda"
+    )
     _add_fit_options(fit)
 
     transform = command("transform", "Export a spectrum on which plain chi-square is chi2gamma.")

@@ -9,14 +9,14 @@ from ..ogip.table import require_table_path, write_table
 from ..parallel import workers
 from ..spectra.compare import Comparison, Measured, compare
 from ..spectra.quiet import blaming, collected_warnings
-from .display import say, show_json, show_table, show_used, show_warnings
-from .jobs import free_names, make_jobs
+from .display import say, show_json, show_table, show_tables, show_used, show_warnings
+from .jobs import make_jobs, model_of
 
 
 def run(args: Namespace) -> int:
     """Compare the statistics on simulations of one spectrum."""
     (job,) = make_jobs(args, [] if args.file is None else [args.file])
-    free_names(job)
+    model_of(job)
     if args.table:
         require_table_path(args.table, [Path(job.file)])
     try:
@@ -31,9 +31,10 @@ def run(args: Namespace) -> int:
             show_json({"file": job.file, "error": str(error)})
         raise
 
+    tables = result.tables._asdict() if result.tables else {}
     if args.json:
         shared = ("file", "seed", "sims", "source_counts", "verdicts")
-        record = {name: getattr(result, name) for name in shared}
+        record = {name: getattr(result, name) for name in shared} | tables
         show_json(
             record | {"scores": _rows(result), "used": asdict(result.used), "warnings": messages}
         )
@@ -42,7 +43,7 @@ def run(args: Namespace) -> int:
         show_warnings(messages)
     if args.table:
         run_itself = {"file": job.file, "seed": result.seed, "source_counts": result.source_counts}
-        notes = {"warnings": " | ".join(messages)}
+        notes = {"warnings": " | ".join(messages)} | tables
         write_table(args.table, [run_itself | row | notes for row in _rows(result)], job.options)
     if args.plot:
         from ..spectra.compare_plot import save_comparison
@@ -70,6 +71,7 @@ def _show_text(result: Comparison) -> None:
         return f"{value:{sign}.1f} +/- {error:.1f}"
 
     show_used(result.file, result.used)
+    show_tables(result.tables)
     say()
     say(
         f"{result.sims} simulations of the fit, with {result.source_counts:.0f} source counts and "

@@ -18,6 +18,7 @@ from ..output import printable
 
 if TYPE_CHECKING:
     from ..ogip.load import Used
+    from ..sherpa.xspec_library import Tables
 
 # A rule under the heads, in ASCII for any terminal or log.
 _RULE = box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
@@ -72,6 +73,12 @@ def show_used(file: str, used: Used) -> None:
         ("Channels", f"{used.channels} used; left out: {left_out}"),
     ):
         say(f"{label:<11}{text}")
+
+
+def show_tables(tables: Tables | None) -> None:
+    """Say what an absorber was computed with, if there is one."""
+    if tables:
+        say(f"{'Absorber':<11}{tables}")
 
 
 def show_warnings(messages: Iterable[str]) -> None:

@@ -4,15 +4,21 @@ import os
 from argparse import Namespace
 
 from ..ogip.load import EXAMPLE, EXAMPLE_ENERGY
+from ..ogip.locate import is_none
 from ..ogip.options import DataOptions
-from ..spectra.expression import ModelError, build_model
+from ..spectra.expression import Built, ModelError, build_model
 from ..spectra.options import FitOptions, Job
 from .arguments import UsageError
 
 
 def make_jobs(args: Namespace, files: list[str]) -> list[Job]:
-    """A job for each file, or for the example spectrum if there is none."""
-    energy = args.energy or (None if files else EXAMPLE_ENERGY)
+    """A job for each file, or one for a joint fit, or one for the example spectrum."""
+    ranges, remarks = args.energy or [None if files else EXAMPLE_ENERGY], []
+    energy = ranges[-1]
+    if len(set(ranges)) > 1:
+        ends = ["" if end is None else f"{end:g}" for each in ranges for end in each]
+        joined = ",".join(map(":".join, zip(ends[::2], ends[1::2], strict=True)))
+        remarks.append(f"Only the last --energy is used. For them all, give --energy {joined}.")
     data = DataOptions(
         energy,
         args.group,
@@ -23,18 +29,34 @@ def make_jobs(args: Namespace, files: list[str]) -> list[Job]:
         args.bkg,
         args.row,
     )
-    fit = FitOptions()
-    if "model" in args:
-        fit = FitOptions(
-            args.model, tuple(args.set), tuple(args.freeze), args.refine, args.stat or fit.stat
-        )
-    folder = os.getcwd()
-    return [Job(file, folder, data, fit) for file in files or [str(EXAMPLE)]]
+    fit = _fit_options(args) if "model" in args else FitOptions()
+    folder, files = os.getcwd(), files or [str(EXAMPLE)]
+    if not getattr(args, "joint", False):
+        return [Job(file, folder, data, fit, (), tuple(remarks)) for file in files]
+    for flag in ("rmf", "arf"):
+        if files[1:] and not is_none(getattr(args, flag) or ""):
+            remarks.append(f"--{flag} is used for every spectrum of the joint fit.")
+    return [Job(files[0], folder, data, fit, tuple(files), tuple(remarks))]
 
 
-def free_names(job: Job) -> list[str]:
-    """The names of the model's free parameters. A mistake in the model is wrong usage."""
+def _fit_options(args: Namespace) -> FitOptions:
+    confidence = getattr(args, "confidence", None)
+    if confidence and (args.stat == "chi2gamma" or args.refine):
+        given = "--refine" if args.refine else "--stat chi2gamma"
+        raise UsageError(f"--confidence needs chi2lambda: leave out {given}.")
+    stat = args.stat or ("chi2lambda" if confidence else FitOptions.stat)
+    values, frozen = tuple(args.set), tuple(args.freeze)
+    return FitOptions(
+        args.model, values, frozen, args.refine, stat, args.abund, confidence, args.flux_band
+    )
+
+
+def model_of(job: Job) -> Built:
+    """The job's model, unfitted. A mistake in it is wrong usage."""
     try:
-        return [each.fullname for each in build_model(job.fit)[0].get_thawed_pars()]
+        built = build_model(job.fit, len(job.joint))
     except ModelError as error:
         raise UsageError(str(error)) from None
+    if job.fit.abund and not built.tables:
+        raise UsageError("--abund is for a model with an absorber, such as 'tbabs*powlaw1d'.")
+    return built

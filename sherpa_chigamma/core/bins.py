@@ -49,6 +49,11 @@ class Bins:
         return Shifted(self.values, self.variance)
 
     @property
+    def subtracted(self) -> bool:
+        """Whether a background is taken out."""
+        return bool(self.scale.any())
+
+    @property
     def net(self) -> FloatArray:
         """The source counts less the scaled background, with no shift."""
         net: FloatArray = self.counts - self.background.sum(axis=0)

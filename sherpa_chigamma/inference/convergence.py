@@ -14,7 +14,7 @@ import numpy as np
 from ..core.types import BoolArray, FloatArray
 from .derivatives import Effect, Function, Parameters, bounds_reached, effects
 
-_MINIMUM = 1e-2  # a point from which the statistic can fall by less is a minimum: a tenth of σ
+MINIMUM = 1e-2  # a point from which the statistic can fall by less is a minimum: a tenth of σ
 _AIM = 1e-4  # a fit goes on until it can fall by less than this: a hundredth of σ
 _RELATIVE = 1e-8  # or than this share of a statistic so large that optimisers stop sooner
 _LARGEST = 1e15  # beyond this, the statistic's rounding hides a change of 1σ
@@ -180,13 +180,13 @@ def examine(landscape: Landscape, at: Parameters) -> Verdict:
         at.named(leaps > 0.1 * leaps.max()),
         wild and not short,
         any(idle)
-        and (0 <= value < _MINIMUM or not np.isnan(bounds_reached(at, found)[~held]).all()),
+        and (0 <= value < MINIMUM or not np.isnan(bounds_reached(at, found)[~held]).all()),
         columns,
     )
 
 
 def _matters(gain: float, value: float) -> bool:
-    return gain > max(_MINIMUM, 100 * _RELATIVE * abs(value))
+    return gain > max(MINIMUM, 100 * _RELATIVE * abs(value))
 
 
 def _look_ahead(

@@ -26,13 +26,13 @@ def calibrated_errors(solution: Solution) -> ParameterErrors:
     return _report(solution, inverse @ spread @ inverse)
 
 
-def curvature_errors(solution: Solution) -> ParameterErrors:
-    """The covariance (Σ q J Jᵀ / variance)⁻¹, which Δχ² = 1 gives."""
+def curvature_errors(solution: Solution, judge: bool = True) -> ParameterErrors:
+    """The covariance (Σ q J Jᵀ / variance)⁻¹, which Δχ² = 1 gives. `judge` looks for rough ones."""
     curvature = weighted_product(solution.basis, solution.terms.information(solution.model))
-    return _report(solution, np.linalg.inv(curvature).astype(np.float64))
+    return _report(solution, np.linalg.inv(curvature).astype(np.float64), judge)
 
 
-def _report(solution: Solution, inner: FloatArray) -> ParameterErrors:
+def _report(solution: Solution, inner: FloatArray, judge: bool = True) -> ParameterErrors:
     """Turn a covariance along the directions into the parameters', with NaN where it is void."""
     parameters = solution.parameters
     covariance = solution.directions @ inner @ solution.directions.T
@@ -44,7 +44,7 @@ def _report(solution: Solution, inner: FloatArray) -> ParameterErrors:
     )
     void |= solution.at_bound
     with np.errstate(all="ignore"):
-        rough = _far_from_linear(solution, covariance, ~void)
+        rough = _far_from_linear(solution, covariance, ~void & judge)
     covariance[void, :] = covariance[:, void] = np.nan
     return ParameterErrors(
         parnames=parameters.names,

@@ -24,19 +24,15 @@ def pooled(solution: Solution, mu: FloatArray) -> tuple[Terms, FloatArray, Float
     for bins, share in zip(terms.parts, terms.shares(mu), strict=True):
         sparse = np.median(share) < _POOL_COUNTS / 2
         size = max(_POOL_COUNTS, share.sum() / _MOST_POOLS)
-        pool = _equal_runs(share, size) if sparse else np.arange(share.size)
-        parts.append(_merged(bins, pool) if sparse else bins)
+        pool = equal_runs(share, size) if sparse else np.arange(share.size)
+        parts.append(merged(bins, pool) if sparse else bins)
         pools.append(pool + made)
         made += pool[-1] + 1
     if not solution.jacobian.shape[1] + _FEWEST_DOF <= made <= mu.size / 2:
         return None
 
     pool = np.concatenate(pools)
-    weights = sum_by_bin(terms.own_weights, pool) / np.bincount(pool)
-    coarse, model = (
-        Terms(terms.estimator, parts, weights, weights),
-        sum_by_bin(solution.model, pool),
-    )
+    coarse, model = on_pools(terms, parts, pool), sum_by_bin(solution.model, pool)
     basis = np.zeros((made, solution.directions.shape[1]))
     np.add.at(basis, pool, solution.basis)
     root = np.sqrt(coarse.information(model))
@@ -44,7 +40,7 @@ def pooled(solution: Solution, mu: FloatArray) -> tuple[Terms, FloatArray, Float
     return coarse, model + terms.estimator.limited(model, basis @ step), basis
 
 
-def _equal_runs(counts: FloatArray, size: float) -> IntArray:
+def equal_runs(counts: FloatArray, size: float) -> IntArray:
     """Cut a spectrum into runs of neighbouring bins with about `size` counts, and number them."""
     total = counts.sum()
     runs = int(total // size)
@@ -55,9 +51,14 @@ def _equal_runs(counts: FloatArray, size: float) -> IntArray:
     return np.cumsum(np.diff(run, prepend=0) > 0)
 
 
-def _merged(bins: Bins, pool: IntArray) -> Bins:
+def on_pools(terms: Terms, parts: list[Bins], pool: IntArray) -> Terms:
+    """The statistic on `merged` bins, with the mean of the user's weights and no refinement."""
+    weights = sum_by_bin(terms.own_weights, pool) / np.bincount(pool)
+    return Terms(terms.estimator, parts, weights, weights)
+
+
+def merged(bins: Bins, pool: IntArray) -> Bins:
+    """Add up the bins that share a pool."""
     backgrounds = list(map(Background, bins.background / bins.scale, bins.scale))
-    merged = make_bins(
-        bins.counts, backgrounds, np.sqrt(sum_by_bin(bins.systematic**2, pool)), pool
-    )
-    return replace(merged, width=sum_by_bin(bins.width, pool))
+    sums = make_bins(bins.counts, backgrounds, np.sqrt(sum_by_bin(bins.systematic**2, pool)), pool)
+    return replace(sums, width=sum_by_bin(bins.width, pool))

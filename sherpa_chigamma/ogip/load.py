@@ -2,8 +2,10 @@
 
 import contextlib
 import os
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 import sherpa
@@ -47,15 +49,32 @@ class Used:
     bad_channels: int
     channels_out_of_range: int
 
+    @classmethod
+    def together(cls, spectra: Sequence[Self]) -> Self:
+        """One record for a joint fit: texts side by side, numbers summed, and no one scale."""
+        if len(spectra) == 1:
+            return spectra[0]
+        columns = zip(fields(cls), zip(*map(astuple, spectra), strict=True), strict=True)
+        rules: dict[str, Any] = {"energy_lo": min, "energy_hi": max}
+        rules["background_scale"] = lambda _: np.nan
+        return cls(
+            *(rules.get(f.name, " | ".join if f.type is str else sum)(v) for f, v in columns)
+        )
+
 
 @dataclass(frozen=True)
 class Loaded:
-    """A `DataPHA` that is ready to fit, and the files that it was read from, by their role."""
+    """A `DataPHA` that is ready to fit, and the files that it was read from, by their role.
+
+    An origin is the same for the same spectrum of the same file, and empty for no background.
+    """
 
     data: DataPHA
     used: Used
     paths: dict[str, Path]
     has_area: bool
+    origin: tuple[object, ...]
+    background_origin: tuple[object, ...]
 
 
 def load(file: str, folder: str, options: DataOptions, shifted: bool = True) -> Loaded:
@@ -81,6 +100,7 @@ class _Loader:
         self.file, self.folder, self.options = file, Path(folder), options
         self.path = self.folder / file
         self.paths = {"spectrum": self.path}
+        self.background_origin: tuple[object, ...] = ()
         self.spectrum = read_spectrum(self.path, file, options.row)
 
     def load(self) -> Loaded:
@@ -122,7 +142,8 @@ class _Loader:
             with contextlib.suppress(ValueError):
                 if not locate.is_none(text) and (path := locate.named(text, self.path).path):
                     self.paths[role] = path
-        return Loaded(data, used, self.paths, has_area)
+        origin = self.path.resolve(), *self.spectrum.place
+        return Loaded(data, used, self.paths, has_area, origin, self.background_origin)
 
     def _reference(self, role: str, key: str, option: str | None) -> Reference | None:
         """The file that the option names, or else the header; None if they name none."""
@@ -215,7 +236,7 @@ class _Loader:
         found = read_spectrum(path, name, named.row, named.extension, source)
         if found.place == source.place and path.samefile(self.path):
             raise ValueError("its background is the spectrum itself. Give another with --bkg.")
-        background = found.data
+        background, self.background_origin = found.data, (path.resolve(), *found.place)
         if (background.size, background.channel[0]) != (source.data.size, first_channel):
             raise ValueError(f"the background {name} has other channels than the spectrum.")
         if not (found.has_backscal and source.has_backscal):

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class DataOptions:
-    """How to load a spectrum. A file name of "none" leaves that file out."""
+    """How to load a spectrum. A file name of "none" leaves that file out.
 
-    energy: tuple[float, float] | None = None
+    `energy` holds the ends of ranges in keV that rise and do not overlap. None is an open end.
+    """
+
+    energy: tuple[float | None, ...] | None = None
     group: int | None = None
     ungroup: bool = False
     subtract: bool = True

@@ -52,8 +52,9 @@ def select(data: DataPHA, backgrounds: list[DataPHA], options: DataOptions) -> t
     data.grouping = _starting_at_good_channels(data.grouping, bad) if own_groups else None
     if own_groups and bad.any():
         data.ignore_bad()
-    if options.energy is not None:
-        data.notice(*options.energy)
+    ends = options.energy or ()
+    for low, high in zip(ends[::2], ends[1::2], strict=True):
+        data.notice(low, high)
     if not own_groups:
         data.mask = data.mask & ~bad  # last, because notice would bring bad channels back
     if not np.any(data.mask):

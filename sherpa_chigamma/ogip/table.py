@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -17,9 +18,13 @@ from ..output import printable, require_writable, whole_file
 FORMAT = 1
 
 _FORMAT_KEYWORD = "CGTABLE"
-_UNITS = {"flux": "erg / (s cm2)", "flux_error": "erg / (s cm2)"}
+_UNITS = {
+    f"{flux}{part}": "erg / (s cm2)"
+    for flux in ("flux", "unabsorbed_flux")
+    for part in ("", "_error", "_lower", "_upper")
+}
 _UNITS |= dict.fromkeys(("flux_lo", "flux_hi", "energy_lo", "energy_hi"), "keV")
-_FILE_COLUMNS = ("file", "rmf", "arf", "background")
+_FILE_COLUMNS = ("file", "files", "rmf", "arf", "background")
 
 # What a spreadsheet would take for a formula, a number, a date or a truth value.
 _FORMULA = re.compile(r"[=+\-@\s\"']")
@@ -57,6 +62,8 @@ def write_table(
             table[name] = MaskedColumn(filled, mask=missing, unit=_UNITS.get(name))
 
     packages = {name: version(name) for name in ("sherpa", "astropy", "numpy", "scipy")}
+    if "xspectrampoline" in sys.modules:
+        packages["xspectrampoline"] = version("xspectrampoline")
     meta = {
         "format": FORMAT,
         "complete": complete,

@@ -1,4 +1,4 @@
-"""A plot of the data, the model and the residuals that χ²_γ really sums."""
+"""A plot of the data, the model and the residuals that our statistics really sum."""
 
 from pathlib import PurePath
 from typing import Any
@@ -14,21 +14,20 @@ from sherpa.fit import Fit
 from ..core.types import FloatArray
 from ..inference.terms import Terms
 from ..output import printable
-from .datasets import bin_edges, is_pha, members
+from .datasets import members
+from .plot_curve import curve_of, draw_curves, residual_label
 from .private import Id
 from .sessions import FitOrIds, resolve
 from .stat import terms_in
 
 _PANEL_SIZE = (7.0, 5.5)
-_RESIDUAL_LABEL = r"$(d - m)\,/\sqrt{V}$"
-_LAMBDA_LABEL = r"$\pm\sqrt{\chi^2_\lambda\ {\rm term}}$"
-_PLANCK = 12.39841874  # keV Å, Sherpa's value
 
 
 def plot_residuals(fit: FitOrIds = None, *others: Id, bkg: bool = False) -> Figure:
     """Plot the data, the model, and the residuals whose squares the statistic sums.
 
-    Sherpa's ``plot_delchi`` and ``plot_chisqr`` leave out the shift from n to d.
+    Sherpa's ``plot_delchi`` and ``plot_chisqr`` leave out the shift from n to d. Sparse bins are
+    added up for display, and the legend then says so.
 
     Parameters
     ----------
@@ -53,68 +52,29 @@ def plot_residuals(fit: FitOrIds = None, *others: Id, bkg: bool = False) -> Figu
     return figure
 
 
-def draw(figure: Figure, fit: Fit) -> Figure:
-    """Draw the fit on an empty figure."""
+def draw(figure: Figure, fit: Fit, overlay: bool = False) -> Figure:
+    """Draw the fit on an empty figure: each data set in a column or, if `overlay`, all in one."""
     pairs = members(fit.data, fit.model)
-    figure.set_size_inches(_PANEL_SIZE[0] * len(pairs), _PANEL_SIZE[1])
+    sets = [(data, terms_in(fit.stat, data), data.eval_model_to_fit(m)) for data, m in pairs]
+    names = [printable(PurePath(data.name).name) for data, _ in pairs]
+    if len(set(names)) < len(names) or (overlay and names[1:]):
+        names = [f"{k}: {name}" for k, name in enumerate(names, start=1)]
+    columns = [range(len(sets))] if overlay else [range(k, k + 1) for k in range(len(sets))]
+    figure.set_size_inches(_PANEL_SIZE[0] * len(columns), _PANEL_SIZE[1])
     figure.set_layout_engine("constrained")
-    grid = figure.add_gridspec(1, len(pairs))
-    for cell, (data, model) in zip(grid, pairs, strict=False):  # type: ignore[call-overload]
-        panels = _draw_image if data.ndim == 2 else _draw_curve
-        top = panels(figure, cell, data, terms_in(fit.stat, data), data.eval_model_to_fit(model))
-        top.set_title(printable(PurePath(data.name).name), parse_math=False, usetex=False)
+    grid = figure.add_gridspec(1, len(columns))
+    for place, column in enumerate(columns):
+        first, alone = sets[column[0]], len(column) == 1
+        if first[0].ndim == 2:
+            top = _draw_image(figure, grid[place], *first)
+        else:
+            panels = grid[place].subgridspec(2, 1, height_ratios=(2.2, 1))
+            top, bottom = panels.subplots(sharex=True)  # type: ignore[misc]
+            curves = {"Data" if alone else names[k]: curve_of(*sets[k]) for k in column}
+            draw_curves(top, bottom, first[0], curves)
+        title = names[column[0]] if alone else "Joint fit"
+        top.set_title(title, loc="left" if overlay else "center", parse_math=False, usetex=False)
     return figure
-
-
-def _residual_label(part: Terms) -> str:
-    return (_RESIDUAL_LABEL if part.estimator.least_squares else _LAMBDA_LABEL) + (
-        "" if (part.weights == 1).all() else r" $\times\sqrt{\rm weight}$"
-    )
-
-
-def _draw_curve(
-    figure: Figure, cell: SubplotSpec, data: Data, part: Terms, model: FloatArray
-) -> Axes:
-    top, bottom = cell.subgridspec(2, 1, height_ratios=(2.2, 1)).subplots(sharex=True)  # type: ignore[misc]
-    lower, upper, xlabel = _extent(data)
-    x, half = (lower + upper) / 2, np.abs(upper - lower) / 2
-    # Groups differ in width, so a spectrum is shown for each unit of its axis.
-    per = 2 * half if is_pha(data) else np.ones(x.size)
-    net = part.parts[0].net / per
-    style = {"fmt": "o", "ms": 2.5, "lw": 0.7, "color": "0.15", "ecolor": "0.6"}
-
-    top.errorbar(x, net, np.sqrt(part.parts[0].variance) / per, half, label="Data", **style)
-    order = np.argsort(x)
-    top.plot(x[order], (model / per)[order], color="C3", zorder=3, label="Model")
-    top.set_ylabel("Net counts" if part.parts[0].scale.any() else "Counts")
-    if is_pha(data):
-        unit = {"energy": "keV", "wavelength": "Å"}.get(data.units, "channel")
-        top.set_ylabel(f"{top.get_ylabel()} / {unit}")
-        if data.units == "energy" and upper.max() > 5 * lower.min() > 0.05:
-            top.set_xscale("log")
-            for setter in (top.xaxis.set_major_formatter, top.xaxis.set_minor_formatter):
-                setter(lambda value, _: f"{value:g}" if f"{value:e}"[0] in "125" else "")
-        if net.min() > 0 and model.min() > 0:
-            top.set_yscale("log")
-    top.legend(frameon=False)
-
-    bottom.axhline(0.0, color="C3", lw=1)
-    bottom.errorbar(x, -part.residuals(model), xerr=half, **style)
-    bottom.set_ylabel(_residual_label(part))
-    bottom.set_xlabel(xlabel, parse_math=False)
-    axes: Axes = top
-    return axes
-
-
-def _extent(data: Data) -> tuple[FloatArray, FloatArray, str]:
-    """The edges of each fitted bin, and the name of their axis."""
-    if not is_pha(data):
-        edges = data.get_indep(filter=True)
-        return np.asarray(edges[0], float), np.asarray(edges[-1], float), data.get_xlabel()
-    lower, upper = bin_edges(data, energy=data.units != "channel")
-    if data.units == "wavelength":
-        return _PLANCK / upper, _PLANCK / np.maximum(lower, 1e-10), "Wavelength (Å)"
-    return lower, upper, "Channel" if data.units == "channel" else "Energy (keV)"
 
 
 def _draw_image(
@@ -131,7 +91,7 @@ def _draw_image(
         (
             panels[1, 0],
             residuals,
-            _residual_label(part),
+            residual_label(part),
             {"vmin": -reach, "vmax": reach, "cmap": "RdBu_r"},
         ),
     ):
@@ -140,7 +100,7 @@ def _draw_image(
         first = first or axes
     histogram = figure.add_subplot(panels[1, 1])
     histogram.hist(residuals, bins=30, color="0.5")
-    histogram.set(xlabel=_residual_label(part), ylabel="Pixels")
+    histogram.set(xlabel=residual_label(part), ylabel="Pixels")
     return first or histogram
 
 
@@ -150,6 +110,8 @@ def _paint(axes: Axes, data: Data, values: FloatArray, colours: dict[str, Any]) 
         return axes.scatter(data.apply_filter(x0), data.apply_filter(x1), c=values, **colours)
     image = np.full(data.size, np.nan)
     image[data.apply_filter(np.arange(data.size))] = values
-    grids = (np.reshape(each, data.shape) for each in (x0, x1, image))
+    rows, columns = np.nonzero(np.isfinite(image).reshape(data.shape))
+    region = np.s_[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
+    grids = (np.reshape(each, data.shape)[region] for each in (x0, x1, image))
     axes.set_aspect("equal")
     return axes.pcolormesh(*grids, shading="nearest", **colours)

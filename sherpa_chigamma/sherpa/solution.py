@@ -71,7 +71,7 @@ def solution_of(fit: Fit) -> Solution:
 
 def examine_fit(fit: Fit) -> Verdict:
     """Whether a fit is at its minimum."""
-    return examine(_landscape(fit), free_parameters(fit.model))
+    return examine(landscape_of(fit), free_parameters(fit.model))
 
 
 def settle_fit(fit: Fit, methods: Sequence[OptMethod]) -> tuple[Verdict, FitResults]:
@@ -88,13 +88,14 @@ def settle_fit(fit: Fit, methods: Sequence[OptMethod]) -> tuple[Verdict, FitResu
         return run
 
     try:
-        verdict = settle(_landscape(fit), free_parameters(fit.model), [*map(running, methods)])
+        verdict = settle(landscape_of(fit), free_parameters(fit.model), [*map(running, methods)])
     finally:
         fit.method = own
     return verdict, results
 
 
-def _landscape(fit: Fit) -> Landscape:
+def landscape_of(fit: Fit) -> Landscape:
+    """The residuals of a fit of any statistic, as a function of its free parameters."""
     if isinstance(fit.stat, CountsStat):
         return terms_of(fit).landscape(varying(fit.model, lambda: predicted(fit)))
     return Landscape(varying(fit.model, lambda: fit.stat.calc_stat(fit.data, fit.model)[1]))

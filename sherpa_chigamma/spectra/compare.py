@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from sherpa.astro.utils import calc_energy_flux
 
 from ..core.types import FloatArray, IntArray
 from ..core.warning import warn
@@ -13,7 +12,9 @@ from ..ogip.load import Used
 from ..output import require_writable
 from ..parallel import Workers, spread
 from ..sherpa.solution import solution_of
-from .fit import assess, flux_band
+from ..sherpa.xspec_library import Tables
+from .fit import assess
+from .flux import flux_band, fluxes
 from .minimise import minimise
 from .options import Job
 from .trials import OURS, Trials, run_trials, statistic_names
@@ -57,6 +58,7 @@ class Comparison:
     scores: dict[str, dict[str, Score]]
     failed: dict[str, int]
     verdicts: dict[str, str]
+    tables: Tables | None
 
 
 def compare(
@@ -67,7 +69,7 @@ def compare(
     if plot is not None:
         require_writable(plot, loaded.paths.values())
     data = loaded.data
-    fit, source = minimise(data, job.fit)
+    fit, built = minimise([data], job.fit)
     solution = solution_of(fit)
     expected = float(solution.model.sum())
     if not expected > 1e-3:
@@ -87,7 +89,8 @@ def compare(
     done = dict(spread(run_trials, tasks, pool, "Simulating"))
     results = np.concatenate([done[i] for i in range(len(tasks))])
     if loaded.has_area:
-        truth["flux"] = float(calc_energy_flux(data, source, *flux_band(job, loaded)))
+        flux = fluxes(loaded, built.source, flux_band(job, [loaded]))["flux"]
+        truth["flux"] = float(flux(solution.parameters.values)[0])
 
     if truth.keys() <= set(unscored):
         raise ValueError("the data constrain none of the parameters, so there is nothing to score.")
@@ -109,7 +112,16 @@ def compare(
         remark = " With no background, chi2lambda is cstat." * same
         verdicts[quantity] = _verdict(sound, resamples) + remark
     return Comparison(
-        job.file, loaded.used, seed, sims, counts or expected, truth, scores, failed, verdicts
+        job.file,
+        loaded.used,
+        seed,
+        sims,
+        counts or expected,
+        truth,
+        scores,
+        failed,
+        verdicts,
+        built.tables,
     )
 
 

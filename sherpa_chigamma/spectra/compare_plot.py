@@ -35,6 +35,7 @@ def save_comparison(result: Comparison, path: Path) -> None:
     grid[0, 0].set_yticks(range(len(names)), labels)
     grid[0, 0].set_ylim(len(names) - 0.5, -0.5)
     title = f"{result.sims} simulations with {result.source_counts:.0f} source counts"
+    title += f"; {result.tables}" if result.tables else ""
     figure.suptitle(f"{printable(Path(result.file).name)}: {title}", parse_math=False)
     with whole_file(path) as target:
         figure.savefig(target, dpi=130)

@@ -1,17 +1,19 @@
 """Build a Sherpa model from an expression of names, numbers and arithmetic. No text is run."""
 
 import ast
-import contextlib
 import difflib
 import functools
 import math
 import operator
 from collections.abc import Callable
 from importlib import import_module
+from typing import NamedTuple
 
-from sherpa.models import ArithmeticModel, Model, Parameter
+from sherpa.models import ArithmeticModel, Model, Parameter, Scale1D
 from sherpa.utils.err import ParameterErr
 
+from ..sherpa import xspec
+from ..sherpa.xspec_library import OFFERED, Tables, XspecError
 from .options import FitOptions
 
 MAX_LENGTH = 1000
@@ -21,7 +23,6 @@ _MODULES = (
     "sherpa.models.basic",
     "sherpa.astro.models",
     "sherpa.astro.optical",
-    "sherpa.astro.xspec",
 )
 
 _BINARY = {
@@ -37,22 +38,50 @@ class ModelError(ValueError):
     """A mistake in --model, --set or --freeze."""
 
 
-def build_model(options: FitOptions) -> tuple[Model, list[Parameter]]:
-    """The source model, with parameters set and frozen, and the parameters that the user set."""
-    model = parse(options.model)
-    chosen = []
+class Built(NamedTuple):
+    """A source; the factor on it for each further spectrum; the parameters that the user set."""
+
+    source: Model
+    factors: list[Model]
+    chosen: list[Parameter]
+
+    @property
+    def free(self) -> list[Parameter]:
+        """The free parameters, in the order of the results."""
+        return [each for model in (self.source, *self.factors) for each in model.get_thawed_pars()]
+
+    @property
+    def tables(self) -> Tables | None:
+        """The abundances and cross-sections, if the model has an absorber."""
+        return xspec.tables() if xspec.columns(self.source) else None
+
+
+def build_model(options: FitOptions, spectra: int = 1) -> Built:
+    """The model for so many spectra, with parameters set and frozen."""
+    try:
+        source = parse(options.model)
+        if options.abund or xspec.columns(source):
+            xspec.set_xsabund(options.abund or Tables().abund)
+    except XspecError as error:
+        raise ModelError(str(error)) from None
+    built = Built(source, [Scale1D(f"scale{k + 1}") for k in range(1, spectra)], [])
+    parameters = {each.fullname: each for each in source.pars}
+    for factor in built.factors:
+        if parameters.setdefault(factor.c0.fullname, factor.c0) is not factor.c0:
+            raise ModelError(f"The name {factor.name} is kept for a factor of the joint fit.")
+        factor.c0.min = 0.0
     for name, value in options.values:
-        parameter = _parameter(model, name)
+        parameter = _parameter(parameters, name)
         try:
             parameter.val = value
         except ParameterErr as error:
             raise ModelError(f"--set {name}={value:g}: {error}.") from None
-        chosen.append(parameter)
+        built.chosen.append(parameter)
     for name in options.frozen:
-        _parameter(model, name).freeze()
-    if not model.get_thawed_pars():
+        _parameter(parameters, name).freeze()
+    if not built.free:
         raise ModelError("The model has no free parameters.")
-    return model, chosen
+    return built
 
 
 def parse(text: str) -> Model:
@@ -118,15 +147,14 @@ def _arithmetic(function: Callable[..., Model], *operands: object) -> Model | fl
 
 def _component(kind: str, name: str, components: dict[str, Model]) -> Model:
     types = _model_types()
-    if kind not in types:
-        close = difflib.get_close_matches(kind, types, n=1)
+    made = types.get(kind) or xspec.model_class(kind.removeprefix("xs"))
+    if made is None:
+        close = difflib.get_close_matches(kind, [*types, *OFFERED], n=1)
         hint = f" Did you mean {close[0]}?" if close else ""
-        if kind.startswith("xs") and "xspowerlaw" not in types:
-            hint = " This build of Sherpa has no XSPEC models."
         raise ModelError(f"Sherpa has no 1-D model named {kind}.{hint}")
     if name not in components:
-        components[name] = types[kind](name)
-    if type(components[name]) is not types[kind]:
+        components[name] = made(name)
+    if type(components[name]) is not made:
         raise ModelError(f"The name {name} is given to two kinds of model.")
     return components[name]
 
@@ -134,10 +162,8 @@ def _component(kind: str, name: str, components: dict[str, Model]) -> Model:
 @functools.cache
 def _model_types() -> dict[str, type[Model]]:
     found: dict[str, object] = {}
-    for module_name in _MODULES:
-        with contextlib.suppress(ImportError):
-            module = import_module(module_name)
-            found |= {name.lower(): getattr(module, name) for name in module.__all__}
+    for module in map(import_module, _MODULES):
+        found |= {name.lower(): getattr(module, name) for name in module.__all__}
     return {
         name: kind
         for name, kind in found.items()
@@ -149,8 +175,7 @@ def _model_types() -> dict[str, type[Model]]:
     }
 
 
-def _parameter(model: Model, name: str) -> Parameter:
-    parameters = {each.fullname: each for each in model.pars}
+def _parameter(parameters: dict[str, Parameter], name: str) -> Parameter:
     wanted = name.lower()
     matches = [p for full, p in parameters.items() if wanted in (full.lower(), p.name.lower())]
     if len(matches) > 1:

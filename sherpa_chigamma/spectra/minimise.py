@@ -1,42 +1,59 @@
-"""Take a spectrum and a model from rough starting values to the minimum of its statistic."""
+"""Take spectra and a model from rough starting values to the minimum of their statistic."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from sherpa.astro.data import DataPHA
+from sherpa.astro.optical import Powerlaw
+from sherpa.data import DataSimulFit
 from sherpa.fit import Fit
-from sherpa.models import Model, Parameter
+from sherpa.models import Model, SimulFitModel
 from sherpa.optmethods import LevMar, NelderMead
 
 from ..core.warning import warn
 from ..inference.convergence import Verdict
-from ..sherpa.datasets import bins_of
 from ..sherpa.inference import refine_fit
 from ..sherpa.powell import Powell
-from ..sherpa.solution import settle_fit
+from ..sherpa.solution import settle_fit, terms_of
 from ..sherpa.stat import STATS
-from .expression import build_model
+from .expression import Built, build_model
 from .options import FitOptions
+from .starts import energies, fitted_band, set_starts
 
-_AMPLITUDES = ("ampl", "norm", "c0", "flux", "area")
 
-
-def minimise(data: DataPHA, options: FitOptions) -> tuple[Fit, Model]:
-    """The `Fit` at its minimum, and its source model."""
-    source, chosen = build_model(options)
-    fit = Fit(data, data.get_full_response()(source), STATS[options.stat]())
-    if bins_of(data).counts.size < len(source.thawedpars):
+def minimise(spectra: Sequence[DataPHA], options: FitOptions) -> tuple[Fit, Built]:
+    """The `Fit` of one spectrum or of several together, at its minimum; and its model."""
+    built = build_model(options, len(spectra))
+    sources = [built.source, *(built.source * factor for factor in built.factors)]
+    models = [data.get_full_response()(each) for data, each in zip(spectra, sources, strict=True)]
+    joint = (DataSimulFit("", spectra), SimulFitModel("", models)) if built.factors else None
+    fit = Fit(*(joint or (spectra[0], models[0])), STATS[options.stat]())
+    if terms_of(fit).weights.size < len(built.free):
         raise ValueError("there are fewer bins than free parameters. Group less, or freeze some.")
-    _guess_amplitudes(fit, [each for each in source.get_thawed_pars() if each not in chosen])
+    if any(isinstance(part, Powerlaw) for part in built.source):
+        warn("Sherpa's powerlaw is an optical model, not integrated over bins. Use powlaw1d.")
+    with np.errstate(all="ignore"):
+        set_starts(fit, built, lambda: descend(fit, refine=False))
     if not np.isfinite(fit.calc_stat()):
         raise ValueError("the model is not finite at its starting values. Change them with --set.")
-    verdict = descend(fit, options.refine)
+    reach_minimum(fit, options.refine)
+    for each in energies(built.free):
+        low, high = fitted_band(fit)
+        if not low <= each.val <= high:
+            warn(f"{each.fullname} is outside the fitted band, {low:.3g} to {high:.3g} keV.")
+    _check_adds_over_bins(spectra[0], built.source)
+    return fit, built
+
+
+def reach_minimum(fit: Fit, refine: bool = False) -> None:
+    """`descend`, with an error if that fails, and warnings of doubtful parameters."""
+    verdict = descend(fit, refine)
     if verdict.failure:
         raise ValueError(
             f"the fit did not converge. {verdict.message} Give better starting values with --set."
         )
     for doubt in () if verdict.excused else verdict.doubts:
         warn(doubt)
-    _check_adds_over_bins(data, source)
-    return fit, source
 
 
 def descend(fit: Fit, refine: bool) -> Verdict:
@@ -45,22 +62,6 @@ def descend(fit: Fit, refine: bool) -> Verdict:
     verdict = (refine_fit if refine else settle_fit)(fit, methods)[0]
     fit.model.thawedpars = verdict.lowest.values
     return verdict
-
-
-def _guess_amplitudes(fit: Fit, parameters: list[Parameter]) -> None:
-    """Scale each amplitude, so that together they give about the net counts."""
-    net = max(bins_of(fit.data).net.sum(), 1.0)
-    amplitudes = [each for each in parameters if each.name.lower() in _AMPLITUDES]
-
-    def total_with(parameter: Parameter, value: float) -> float:
-        parameter.val = np.clip(value, parameter.min, parameter.max)
-        return float(fit.data.eval_model_to_fit(fit.model).sum())
-
-    for each in amplitudes:
-        start = each.val or 1.0
-        per_unit = (total_with(each, 2 * start) - total_with(each, start)) / start
-        if np.isfinite(per_unit) and per_unit > 1e-6 * net:
-            total_with(each, net / len(amplitudes) / per_unit)
 
 
 def _check_adds_over_bins(data: DataPHA, source: Model) -> None:

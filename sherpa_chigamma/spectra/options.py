@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass
 
+from ..core.warning import warn
 from ..ogip.load import Loaded, load
 from ..ogip.options import DataOptions
 
@@ -15,22 +16,32 @@ class FitOptions:
     frozen: tuple[str, ...] = ()
     refine: bool = False
     stat: str = "chi2gamma"
+    abund: str | None = None
+    confidence: float | None = None  # per cent
+    flux_band: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
 class Job:
-    """One spectrum to work on. Names are relative to `folder`, so that any worker finds them."""
+    """One fit to make. Names are relative to `folder`, so that any worker finds them.
+
+    `joint` holds all the files of a joint fit, and `remarks` any warnings about the options.
+    """
 
     file: str
     folder: str
     data: DataOptions
     fit: FitOptions
+    joint: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
 
-    def load(self) -> Loaded:
-        """The spectrum, ready for this fit."""
-        return load(self.file, self.folder, self.data, self.fit.stat == "chi2gamma")
+    def load(self, file: str | None = None) -> Loaded:
+        """The first spectrum, or another, ready for this fit."""
+        for remark in () if file else self.remarks:
+            warn(remark)
+        return load(file or self.file, self.folder, self.data, self.fit.stat == "chi2gamma")
 
     @property
     def options(self) -> dict[str, object]:
         """All the choices, as a table records them."""
-        return asdict(self.fit) | asdict(self.data)
+        return asdict(self.fit) | asdict(self.data) | {"joint": bool(self.joint)}

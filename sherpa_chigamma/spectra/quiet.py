@@ -7,9 +7,13 @@ from contextlib import contextmanager
 from sherpa.utils.err import SherpaErr
 from sherpa.utils.logging import SherpaVerbosity
 
-from ..core.warning import ChiGammaWarning
+from ..core.warning import ChiGammaWarning, warn
 from ..parallel import WorkerError
 from ..sherpa.stat import QValueWarning
+
+
+class _Blamed(ValueError):
+    """An error that names its spectrum already."""
 
 
 @contextmanager
@@ -26,8 +30,21 @@ def collected_warnings() -> Iterator[list[str]]:
             messages += dict.fromkeys(str(each.message) for each in caught)
 
 
+@contextmanager
+def naming(file: str) -> Iterator[None]:
+    """Put the name of one of several spectra before its warnings and its error."""
+    try:
+        with collected_warnings() as messages, blaming(file):
+            yield
+    finally:
+        for message in messages:
+            warn(message if message.startswith(file) else f"{file}: {message}")
+
+
 def one_line(error: Exception, file: str) -> str:
     """An error as one line that starts with the name of the spectrum."""
+    if isinstance(error, _Blamed):
+        return str(error)
     text = " ".join(str(error).removeprefix(f"{file}: ").splitlines())
     if isinstance(error, MemoryError):
         text = "there is not enough memory."
@@ -44,4 +61,4 @@ def blaming(file: str) -> Iterator[None]:
     except WorkerError:
         raise
     except Exception as error:
-        raise ValueError(one_line(error, file)) from error
+        raise _Blamed(one_line(error, file)) from error

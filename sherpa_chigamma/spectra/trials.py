@@ -17,7 +17,7 @@ from ..sherpa.datasets import background_scale, fitted_channels
 from ..sherpa.solution import solution_of
 from ..sherpa.stat import Chi2Gamma, Chi2Lambda, CountsStat
 from .expression import build_model
-from .fit import energy_flux, flux_band
+from .flux import flux_band, fluxes, propagate
 from .minimise import descend
 from .options import Job
 from .quiet import collected_warnings
@@ -73,7 +73,7 @@ class _Twin:
 
     def __init__(self, trials: Trials) -> None:
         loaded = trials.job.load()
-        self.trials, self.band, self.data = trials, flux_band(trials.job, loaded), loaded.data
+        self.trials, self.data = trials, loaded.data
         data = self.data
         data.syserror = None  # the simulated counts have none
         self.names = statistic_names(data.subtracted)
@@ -88,7 +88,8 @@ class _Twin:
             level += scaled
             other.exposure *= trials.stretch
         data.exposure *= trials.stretch
-        self.source = build_model(trials.job.fit)[0]
+        self.source = build_model(trials.job.fit).source
+        self.flux = fluxes(loaded, self.source, flux_band(trials.job, [loaded]))["flux"]
         self.source.thawedpars = trials.truth
         self.model = data.get_full_response()(self.source)
         expected = data.eval_model(self.model)[self.positions] + level
@@ -124,7 +125,7 @@ class _Twin:
         if not verdict.converged:
             return failed
         at, (covariance, steps) = verdict.lowest, _covariance(fit)
-        flux = energy_flux(self.data, self.source, self.band, at, covariance, steps)
+        flux = propagate(self.flux, at, covariance, steps)
         return np.column_stack([(at.values, np.sqrt(np.diag(covariance))), flux])
 
 
@@ -132,7 +133,7 @@ def _covariance(fit: Fit) -> tuple[FloatArray, FloatArray]:
     """Ours is calibrated, and Sherpa's statistics get that of ``covar``. Also steps for a flux."""
     if isinstance(fit.stat, CountsStat):
         solution = solution_of(fit)
-        return calibrated_errors(solution).covariance, solution.steps
+        return calibrated_errors(solution).covariance, solution.steps * ~solution.at_bound
     size, found = len(fit.model.thawedpars), None
     with suppress(EstErr):  # it refuses a poor fit, which is then a fit with no errors
         found = fit.est_errors().extra_output

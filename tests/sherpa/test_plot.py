@@ -51,3 +51,33 @@ def test_sherpa_can_plot_afterwards(quasar):
     figure = cg.plot_residuals()
     quasar.plot_fit_resid()
     assert figure.axes[0].get_ylabel() == "Counts/sec/keV"
+
+
+def test_sparse_bins_are_rebinned_for_display_alone(quasar):
+    quasar.ungroup()
+    quasar.notice(), quasar.notice(0.5, 7)
+    before = cg.refine().statval
+    top, bottom = cg.plot_residuals().axes
+    assert "Rebinned for display" in top.get_legend().get_title().get_text()
+    residuals = points(bottom)[1]
+    assert 20 < residuals.size < 80
+    assert np.abs(residuals).max() < 3.5
+    assert residuals.std() == approx(1, abs=0.25)
+    assert (top.get_xscale(), top.get_yscale()) == ("log", "log")
+    assert quasar.calc_stat() == approx(before)
+
+
+def test_negative_bins_stay_on_a_logarithmic_axis_as_limits(quasar):
+    quasar.get_bkg().counts[300:340] += 20
+    top, _ = cg.plot_residuals().axes
+    assert top.get_yscale() == "log"
+    assert sum(len(each.lines[0].get_xdata()) for each in top.containers) == 42
+    assert "2σ limit" in top.containers[1].get_label()
+
+
+def test_an_image_is_cropped_to_its_region(ui):
+    y, x = np.mgrid[1:41, 1:41]
+    image = DataIMG("", x.ravel(), y.ravel(), np.ones(1600), shape=(40, 40))
+    image.notice(10, 14, 20, 29)
+    axes = cg.plot_residuals(Fit(image, Const2D(), cg.Chi2Gamma())).axes[0]
+    assert (*axes.get_xlim(), *axes.get_ylim()) == (9.5, 14.5, 19.5, 29.5)

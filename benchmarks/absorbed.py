@@ -1,0 +1,112 @@
+"""The coverage of the command's 90% intervals, and the cost of its fit, on an absorbed source.
+
+Usage: python -m benchmarks.absorbed [--sims K] [--keep DIR] [--jobs J]
+
+Finished parts are kept in DIR, so a run that is stopped goes on. Delete it to start afresh.
+"""
+
+import argparse
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.common import best_times, markdown, resumed
+from sherpa_chigamma.ogip.load import EXAMPLE
+from sherpa_chigamma.ogip.options import DataOptions
+from sherpa_chigamma.parallel import workers
+from sherpa_chigamma.spectra.expression import build_model
+from sherpa_chigamma.spectra.flux import fluxes
+from sherpa_chigamma.spectra.intervals import intervals
+from sherpa_chigamma.spectra.minimise import minimise
+from sherpa_chigamma.spectra.options import FitOptions, Job
+from sherpa_chigamma.spectra.quiet import collected_warnings
+
+OPTIONS = FitOptions("tbabs*powlaw1d", stat="chi2lambda")
+
+
+class Case(NamedTuple):
+    counts: int
+    column: float = 1.0  # 1e22 / cm²
+
+    def __str__(self):
+        return f"{self.counts}-{self.column:g}"
+
+
+class Source:
+    """A power law of slope 1.8 on 3C 273's response, on 20 background counts."""
+
+    def __init__(self, case):
+        self.loaded = Job(str(EXAMPLE), ".", DataOptions((0.5, 7), ungroup=True), OPTIONS).load()
+        self.data, source = self.loaded.data, build_model(OPTIONS).source
+        source.thawedpars, model = [case.column, 1.8, 1], self.data.get_full_response()(source)
+        source.thawedpars = [
+            case.column,
+            1.8,
+            case.counts / self.data.eval_model_to_fit(model).sum(),
+        ]
+        self.mean = self.data.eval_model(model)
+        self.level = np.full(self.mean.size, 20 / self.loaded.used.channels)
+        self.truth = {each.fullname: each.val for each in source.get_thawed_pars()}
+        for name, flux in fluxes(self.loaded, source, (0.5, 7)).items():
+            self.truth[name] = flux(source.thawedpars)[0]
+
+    def draw(self, rng):
+        self.data.counts = rng.poisson(self.mean + self.level)
+        self.data.get_background().counts = rng.poisson(
+            self.level / self.loaded.used.background_scale
+        )
+
+    def covered(self):
+        """Whether each interval holds the truth. An open end holds all beyond it."""
+        fit, built = minimise([self.data], OPTIONS)
+        ends = intervals(fit, fluxes(self.loaded, built.source, (0.5, 7)), 90)
+        return {
+            name: not (ends[name][0] > v or ends[name][1] < v) for name, v in self.truth.items()
+        }
+
+
+def simulate(task):
+    case, first, size = task
+    rng, rows = np.random.default_rng([case.counts, first]), []
+    with collected_warnings():
+        source = Source(case)
+        for _ in range(size):
+            source.draw(rng)
+            try:
+                rows.append(source.covered() | {"fitted": True})
+            except ValueError:  # no answer is a miss
+                rows.append(dict.fromkeys([*source.truth, "fitted"], False))
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def cost(column):
+    """The time of the command's fit of an absorbed spectrum, over that of an unabsorbed one."""
+    with collected_warnings():
+        calls = []
+        for each, options in ((column, OPTIONS), (0, FitOptions(stat="chi2lambda"))):
+            source = Source(Case(1000, each))
+            source.draw(np.random.default_rng(0))
+            calls.append(partial(minimise, [source.data], options))
+        return np.divide(*best_times(*calls))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sims", type=int, default=1000)
+    parser.add_argument("--keep", type=Path, default=Path("build/absorbed"))
+    parser.add_argument("--jobs", type=int)
+    options = parser.parse_args()
+    with workers(options.jobs) as pool:
+        found = resumed(simulate, [Case(100), Case(1000)], options.sims, options.keep, pool)
+        rows = [
+            {"Counts": case.counts} | {name: f"{100 * v.mean():.1f}" for name, v in flags.items()}
+            for case, flags in found
+        ]
+    print(markdown(rows), end="\n\n")
+    print(markdown([{"nH": nh, "Cost": cost(nh)} for nh in (0.01, 0.1, 1.0, 10.0, 30.0)]))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,99 @@
+"""The three forms of a fit's report: text, a line of JSON, and a row of a table."""
+
+import math
+from dataclasses import asdict, fields
+from typing import Any
+
+from ..inference.results import POOLED
+from ..ogip.load import Used
+from ..spectra.expression import Built
+from ..spectra.fit import Estimate, Report
+from ..spectra.options import Job
+from .display import say, show_table, show_tables, show_used, show_warnings
+
+
+def _numbers(each: Estimate, job: Job) -> dict[str, float]:
+    keys = "value", "error", *(("lower", "upper") if job.fit.confidence else ())
+    return {key: getattr(each, key) for key in keys}
+
+
+def record(report: Report, job: Job) -> dict[str, Any]:
+    """What ``--json`` prints."""
+    files: dict[str, Any] = {"file": report.file} | ({"files": job.joint} if job.joint else {})
+    if report.error:
+        return files | {"error": report.error}
+    return {
+        **files,
+        "stat": job.fit.stat,
+        "statval": report.statval,
+        "dof": report.dof,
+        "pvalue": report.pvalue,
+        **({"confidence": job.fit.confidence} if job.fit.confidence else {}),
+        "parameters": [{"name": each.name} | _numbers(each, job) for each in report.parameters],
+        **{each.name: _numbers(each, job) | {"band": report.flux_band} for each in report.fluxes},
+        **(report.tables._asdict() if report.tables else {}),
+        "used": asdict(Used.together(report.used)),
+        "warnings": report.warnings,
+        "advice": report.advice,
+    }
+
+
+def row(report: Report, job: Job, model: Built) -> dict[str, Any]:
+    """A catalogue's row. A fit that failed has the same columns."""
+    row: dict[str, Any] = {"file": report.file, "status": "failed" if report.error else "ok"}
+    found = {each.name: each for each in (*report.parameters, *report.fluxes)}
+    fluxes = ("flux", "unabsorbed_flux") if model.tables else ("flux",)
+    for name in (*(each.fullname for each in model.free), *fluxes):
+        column = name.replace(".", "_").encode("ascii", "backslashreplace").decode()
+        for key, number in _numbers(found.get(name, Estimate(name)), job).items():
+            row[column if key == "value" else f"{column}_{key}"] = number
+    row["flux_lo"], row["flux_hi"] = report.flux_band
+    row |= {"statval": report.statval, "dof": report.dof if report.used else None}
+    row["pvalue"] = report.pvalue
+    blank = {each.name: "" if each.type is str else None for each in fields(Used)}
+    row |= asdict(Used.together(report.used)) if report.used else blank
+    message = (report.error or "").removeprefix(f"{report.file}: ")
+    row |= {"warnings": " | ".join(report.warnings), "message": message, "stat": job.fit.stat}
+    row |= {"confidence": job.fit.confidence} if job.fit.confidence else {}
+    row |= model.tables._asdict() if model.tables else {}
+    return row | ({"files": " | ".join(job.joint)} if job.joint else {})
+
+
+def show_text(report: Report, job: Job) -> None:
+    """Print a report for a person."""
+    percent, (low, high) = job.fit.confidence, report.flux_band
+
+    def cells(name: str, each: Estimate) -> tuple[str, ...]:
+        error = f"{each.error:.3g}" if math.isfinite(each.error) else each.note or "none"
+        return name, f"{each.value:.5g}", error, *([_interval(each, percent)] if percent else [])
+
+    for k, (file, used) in enumerate(zip(job.joint or [report.file], report.used, strict=True)):
+        if k:
+            say()
+        show_used(file + f" (times scale{k + 1})" * bool(k), used)
+    show_tables(report.tables)
+    rows = [cells(each.name, each) for each in report.parameters]
+    for each in report.fluxes:
+        if math.isfinite(each.value):
+            name = each.name.replace("_", " ")
+            rows.append(cells(f"{name}, {low:.4g}-{high:.4g} keV (erg/cm2/s)", each))
+    heads = "Parameter", "Value", "Error (1 sigma)"
+    show_table((*heads, *([f"{percent:.7g}% interval"] if percent else [])), rows)
+    say(
+        f"{job.fit.stat} = {report.statval:.3f} with {report.dof} degrees of freedom; "
+        f"p-value = {report.pvalue:.3g}" + POOLED * report.pooled
+    )
+    show_warnings(report.warnings)
+    if report.advice:
+        say(f"Hint: {report.advice}")
+
+
+def _interval(each: Estimate, percent: float) -> str:
+    """An interval in words. One end alone is a one-sided limit, whose level is higher."""
+    level = f"{50 + percent / 2:.8g}%"
+    if math.isnan(each.lower):
+        open_ = math.isnan(each.upper)
+        return "not constrained" if open_ else f"< {each.upper:.4g} ({level} upper limit)"
+    if math.isnan(each.upper):
+        return f"> {each.lower:.4g} ({level} lower limit)"
+    return f"{each.lower:.5g} to {each.upper:.5g}"

@@ -1,0 +1,148 @@
+"""The panels of a 1-D data set: its counts and model, and their residuals."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from sherpa.data import Data
+
+from ..core.statistics import sum_by_bin
+from ..core.types import FloatArray, IntArray
+from ..inference.moments import Expectation
+from ..inference.pooling import equal_runs, merged, on_pools
+from ..inference.terms import Terms
+from .datasets import PLANCK, bin_edges, is_pha
+
+_SPARSE = 5.0  # expected counts: a single photon in an emptier bin looks like a feature
+_FEW_BINS = 32  # so few are drawn as they are
+_POOL_COUNTS, _FEWEST_POOLS, _MOST_POOLS = 10, 6, 80
+_DECADES = 15.0  # an axis whose values span this factor is logarithmic
+
+
+class Curve(NamedTuple):
+    """What is drawn of a data set. `bins` is how many were fitted."""
+
+    lower: FloatArray
+    upper: FloatArray
+    terms: Terms
+    model: FloatArray
+    per: FloatArray
+    bins: int
+
+    @property
+    def rebinned(self) -> bool:
+        """Whether bins were added up for display."""
+        return self.model.size < self.bins
+
+
+def curve_of(data: Data, terms: Terms, model: FloatArray) -> Curve:
+    """The bins that have weight, in order, and added up if they are sparse."""
+    terms, keep = terms.kept()
+    lower, upper = (each[keep] for each in _extent(data))
+    model, width = model[keep], upper - lower
+    # Groups differ in width, so a spectrum is shown for each unit of its axis.
+    per = width if is_pha(data) else np.ones(keep.size)
+    mu = Expectation.of_fit(terms, model).mu
+    if keep.size <= _FEW_BINS or np.mean(np.maximum(mu, terms.parts[0].counts) < _SPARSE) < 0.1:
+        return Curve(lower, upper, terms, model, per, keep.size)
+    pool = _pools(mu, lower, upper)
+    starts = np.flatnonzero(np.diff(pool, prepend=-1))
+    edges = np.minimum.reduceat(lower, starts), np.maximum.reduceat(upper, starts)
+    terms = on_pools(terms, [merged(terms.parts[0], pool)], pool)
+    return Curve(*edges, terms, sum_by_bin(model, pool), sum_by_bin(per, pool), keep.size)
+
+
+def _pools(mu: FloatArray, lower: FloatArray, upper: FloatArray) -> IntArray:
+    """Runs of about equal expected counts, which reach across no wide gap."""
+    shares = mu + 0.2 * mu.mean() + 1e-12  # so that an empty tail is not all one bin
+    pools = np.clip(mu.sum() / _POOL_COUNTS, _FEWEST_POOLS, _MOST_POOLS)
+    steps = np.abs(np.diff(lower + upper)) / 2
+    usual = np.maximum((upper - lower)[1:] + (upper - lower)[:-1], 2 * np.median(steps))
+    stretches = np.split(shares, np.flatnonzero(steps > 3 * usual) + 1)
+    runs = [np.diff(equal_runs(each, shares.sum() / pools), prepend=-1) for each in stretches]
+    return np.asarray(np.cumsum(np.concatenate(runs)) - 1)
+
+
+def _extent(data: Data) -> tuple[FloatArray, FloatArray]:
+    """The edges of each fitted bin."""
+    if not is_pha(data):
+        edges = data.get_indep(filter=True)
+        lower, upper = np.sort(np.array([edges[0], edges[-1]], dtype=np.float64), axis=0)
+        return lower, upper
+    lower, upper = bin_edges(data, energy=data.units != "channel")
+    if data.units == "wavelength":
+        return PLANCK / upper, PLANCK / np.maximum(lower, 1e-10)
+    return lower, upper
+
+
+def residual_label(terms: Terms) -> str:
+    """The formula of the residuals."""
+    plain = terms.estimator.least_squares
+    formula = r"$(d - m)\,/\sqrt{V}$" if plain else r"$\pm\sqrt{\chi^2_\lambda\ {\rm term}}$"
+    return formula + ("" if (terms.weights == 1).all() else r" $\times\sqrt{\rm weight}$")
+
+
+def draw_curves(top: Axes, bottom: Axes, data: Data, curves: dict[str, Curve]) -> None:
+    """Draw data sets, by their labels, on axes like those of `data`."""
+    models = np.concatenate([each.model / each.per for each in curves.values()])
+    nets = np.concatenate([each.terms.parts[0].net / each.per for each in curves.values()])
+    peak = models.max()
+    logarithmic = models.min() > 0 and np.mean(nets > 0) > 0.6
+    if logarithmic:
+        faint, bright = np.percentile(nets[nets > 0], [5, 99])
+        logarithmic = max(peak / models.min(), bright / faint) > _DECADES
+    for k, (label, curve) in enumerate(curves.items()):
+        colours = ("0.15", "C3") if len(curves) == 1 else (f"C{k}",) * 2
+        _draw_curve(top, bottom, curve, label, colours, bool(logarithmic))
+    if logarithmic:
+        top.set_yscale("log")
+        top.set_ylim(bottom=max(min(models.min(), nets[nets > 0].min()) / 3, 1e-6 * peak))
+    else:
+        top.axhline(0.0, color="0.8", lw=0.7, zorder=0)
+    low, high = (
+        min(c.lower.min() for c in curves.values()),
+        max(c.upper.max() for c in curves.values()),
+    )
+    if 1e-3 * high < low < high / (5 if is_pha(data) else 5 * _DECADES) or (
+        1e-9 < low < 1e-3 * high
+    ):
+        top.set_xscale("log")
+        if high < 300 * low:
+            for setter in (top.xaxis.set_major_formatter, top.xaxis.set_minor_formatter):
+                setter(lambda value, _: f"{value:g}" if f"{value:e}"[0] in "125" else "")
+
+    first = next(iter(curves.values())).terms
+    name, unit = data.get_xlabel(), ""
+    if is_pha(data):
+        axes = {"energy": ("Energy (keV)", " / keV"), "wavelength": ("Wavelength (Å)", " / Å")}
+        name, unit = axes.get(data.units, ("Channel", " / channel"))
+    rebinned = any(each.rebinned for each in curves.values())
+    counts = "Net counts" if first.parts[0].subtracted else "Counts"
+    top.set_ylabel(counts + (unit or " / bin" * rebinned))
+    title = "Rebinned for display only" if rebinned else None
+    for text in top.legend(frameon=False, title=title, title_fontsize="small").get_texts():
+        text.set_parse_math(False)
+    bottom.axhline(0.0, color="C3" if len(curves) == 1 else "0.5", lw=1)
+    bottom.set_ylabel(residual_label(first))
+    bottom.set_xlabel(name, parse_math=False)
+
+
+def _draw_curve(
+    top: Axes, bottom: Axes, curve: Curve, label: str, colours: tuple[str, ...], logarithmic: bool
+) -> None:
+    x, half = (curve.lower + curve.upper) / 2, (curve.upper - curve.lower) / 2
+    bins, model = curve.terms.parts[0], curve.model / curve.per
+    net, error = bins.net / curve.per, np.sqrt(bins.variance) / curve.per
+    style: dict[str, Any] = {"fmt": "o", "ms": 2.5, "lw": 0.7, "color": colours[0], "alpha": 0.75}
+    bottom.errorbar(x, -curve.terms.residuals(curve.model), xerr=half, **style)
+    shown = net > 0 if logarithmic else np.full(x.size, True)
+    top.errorbar(x[shown], net[shown], error[shown], half[shown], label=label, **style)
+    if not shown.all():
+        limit = np.maximum(net + 2 * error, error)[~shown]
+        style |= {"fmt": "v", "ms": 4}
+        note = "Net 0 or less: 2σ limit" if label == "Data" else None
+        top.errorbar(x[~shown], limit, None, half[~shown], label=note, **style)
+    # The model's line breaks where the filter leaves a gap.
+    apart = np.abs(np.diff(x)) > 3 * (half[1:] + half[:-1]) + (half[1:] == 0) * np.ptp(x)
+    line = (np.insert(each, np.flatnonzero(apart) + 1, np.nan) for each in (x, model))
+    top.plot(*line, color=colours[1], zorder=3, label="Model" if label == "Data" else None)

@@ -1,0 +1,48 @@
+"""Hints at options that would give a better answer."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from sherpa.fit import Fit
+
+from ..inference.errors import curvature_errors
+from ..inference.results import ParameterErrors
+from ..inference.solution import Solution
+from ..inference.terms import GAMMA, LAMBDA
+from .expression import Built
+from .options import Job
+from .starts import fitted_band, middle_energy
+
+_WORTH_SWITCHING = 0.8  # of an error
+_DETECTED = 3.0  # σ: a symmetric error misleads below this
+_FAR_PIVOT = 5.0  # times beyond the band
+
+
+def hints(
+    job: Job,
+    fit: Fit,
+    built: Built,
+    solution: Solution,
+    errors: ParameterErrors,
+    flux: float,
+    flux_error: float,
+) -> Iterator[str]:
+    """A sentence for each hint."""
+    if solution.terms.estimator is GAMMA and not job.fit.refine:
+        tighter = curvature_errors(
+            replace(solution, terms=replace(solution.terms, estimator=LAMBDA)), judge=False
+        )
+        ratios = np.nan_to_num(np.divide(tighter.errors, errors.errors), nan=1.0)
+        if ratios.min() <= _WORTH_SWITCHING:
+            name, gain = errors.parnames[ratios.argmin()], 1 - ratios.min()
+            yield f"--stat chi2lambda would shrink the error of {name} by about {gain:.0%}."
+    if not job.fit.confidence and np.isfinite(flux) and not flux > _DETECTED * flux_error:
+        yield "For so uncertain a flux, --confidence 90 gives an interval or an upper limit."
+    for each in dict.fromkeys(p for p in built.source.pars if p.name == "ref" and p.frozen):
+        low, high = fitted_band(fit)
+        if not low / _FAR_PIVOT <= each.val <= high * _FAR_PIVOT:
+            yield (
+                f"The pivot is far outside the band, which inflates the amplitude's error: "
+                f"try --set {each.fullname}={float(f'{middle_energy(fit):.1g}'):g}."
+            )

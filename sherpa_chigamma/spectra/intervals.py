@@ -1,0 +1,58 @@
+"""Profile intervals of χ²_λ, for the parameters and the fluxes."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from operator import itemgetter
+
+import numpy as np
+from sherpa.estmethods import Confidence
+from sherpa.fit import Fit
+from sherpa.utils.err import SherpaErr
+
+from ..inference.convergence import MINIMUM
+from ..inference.derivatives import Function
+from ..inference.profile import LowerMinimum, Profiler, sigmas
+from ..sherpa.solution import free_parameters, landscape_of
+from .minimise import reach_minimum
+
+_RESTARTS = 5
+
+Ends = dict[str, tuple[float, float]]
+
+
+def intervals(fit: Fit, fluxes: Mapping[str, Function], percent: float) -> Ends:
+    """The ends of each interval, NaN where it is open. A lower minimum on the way moves the fit."""
+    for _ in range(_RESTARTS):
+        try:
+            return _ends(fit, fluxes, sigmas(percent))
+        except LowerMinimum as found:
+            (fit.model.thawedpars,) = found.args
+            reach_minimum(fit)
+    raise ValueError("lower minima keep turning up, so there are no intervals. Freeze a parameter.")
+
+
+def _ends(fit: Fit, fluxes: Mapping[str, Function], level: float) -> Ends:
+    at = free_parameters(fit.model)
+    profiler = Profiler(landscape_of(fit).function, at)
+    quantities = {name: itemgetter([k]) for k, name in enumerate(at.names)} | dict(fluxes)
+    known = dict(zip(at.names, _by_conf(fit, level, profiler.least), strict=True))
+    ends = {}
+    for name, quantity in quantities.items():
+        pairs = zip((-1.0, 1.0), known.get(name, (np.nan, np.nan)), strict=True)
+        low, high = (e if np.isfinite(e) else profiler.end(quantity, level, s) for s, e in pairs)
+        ends[name] = float(low), float(high)
+    return ends
+
+
+def _by_conf(fit: Fit, level: float, least: float) -> list[tuple[float, float]]:
+    """The ends that Sherpa's ``conf`` finds, and NaN for the others."""
+    start, method = fit.model.thawedpars, Confidence()
+    method.config.update(sigma=level, soft_limits=True, parallel=False, max_rstat=np.inf)
+    fit.estmethod, offsets = method, np.full((2, len(start)), np.nan)
+    with suppress(SherpaErr), np.errstate(all="ignore"):  # as with no degrees of freedom
+        found = fit.est_errors()
+        offsets = np.array([found.parmins, found.parmaxes], dtype=np.float64)
+    if fit.calc_stat() < least - 2 * MINIMUM:
+        raise LowerMinimum(fit.model.thawedpars)
+    moved, fit.model.thawedpars = fit.model.thawedpars, start
+    return list(zip(*(offsets + moved), strict=True))
