@@ -32,6 +32,8 @@ CASES += [Case(*each, groups=how) for how in ("fixed", 15) for each in FLAT]
 CASES += [Case(*each, groups=n) for each in (FLAT[0], *SKY[2:]) for n in (1, 3, 5)]
 CASES += [Case(500, groups=how, line=at) for at in (1, 3, 6.4) for how in ("none", "fixed")]
 CASES += [Case(n, b, 1, "sky", limit=True) for b in (10, 30, 300) for n in (0, 3, 10, 30)]
+MODELLED = [(100, 30, 0), (300, 300, 0), (300, 300, 0.1), (3000, 10_000, 0.1), (300, 300, 1)]
+CASES += [Case(n, b, 1, "sky", error=error) for n, b, error in MODELLED]
 CASES = [replace(each, response="9774") for each in CASES]
 
 
@@ -56,6 +58,18 @@ def cells(case, found):
         names = {"χ²_γ": "gamma p", "χ²_λ": "lambda p", "Q-value": "Q"}
         power = {label: rate(found[name] < 0.05) for label, name in names.items()}
         return {"Power": {"Line, keV": case.line, **power}}
+    if case.error is not None:
+        row = {"σ/√B": str(case.error)}
+        for label, name, covered in (
+            ("χ²_γ", "gamma", found["calibrated"]),
+            ("χ²_λ", "lambda", found["profile"] <= 1),
+        ):
+            row[f"{label}, flux bias"] = bias(found, name, 1)
+            row[f"{label}, slope covered"], row[f"{label}, amplitude covered"] = map(
+                rate, covered.T
+            )
+            row[f"{label}, false alarms"] = rate(found[f"{name} p"] < 0.05)
+        return {"Modelled backgrounds": row}
     stats = {"χ²_γ": "gamma", "Refined": "refined", "χ²_λ": "lambda", "Rival": "rival"}
     stats["Grouped `wstat`"] = "careful"
     tables = {}

@@ -34,10 +34,12 @@ class Case:
     groups: str | int = "none"  # or "paper", "fixed" (15 expected counts), or so many observed
     line: float = 0  # keV; a line of 120 counts that the fitted model lacks
     limit: bool = False  # the slope is frozen, and only the upper limit is studied
+    error: float | None = None  # of a modelled background B, over √B; None for counts
     response: str = "3c273"
 
     def __str__(self):
         extra = f"-line{self.line:g}" * bool(self.line) + "-limit" * self.limit
+        extra += "" if self.error is None else f"-error{self.error:g}"
         return (
             f"{self.source:g}-{self.background:g}-{self.scale:g}-{self.shape}-{self.groups}{extra}"
         )
@@ -126,7 +128,11 @@ class Simulator:
         if by_counts:
             self.data.ungroup()
         self.data.set_dep(rng.poisson(self.mean + self.level).astype(float))
-        if self.case.scale:
+        if self.case.error is not None:
+            background = self.data.get_background()
+            background.staterror = self.case.error * np.sqrt(self.level)
+            background.counts = rng.normal(self.level, background.staterror)
+        elif self.case.scale:
             self.data.get_background().counts = rng.poisson(self.level / self.case.scale)
         if by_counts:
             self.data.group_counts(self.case.groups)
@@ -222,7 +228,9 @@ def simulate(task):
     logging.getLogger("sherpa").setLevel(logging.ERROR)
     simulator, rows = Simulator(case), []
     rng = np.random.default_rng([zlib.crc32(str(case).encode()), first])
-    parts = [limit_row] if case.limit else parts[:2] if case.line else parts
+    parts = (
+        [limit_row] if case.limit else parts[:2] if case.line or case.error is not None else parts
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cg.ChiGammaWarning)
         for _ in range(size):

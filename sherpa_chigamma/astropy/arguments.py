@@ -30,6 +30,7 @@ def fit_arguments(
     weights: ArrayLike | None,
     background: ArrayLike | None,
     scale: ArrayLike | None,
+    background_error: ArrayLike | None,
     binned: bool,
     inplace: bool,
     filter_non_finite: bool,
@@ -43,7 +44,7 @@ def fit_arguments(
 
     set_axis = (model.model_set_axis or 0) if len(model) > 1 else None
     drop = _dropped([] if binned else inputs, measured, weights, filter_non_finite, set_axis)
-    counts = read_counts(measured, weights, background, scale, drop, set_axis)
+    counts = read_counts(measured, weights, background, scale, background_error, drop, set_axis)
     if len(counts) != len(model):
         raise ValueError(
             f"The shapes differ: {len(model)} models, but {len(counts)} sets of counts."

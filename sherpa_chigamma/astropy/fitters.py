@@ -76,6 +76,7 @@ class PoissonFitter(Fitter):
         *,
         background: ArrayLike | None = None,
         scale: ArrayLike | None = None,
+        background_error: ArrayLike | None = None,
         binned: bool = False,
         inplace: bool = False,
         filter_non_finite: bool = False,
@@ -90,8 +91,8 @@ class PoissonFitter(Fitter):
             The coordinates, and last the raw counts. Masked bins are left out.
         weights : array_like, optional
             Multiplies each residual, on top of the Poisson weight. Do not pass 1/√n.
-        background, scale : array_like, optional
-            Raw background counts to subtract, and their scale, as in `chi2gamma`.
+        background, scale, background_error : array_like, optional
+            A background to subtract, as in `chi2gamma`: raw counts or, with errors, a model.
         binned : bool
             `x` holds bin edges, n + 1 of them or (lower, upper), and the 1-D model is a density
             to integrate over each bin. A `PowerLawCounts1D` is always binned.
@@ -122,6 +123,7 @@ class PoissonFitter(Fitter):
             weights=weights,
             background=background,
             scale=scale,
+            background_error=background_error,
             binned=binned,
             inplace=inplace,
             filter_non_finite=filter_non_finite,

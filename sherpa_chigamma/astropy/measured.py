@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..core import checks
 from ..core.bins import Bins, make_bins
 from ..core.inputs import Inputs, gather
-from ..core.statistics import Background
+from ..core.statistics import Background, Modelled
 from ..core.types import AnyArray, BoolArray, FloatArray
 from ..core.warning import warn
 from .statistic import term_weights
@@ -29,6 +29,7 @@ def read_counts(
     weights: ArrayLike | None,
     background: ArrayLike | None,
     scale: ArrayLike | None,
+    background_error: ArrayLike | None,
     drop: BoolArray | None,
     set_axis: int | None,
 ) -> list[Counts]:
@@ -38,7 +39,14 @@ def read_counts(
     weights = term_weights(weights)
     if set_axis is not None and weights is not None and 0 < np.ndim(weights) < np.ndim(counts):
         weights = np.expand_dims(weights, set_axis)  # shared by all members
-    inputs = gather(counts, background=background, scale=scale, weights=weights, drop=drop)
+    inputs = gather(
+        counts,
+        background=background,
+        scale=scale,
+        background_error=background_error,
+        weights=weights,
+        drop=drop,
+    )
     if set_axis is None:
         return [_member(inputs, ())]
     before = (slice(None),) * (set_axis % inputs.counts.ndim)
@@ -54,7 +62,9 @@ def _member(inputs: Inputs, where: tuple[slice | int, ...]) -> Counts:
     counts = pick(inputs.counts)
     if counts.size == 0:
         raise ValueError(f"There are no bins for model {where[-1]} of the set: all are masked.")
-    bins = make_bins(counts, [Background(pick(b), pick(a)) for b, a in inputs.backgrounds])
+    backgrounds = [Background(*map(pick, each)) for each in inputs.backgrounds]
+    modelled = [Modelled(*map(pick, each)) for each in inputs.modelled]
+    bins = make_bins(counts, backgrounds, modelled=modelled)
     weights = np.ones(counts.size) if inputs.weights is None else pick(inputs.weights)
     return Counts(inputs.counts[where].shape, kept, bins, weights)
 

@@ -55,10 +55,12 @@ class Problem:
         self._scratch = model.copy() if self.ties else None  # ties are functions of a model
         bins, axes = counts.bins, [each.reshape(-1)[counts.kept] for each in coordinates]
         rank = positions(
-            axes[:1] if binned else axes, [bins.counts, *bins.background, counts.weights]
+            axes[:1] if binned else axes,
+            [bins.counts, *bins.background, bins.known, counts.weights],
         )
         bins = bins if rank is None else replace(bins, position=rank)
         self.terms = Terms(estimator, [bins], counts.weights, counts.weights)
+        self.terms.check_estimate()
         self.info: dict[str, Any] = {}  # what the method last reported
         self.nfev = 0
 

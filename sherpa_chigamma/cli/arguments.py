@@ -155,6 +155,7 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     add("--plot", type=_file_ending(*_PLOT_SUFFIXES), metavar="F", help="save a plot")
     tables = _file_ending(".ecsv", ".fits", ".csv")
     add("--table", type=tables, metavar="F", help="save the results as .ecsv, .fits or .csv")
+    add("--overwrite", action="store_true", help="let --table replace a file that is not ours")
     _add_worker_options(parser)
 
 

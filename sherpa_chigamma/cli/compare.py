@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from ..ogip.table import require_table_path, write_table
@@ -18,7 +17,7 @@ def run(args: Namespace) -> int:
     (job,) = make_jobs(args, [] if args.file is None else [args.file])
     model_of(job)
     if args.table:
-        require_table_path(args.table, [Path(job.file)])
+        require_table_path(args.table, [job.file], args.overwrite)
     try:
         with (
             blaming(job.file),

@@ -5,7 +5,7 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 
-from ..ogip.table import require_table_path, write_table
+from ..ogip.table import holds_anything, require_table_path, write_table
 from ..parallel import available_cores, spread, workers
 from ..spectra.fit import Report, fit_file
 from ..spectra.options import Job
@@ -22,7 +22,7 @@ def run(args: Namespace) -> int:
     if args.plot and len(jobs) > 1:
         raise UsageError("--plot is for one spectrum at a time, or for --joint.")
     if args.table:
-        require_table_path(args.table, [Path(each) for each in args.files])
+        require_table_path(args.table, args.files, args.overwrite)
 
     done: dict[int, Report] = {}
     shown = 0
@@ -39,7 +39,9 @@ def run(args: Namespace) -> int:
                     _show(done[shown - 1], args, jobs)
     finally:  # after Ctrl-C or a lost worker too
         reports = [done[position] for position in sorted(done)]
-        if args.table and reports:
+        if args.table and all(report.error for report in reports) and holds_anything(args.table):
+            complain(f"Nothing was fitted, so {args.table} is left as it was.")
+        elif args.table and reports:
             rows = [row(report, jobs[0], model) for report in reports]
             write_table(args.table, rows, jobs[0].options, complete=len(reports) == len(jobs))
             complain(_summary(reports, len(jobs), args.table))

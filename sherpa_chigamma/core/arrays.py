@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from . import checks
 from .bins import make_bins
 from .inputs import Inputs, gather
-from .statistics import MEANS, Background, Shifted, choose, shift, squares
+from .statistics import MEANS, Background, Modelled, Shifted, choose, shift, squares
 from .types import AnyArray, Axis, FloatArray, Reduced
 
 
@@ -18,6 +18,7 @@ def chi2gamma(
     *,
     background: ArrayLike | None = None,
     scale: ArrayLike | None = None,
+    background_error: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     axis: Axis = None,
 ) -> Reduced:
@@ -35,6 +36,9 @@ def chi2gamma(
     scale : array_like, optional
         The factor that scales the background to the source region: a number, or one for each
         bin; 1 by default. For several backgrounds, one such entry for each.
+    background_error : array_like, optional
+        Makes `background` a modelled estimate, which need not be whole, with these Gaussian
+        errors. 0 means that it is known exactly. `scale` multiplies both.
     weights : array_like, optional
         Multiplies each term, as in `numpy.average`. A weight of 0 drops its bin.
     axis : int or tuple of int, optional
@@ -59,12 +63,20 @@ def chi2gamma(
     shape = checks.unmask(counts, "counts")[0].shape or (1,)
     if 0 not in shape:
         expected = checks.broadcast(expected, shape, "model")
-    data = gather(counts, background=background, scale=scale, weights=weights, axis=axis, drop=mask)
+    data = gather(
+        counts,
+        background=background,
+        scale=scale,
+        background_error=background_error,
+        weights=weights,
+        axis=axis,
+        drop=mask,
+    )
     if data.dropped is not None:
         expected = np.where(data.dropped, 0, expected)
 
     def terms(n: FloatArray, m: FloatArray, *pairs: FloatArray) -> tuple[FloatArray]:
-        return (squares(_shift(n, *pairs), m),)
+        return (squares(_shift(data, n, *pairs), m),)
 
     with np.errstate(invalid="ignore"):
         (total,) = _sums(terms, [data.counts, expected, *_flat_pairs(data)], data.weights, axis)
@@ -74,13 +86,17 @@ def chi2gamma(
 
 
 def transform(
-    counts: ArrayLike, *, background: ArrayLike | None = None, scale: ArrayLike | None = None
+    counts: ArrayLike,
+    *,
+    background: ArrayLike | None = None,
+    scale: ArrayLike | None = None,
+    background_error: ArrayLike | None = None,
 ) -> tuple[FloatArray, FloatArray]:
     """Values and errors that make any least-squares program minimise χ²_γ.
 
     Parameters
     ----------
-    counts, background, scale : array_like
+    counts, background, scale, background_error : array_like
         As in `chi2gamma`. Group the counts first: the result must not be regrouped.
 
     Returns
@@ -93,8 +109,8 @@ def transform(
     >>> transform([0, 3, 8])
     (array([0., 4., 9.]), array([1., 2., 3.]))
     """
-    data = gather(counts, background=background, scale=scale)
-    values, variance = _shift(data.counts.astype(np.float64), *_flat_pairs(data))
+    data = gather(counts, background=background, scale=scale, background_error=background_error)
+    values, variance = _shift(data, data.counts.astype(np.float64), *_flat_pairs(data))
     sigma = np.sqrt(variance)
     if data.dropped is None:
         return values, sigma
@@ -152,12 +168,14 @@ def ratio(top: Reduced, bottom: Reduced) -> Reduced:
 
 
 def _flat_pairs(data: Inputs) -> list[FloatArray]:
-    return [array for pair in data.backgrounds for array in pair]
+    return [array for pair in (*data.backgrounds, *data.modelled) for array in pair]
 
 
-def _shift(counts: FloatArray, *pairs: FloatArray) -> Shifted:
+def _shift(data: Inputs, counts: FloatArray, *pairs: FloatArray) -> Shifted:
     if not pairs:
         return shift(counts)
+    if data.modelled:
+        return make_bins(counts, modelled=[Modelled(*pairs)]).shifted
     return make_bins(counts, list(map(Background, pairs[::2], pairs[1::2]))).shifted
 
 

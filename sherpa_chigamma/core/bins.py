@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from .statistics import Background, Shifted, shift, shift_net, sum_by_bin
+from .statistics import Background, Modelled, Shifted, shift, shift_net, sum_by_bin
 from .types import FloatArray, IntArray
 
 
@@ -23,7 +23,9 @@ class Bins:
     floor : ndarray
         V with no counts anywhere: 1 + Σ mean(a²) + σ_sys².
     systematic : ndarray
-        σ_sys.
+        The Gaussian error: σ_sys and a modelled background's σ, in quadrature.
+    known : ndarray
+        B, a modelled background in the source region.
     background, scale : ndarray
         Σ a b, the background counts scaled to the source region, and their mean a. These have
         a row for each kind of background: none, one, or two if their scales differ.
@@ -38,6 +40,7 @@ class Bins:
     variance: FloatArray
     floor: FloatArray
     systematic: FloatArray
+    known: FloatArray
     background: FloatArray
     scale: FloatArray
     width: FloatArray
@@ -51,12 +54,12 @@ class Bins:
     @property
     def subtracted(self) -> bool:
         """Whether a background is taken out."""
-        return bool(self.scale.any())
+        return bool(self.scale.any() or self.known.any())
 
     @property
     def net(self) -> FloatArray:
         """The source counts less the scaled background, with no shift."""
-        net: FloatArray = self.counts - self.background.sum(axis=0)
+        net: FloatArray = self.counts - self.background.sum(axis=0) - self.known
         return net
 
     def take(self, keep: IntArray) -> Self:
@@ -75,6 +78,7 @@ def make_bins(
     systematic: FloatArray | None = None,
     bin_of: IntArray | None = None,
     position: FloatArray | None = None,
+    modelled: Sequence[Modelled] = (),
 ) -> Bins:
     """Group checked channels into bins, and shift them.
 
@@ -98,13 +102,16 @@ def make_bins(
         shares = [scaled[i].sum() + 1e-30 for i in kind]
         scale[row] = np.average([scales[i] for i in kind], axis=0, weights=shares)
     position = zeros if position is None else position
-    if not backgrounds and systematic is None:
-        return Bins(counts, *shift(counts), zeros + 1.0, zeros, background, scale, width, position)
+    others = background, scale, width, position
+    if not backgrounds and not modelled and systematic is None:
+        return Bins(counts, *shift(counts), zeros + 1.0, zeros, zeros, *others)
 
-    systematic = zeros if systematic is None else systematic
-    floor = 1.0 + systematic**2 + sum((by_bin(a * a) / width for _, a in backgrounds), zeros)
-    shifted = shift_net(counts, backgrounds, floor, bin_of)
-    return Bins(counts, *shifted, floor, systematic, background, scale, width, position)
+    known = sum((by_bin(each.level) for each in modelled), zeros)
+    gaussian = zeros if systematic is None else systematic**2
+    gaussian = sum((by_bin(each.variance) for each in modelled), gaussian)
+    floor = 1.0 + gaussian + sum((by_bin(a * a) / width for _, a in backgrounds), zeros)
+    values, variance = shift_net(counts, backgrounds, floor, bin_of)
+    return Bins(counts, values - known, variance, floor, np.sqrt(gaussian), known, *others)
 
 
 def _kinds(scales: list[FloatArray]) -> list[list[int]]:

@@ -76,8 +76,10 @@ def is_whole(values: AnyArray, rounding: float = _RELATIVE_ROUNDING) -> BoolArra
     return whole
 
 
-def whole_counts(array: AnyArray, name: str = "counts", locate: Locator | None = None) -> AnyArray:
-    """Check that `array` holds Poisson counts.
+def whole_counts(
+    array: AnyArray, name: str = "counts", locate: Locator | None = None, hint: str = ""
+) -> AnyArray:
+    """Check that `array` holds Poisson counts. `hint` ends the error if it does not.
 
     Returns `array` itself, in its own type, unless it has to be rounded.
     """
@@ -102,7 +104,7 @@ def whole_counts(array: AnyArray, name: str = "counts", locate: Locator | None =
             f"{name} must be whole numbers of 0 or more",
             locate,
             f"which is {cause or 'fractional'}. Give raw counts, not rates or subtracted "
-            "data, and leave out bad bins.",
+            f"data, and leave out bad bins.{hint}",
         )
     return rounded
 

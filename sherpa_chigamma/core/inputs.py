@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .statistics import Background
+from .statistics import Background, Modelled
 from .types import AnyArray, Axis, BoolArray, FloatArray
+
+_MODELLED = " For a modelled background, give background_error, which may be 0."
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class Inputs:
 
     counts: AnyArray
     backgrounds: tuple[Background, ...]
+    modelled: tuple[Modelled, ...]
     weights: FloatArray | None
     dropped: BoolArray | None
 
@@ -27,11 +30,16 @@ def gather(
     *,
     background: ArrayLike | None = None,
     scale: ArrayLike | None = None,
+    background_error: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     axis: Axis = None,
     drop: BoolArray | None = None,
+    hint: str = "",
 ) -> Inputs:
-    """Check users' arrays. A bin is dropped if anything masks it, or its weight is 0."""
+    """Check users' arrays. A bin is dropped if anything masks it, or its weight is 0.
+
+    `hint` ends the refusal of counts that are not raw.
+    """
     checks.require_count_unit(counts, "counts")
     values, mask = checks.unmask(counts, "counts")
     values = np.atleast_1d(values)
@@ -49,9 +57,20 @@ def gather(
     def cleared(array: AnyArray, harmless: int) -> AnyArray:
         return array if dropped is None else np.where(dropped, harmless, array)
 
-    pairs = [
-        (shaped(b, "background"), shaped(a, "scale")) for b, a in _pairs(background, scale, shape)
-    ]
+    pairs, modelled = [], None
+    if background_error is None:
+        pairs = [
+            (shaped(b, "background"), shaped(a, "scale"))
+            for b, a in _pairs(background, scale, shape)
+        ]
+    elif background is None:
+        raise ValueError("background_error was given without a background.")
+    else:
+        given = {"background": background, "background_error": background_error}
+        for name, array in given.items():
+            checks.require_count_unit(array, f"{name} values")
+        given["scale"] = 1.0 if scale is None else scale
+        modelled = [shaped(each, name) for name, each in given.items()]
     factors = None
     if weights is not None:
         factors = shaped(_along(weights, axis, shape), "weights")
@@ -70,12 +89,21 @@ def gather(
         factors = (~dropped).astype(np.float64)
     backgrounds = tuple(
         Background(
-            checks.whole_counts(cleared(b, 0), "background counts").astype(np.float64),
+            checks.whole_counts(cleared(b, 0), "background counts", hint=_MODELLED).astype(
+                np.float64
+            ),
             checks.positive(cleared(a, 1), "scale"),
         )
         for b, a in pairs
     )
-    return Inputs(checks.whole_counts(cleared(values, 0)), backgrounds, factors, dropped)
+    estimates: tuple[Modelled, ...] = ()
+    if modelled:
+        a = checks.positive(cleared(modelled[2], 1), "scale")
+        level = checks.finite(cleared(modelled[0], 0), "background")
+        error = checks.non_negative(cleared(modelled[1], 0), "background_error")
+        estimates = (Modelled(a * level, np.square(a * error)),)
+    counts = checks.whole_counts(cleared(values, 0), hint=hint)
+    return Inputs(counts, backgrounds, estimates, factors, dropped)
 
 
 def _pairs(
@@ -93,7 +121,7 @@ def _pairs(
         return [(background, scale)]
     if found[1:] != shape:
         # One measured background cannot serve many bins: their noise would be shared.
-        hint = " A known background level belongs in the model." * (found == ())
+        hint = " For a known level, give background_error=0." * (found == ())
         raise ValueError(f"The shapes differ: counts {shape} and background {found}.{hint}")
     if not isinstance(scale, Sequence) and np.ndim(scale) == 0:
         return [(each, scale) for each in background]

@@ -21,6 +21,13 @@ class Background(NamedTuple):
     scale: FloatArray
 
 
+class Modelled(NamedTuple):
+    """A modelled background B in the source region, and the variance σ² of its Gaussian error."""
+
+    level: FloatArray
+    variance: FloatArray
+
+
 class Shifted(NamedTuple):
     """The values d and the variances V of a least-squares statistic Σ (d − m)² / V."""
 

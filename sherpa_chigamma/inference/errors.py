@@ -38,7 +38,10 @@ def _report(solution: Solution, inner: FloatArray, judge: bool = True) -> Parame
     covariance = solution.directions @ inner @ solution.directions.T
     covariance = (covariance + covariance.T) / 2
     errors = np.sqrt(np.maximum(np.diag(covariance), 0.0))
-    no_counts = not any(bins.counts.any() or bins.background.any() for bins in solution.terms.parts)
+    no_counts = not any(
+        bins.counts.any() or bins.background.any() or bins.known.any()
+        for bins in solution.terms.parts
+    )
     void = (
         solution.loose | no_counts | ~(errors > 0) | (errors > parameters.upper - parameters.lower)
     )

@@ -148,14 +148,14 @@ def _simulate(null: _Null, rng: np.random.Generator) -> FloatArray:
 
     backgrounds = list(map(Background, map(draw, e.beta), e.scale))
     values, variance = estimator.of_counts(draw(e.mu), backgrounds, e.floor)
+    data, rank = Shifted(values - e.known, variance), basis.shape[1]
     if e.systematic.any():
-        values = values + e.systematic * rng.standard_normal(values.shape)
+        data = estimator.scattered(data, e.systematic * rng.standard_normal(values.shape), e.known)
 
-    data, rank = Shifted(values, variance), basis.shape[1]
     pull = np.broadcast_to(null.terms.weights / estimator.variance(data, e.model), values.shape)
     products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
     curvature = (pull @ products).reshape(_DRAWS, rank, rank)
-    gradient = (pull * (values - e.model)) @ basis
+    gradient = (pull * (data.values - e.model)) @ basis
     moved = np.linalg.solve(curvature, gradient[..., None])[..., 0] @ basis.T
 
     moved = estimator.limited(e.model, moved)

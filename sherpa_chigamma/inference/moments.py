@@ -29,7 +29,7 @@ class Expectation:
     ----------
     mu : ndarray
         The Poisson mean in the source region.
-    floor, systematic, width : ndarray
+    floor, systematic, known, width : ndarray
         As in `Bins`.
     beta, scale, observed : ndarray
         With a row for each kind of background: its Poisson mean, its scale (0 in a data set
@@ -40,6 +40,7 @@ class Expectation:
     mu: FloatArray
     floor: FloatArray
     systematic: FloatArray
+    known: FloatArray
     width: FloatArray
     beta: FloatArray
     scale: FloatArray
@@ -49,7 +50,7 @@ class Expectation:
     def of_counts(cls, mu: FloatArray) -> Self:
         """Plain counts of mean `mu`."""
         ones, none = np.ones(mu.size), np.empty((0, mu.size))
-        return cls(GAMMA, mu, ones, np.zeros(mu.size), ones, none, none, none)
+        return cls(GAMMA, mu, ones, 0 * ones, 0 * ones, ones, none, none, none)
 
     @classmethod
     def of_fit(cls, terms: Terms, model: FloatArray) -> Self:
@@ -61,14 +62,14 @@ class Expectation:
                 beta[row, share] = background_level(scaled, a, bins.width) / a
                 observed[row, share], scale[row, share] = scaled / a, a
         floor = np.concatenate([terms.estimator.floor(bins) for bins in parts])
-        systematic, width = join(parts, "systematic"), join(parts, "width")
-        mu = np.maximum(model + (scale * beta).sum(axis=0), 0.0)
-        return cls(terms.estimator, mu, floor, systematic, width, beta, scale, observed)
+        systematic, known, width = (join(parts, name) for name in ("systematic", "known", "width"))
+        mu = np.maximum(model + known + (scale * beta).sum(axis=0), 0.0)
+        return cls(terms.estimator, mu, floor, systematic, known, width, beta, scale, observed)
 
     @property
     def model(self) -> FloatArray:
         """The source counts m."""
-        model: FloatArray = self.mu - (self.scale * self.beta).sum(axis=0)
+        model: FloatArray = self.mu - self.known - (self.scale * self.beta).sum(axis=0)
         return model
 
     def __getitem__(self, block: slice) -> Self:
@@ -123,13 +124,17 @@ def _block_outcomes(e: Expectation, block: slice, jitters: int) -> Outcomes:
         probability = np.repeat(probability, partners) * other.probability[partner]
     backgrounds = list(map(Background, counts[1:], np.repeat(e.scale, size, axis=1)))
     values, variance = e.estimator.of_counts(counts[0], backgrounds, np.repeat(e.floor, size))
+    values = values - np.repeat(e.known, size)
 
     if jitters > 1:
         # A systematic error is taken at its word: Gaussian scatter on top of the counts.
         probability = np.outer(probability, _HERMITE_W / _HERMITE_W.sum()).ravel()
-        values = (values[:, None] + np.outer(np.repeat(e.systematic, size), _HERMITE_X)).ravel()
-        counts, variance = (np.repeat(array, jitters, axis=-1) for array in (counts, variance))
+        error = np.outer(np.repeat(e.systematic, size), _HERMITE_X).ravel()
+        counts, values, variance = (np.repeat(a, jitters, -1) for a in (counts, values, variance))
         size = size * jitters
+        values, variance = e.estimator.scattered(
+            Shifted(values, variance), error, np.repeat(e.known, size)
+        )
 
     data, model = Shifted(values, variance), np.repeat(e.model, size)
     weight = 1.0 / e.estimator.variance(data, model)

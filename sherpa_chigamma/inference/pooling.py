@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.bins import Bins, make_bins
-from ..core.statistics import Background, sum_by_bin
+from ..core.statistics import Background, Modelled, sum_by_bin
 from ..core.types import FloatArray, IntArray
 from .solution import Solution
 from .terms import Terms
@@ -60,5 +60,7 @@ def on_pools(terms: Terms, parts: list[Bins], pool: IntArray) -> Terms:
 def merged(bins: Bins, pool: IntArray) -> Bins:
     """Add up the bins that share a pool."""
     backgrounds = list(map(Background, bins.background / bins.scale, bins.scale))
-    sums = make_bins(bins.counts, backgrounds, np.sqrt(sum_by_bin(bins.systematic**2, pool)), pool)
+    sums = make_bins(
+        bins.counts, backgrounds, None, pool, None, [Modelled(bins.known, bins.systematic**2)]
+    )
     return replace(sums, width=sum_by_bin(bins.width, pool))

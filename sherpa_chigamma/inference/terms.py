@@ -14,9 +14,12 @@ import numpy as np
 from ..core.bins import Bins
 from ..core.statistics import STATISTICS, Background, Shifted, model_variance, shift_net, unshifted
 from ..core.types import AnyArray, FloatArray, IntArray
+from ..core.warning import warn
 from .background import background_level
 from .convergence import Landscape
 from .derivatives import Function
+
+_HARMLESS = 0.3  # σ of bias
 
 
 class Estimator:
@@ -37,8 +40,12 @@ class Estimator:
     def of_counts(
         self, counts: FloatArray, backgrounds: Sequence[Background], floor: FloatArray
     ) -> Shifted:
-        """What `prepare` would give, had the bins held these counts."""
+        """What `prepare` would give, had the bins held these counts and no modelled background."""
         return shift_net(counts, backgrounds, floor)
+
+    def scattered(self, data: Shifted, error: FloatArray, known: FloatArray) -> Shifted:
+        """The data with a Gaussian error added. Where a background B is `known`, it is B's."""
+        return Shifted(data.values + error, data.variance)
 
     def variance(self, data: Shifted, model: FloatArray) -> FloatArray:
         """The variance that the statistic takes each bin to have."""
@@ -85,8 +92,8 @@ class _Lambda(_Pearson):
         return Shifted(bins.net, self.floor(bins))
 
     def floor(self, bins: Bins) -> FloatArray:
-        """C = Σ a (1 + a) β + σ², which gives y + c a variance that equals its mean, m + c."""
-        offset = np.square(bins.systematic)
+        """C = Σ a (1 + a) β + B + σ², which gives y + c a variance that equals its mean, m + c."""
+        offset = np.square(bins.systematic) + np.maximum(bins.known, 0.0)
         for scaled, a in zip(bins.background, bins.scale, strict=True):
             offset += (1.0 + a) * background_level(scaled, a, bins.width)
         return offset
@@ -95,6 +102,10 @@ class _Lambda(_Pearson):
         self, counts: FloatArray, backgrounds: Sequence[Background], floor: FloatArray
     ) -> Shifted:
         return Shifted(counts - sum(a * b for b, a in backgrounds), floor)
+
+    def scattered(self, data: Shifted, error: FloatArray, known: FloatArray) -> Shifted:
+        change = np.maximum(known - error * (known != 0), 0.0) - np.maximum(known, 0.0)
+        return Shifted(data.values + error, data.variance + change)
 
     def variance(self, data: Shifted, model: FloatArray) -> FloatArray:
         return model_variance(np.maximum(model, 0.0) + data.variance)
@@ -202,6 +213,21 @@ class Terms:
     def information(self, model: FloatArray) -> FloatArray:
         """The weight q/variance that the fit gives to each bin's difference from the model."""
         return self.weights / self.estimator.variance(self.data, model)
+
+    def check_estimate(self) -> None:
+        """Warn if a modelled background is so noisy that it would bias χ²_λ.
+
+        Its c holds B, so each bin's model is raised by about σ²/(m + c) if B scatters by σ.
+        """
+        for bins in () if self.estimator.least_squares else self.parts:
+            if bins.known.any() and bins.systematic.any():
+                gaussian = np.square(bins.systematic)
+                total = np.maximum(bins.known, 0.0) + gaussian + max(bins.net.mean(), 1e-9)
+                if (shift := (gaussian / total).sum() / np.sqrt(total.sum())) > _HARMLESS:
+                    warn(
+                        "If the modelled background scatters from bin to bin as its errors say, "
+                        f"χ²_λ's flux is high by about {shift:.1f}σ. Group the bins, or use χ²_γ."
+                    )
 
     def landscape(self, predict: Function) -> Landscape:
         """The statistic in units of `unit`, given the model as a function of the parameters."""

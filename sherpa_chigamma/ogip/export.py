@@ -1,5 +1,6 @@
 """Write a spectrum that makes any χ² program minimise χ²_γ."""
 
+import copy
 import filecmp
 import os
 import shutil
@@ -9,15 +10,17 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 from sherpa.astro.data import DataPHA
+from sherpa.astro.io import write_arf, write_rmf
 
 from .._version import __version__
 from ..core.bins import make_bins
 from ..core.checks import is_whole
-from ..core.statistics import Background
+from ..core.statistics import Background, Modelled
 from ..core.types import FloatArray
 from ..core.warning import warn
 from ..output import printable, require_writable, whole_file
-from ..sherpa.datasets import EXPORT_KEYWORD, background_scale, bins_of, fitted_channels
+from ..sherpa.datasets import background_scale, bins_of, fitted_channels
+from ..sherpa.poisson import EXPORT_KEYWORD, is_modelled
 from .load import Loaded
 from .spectrum import KEPT_KEYWORDS
 
@@ -41,19 +44,39 @@ def export(loaded: Loaded, out: Path, overwrite: bool, remarks: list[str]) -> No
         for role, key in (("rmf", "RESPFILE"), ("arf", "ANCRFILE")):
             path = loaded.paths.get(role)
             name = "none" if path is None else os.path.relpath(path.resolve(), out.parent.resolve())
-            if path is not None and printable(name, ascii_only=True) != name:
+            altered = role in loaded.altered
+            if path is not None and (altered or printable(name, ascii_only=True) != name):
                 # A FITS header holds only ASCII, so the file needs a name that it can hold.
                 stem = "".join(c if c.isascii() and c.isalnum() else "_" for c in out.stem)
-                name = f"{stem}.{role}" + ".gz" * (path.suffix.lower() == ".gz")
-                copy = out.with_name(name)
-                if not (copy.is_file() and filecmp.cmp(copy, path, shallow=False)):
-                    claim(copy)
-                    shutil.copyfile(path, copies.enter_context(whole_file(copy)))
-                warn(
-                    f"A FITS header cannot hold the path to {path.name}, so it is copied to {copy}."
-                )
+                name = f"{stem}.{role}" + ".gz" * (path.suffix.lower() == ".gz" and not altered)
+                beside = out.with_name(name)
+                if altered:
+                    claim(beside)
+                    _write_response(role, loaded.data, copies.enter_context(whole_file(beside)))
+                    warn(
+                        f"Other programs may misread {path.name}, so {beside} holds what was used."
+                    )
+                else:
+                    if not (beside.is_file() and filecmp.cmp(beside, path, shallow=False)):
+                        claim(beside)
+                        shutil.copyfile(path, copies.enter_context(whole_file(beside)))
+                    warn(
+                        f"A FITS header cannot hold the path to {path.name}, so it is copied to "
+                        f"{beside}."
+                    )
             hdu.header[key] = name
         fits.HDUList([fits.PrimaryHDU(), hdu]).writeto(target, checksum=True)
+
+
+def _write_response(role: str, data: DataPHA, path: Path) -> None:
+    arf, rmf = data.get_response()
+    if role == "arf":
+        write_arf(str(path), arf, ascii=False)
+        return
+    rmf = copy.copy(rmf)  # the original is kept for other spectra
+    if arf is not None:
+        rmf.energ_lo, rmf.energ_hi = arf.energ_lo, arf.energ_hi
+    write_rmf(str(path), rmf)
 
 
 def _table(data: DataPHA) -> fits.BinTableHDU:
@@ -90,15 +113,16 @@ def _single_channels(data: DataPHA) -> tuple[FloatArray, FloatArray]:
     def cleaned(counts: FloatArray) -> FloatArray:
         return np.where(is_whole(counts) & (counts >= 0), counts, 0.0)
 
-    backgrounds = [
-        Background(
-            cleaned(data.get_background(key).counts),
-            np.nan_to_num(background_scale(data, key), posinf=0),
-        )
-        for key in data.background_ids
-    ]
+    backgrounds, modelled = [], []
+    for key in data.background_ids:
+        other, a = data.get_background(key), np.nan_to_num(background_scale(data, key), posinf=0)
+        if is_modelled(other):
+            level, error = np.nan_to_num(a * [other.counts, other.staterror], posinf=0, neginf=0)
+            modelled.append(Modelled(level, np.square(error)))
+        else:
+            backgrounds.append(Background(cleaned(other.counts), a))
     systematic = None if data.syserror is None else np.nan_to_num(data.syserror)
-    return make_bins(cleaned(data.counts), backgrounds, systematic).shifted
+    return make_bins(cleaned(data.counts), backgrounds, systematic, modelled=modelled).shifted
 
 
 def _describe(header: fits.Header, loaded: Loaded, remarks: list[str]) -> None:

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 import sherpa
-from sherpa.astro.data import DataPHA
+from sherpa.astro.data import DataARF, DataPHA, DataRMF
 
 from ..core.warning import warn
 from ..inference.grouping import FEW_COUNTS
@@ -20,10 +20,10 @@ from ..sherpa.datasets import (
     fitted_channels,
     grouped_to_few_counts,
 )
+from ..sherpa.poisson import is_modelled
 from ..sherpa.stat import check_groups
-from . import locate, responses
-from .fitsfile import keyword
-from .locate import Reference
+from . import locate, matching, responses
+from .locate import Part, Reference
 from .options import DataOptions
 from .selection import select
 from .spectrum import read_spectrum
@@ -31,6 +31,9 @@ from .spectrum import read_spectrum
 #: The spectrum of 3C 273 that Sherpa installs, and the energy range to use with it.
 EXAMPLE = Path(sherpa.__file__).parent / "astro/datastack/tests/data/3c273.pi"
 EXAMPLE_ENERGY = (0.5, 7.0)
+
+# The rows of a pure redistribution matrix sum to 1 at most, and an ARF in cm² is larger too.
+_DIMENSIONLESS = 1.5
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,7 @@ class Loaded:
     """A `DataPHA` that is ready to fit, and the files that it was read from, by their role.
 
     An origin is the same for the same spectrum of the same file, and empty for no background.
+    `altered` holds the roles of the responses that a plain reading of their files would not give.
     """
 
     data: DataPHA
@@ -75,6 +79,7 @@ class Loaded:
     has_area: bool
     origin: tuple[object, ...]
     background_origin: tuple[object, ...]
+    altered: set[str]
 
 
 def load(file: str, folder: str, options: DataOptions, shifted: bool = True) -> Loaded:
@@ -98,16 +103,27 @@ def load(file: str, folder: str, options: DataOptions, shifted: bool = True) -> 
 class _Loader:
     def __init__(self, file: str, folder: str, options: DataOptions) -> None:
         self.file, self.folder, self.options = file, Path(folder), options
-        self.path = self.folder / file
+        given = locate.given(file, self.folder)
+        self.path, part = self.folder / given.written, given.part
+        if len({part.row, options.row} - {None}) > 1:
+            raise ValueError(f"its name asks for row {part.row}, and --row for {options.row}.")
+        self.altered: set[str] = set()
+        self.parts: dict[str, str] = {}
+        self.uneven = np.zeros(0, dtype=bool)  # the energy bins in which ARF and RMF differ
         self.paths = {"spectrum": self.path}
         self.background_origin: tuple[object, ...] = ()
-        self.spectrum = read_spectrum(self.path, file, options.row)
+        self.spectrum = read_spectrum(
+            self.path, given.written, Part(part.extension, options.row or part.row)
+        )
 
     def load(self) -> Loaded:
         data = self.spectrum.data
-        first_channel = data.channel[0]
-        arf_used, has_area = self._attach_response()
-        backgrounds, background_used = self._backgrounds(first_channel)
+        rmf, arf, has_area = self._response()
+        backgrounds, background_used = self._backgrounds()
+        for each in (data, *backgrounds):
+            each.channel = np.arange(rmf.offset, rmf.offset + data.size, dtype=np.float64)
+        data.set_response(arf, rmf)
+        data.set_analysis("energy")
         grouping, bad = select(data, backgrounds, self.options)
         for key, background in enumerate(backgrounds, start=1):
             data.set_background(background, key)
@@ -117,6 +133,15 @@ class _Loader:
             if background.syserror is not None:
                 own = 0.0 if data.syserror is None else data.syserror
                 data.syserror = np.hypot(own, background.syserror * background_scale(data, key))
+                background.syserror = None
+        if (
+            self.uneven.any()
+            and rmf.apply_rmf(arf.specresp * self.uneven)[fitted_channels(data)[0]].any()
+        ):
+            warn(
+                f"{arf.name} and {rmf.name} differ in the outer edge of an end bin, which reaches "
+                "the fitted channels. The narrower bin is used."
+            )
         if not locate.is_none(correction := self.spectrum.files["CORRFILE"]):
             warn(f"The correction file {correction} that the header names is not applied.")
         if data.syserror is not None:
@@ -126,8 +151,12 @@ class _Loader:
         lower, upper = bin_edges(data)
         scale = sum(background_scale(data, key)[positions] for key in data.background_ids)
         used = Used(
-            rmf=data.get_rmf().name,
-            arf=arf_used,
+            rmf=rmf.name + self.parts["rmf"],
+            arf=arf.name + self.parts["arf"]
+            if arf
+            else "folded into the response"
+            if has_area
+            else "none",
             background=background_used,
             background_scale=float(np.median(scale)) / len(backgrounds) if backgrounds else np.nan,
             energy_lo=float(lower.min()),
@@ -143,7 +172,9 @@ class _Loader:
                 if not locate.is_none(text) and (path := locate.named(text, self.path).path):
                     self.paths[role] = path
         origin = self.path.resolve(), *self.spectrum.place
-        return Loaded(data, used, self.paths, has_area, origin, self.background_origin)
+        return Loaded(
+            data, used, self.paths, has_area, origin, self.background_origin, self.altered
+        )
 
     def _reference(self, role: str, key: str, option: str | None) -> Reference | None:
         """The file that the option names, or else the header; None if they name none."""
@@ -157,55 +188,80 @@ class _Loader:
             warn(f"The {role} {text} is not there, so the one beside the spectrum is used.")
         return found
 
-    def _name(self, role: str, path: Path) -> str:
+    def _name(self, role: str, path: Path, part: Part) -> str:
         """Note that a file is used, and name it as seen from the user's folder."""
-        self.paths[role] = path
+        self.paths[role], self.parts[role] = path, str(part)
         inside = path.is_relative_to(self.folder) and not os.path.isabs(self.file)
         return str(path.relative_to(self.folder) if inside else path)
 
-    def _attach_response(self) -> tuple[str, bool]:
-        """Returns the ARF in words, and whether the response has an effective area."""
-        rmf = self._reference("response", "RESPFILE", self.options.rmf)
-        if rmf is None:
+    def _response(self) -> tuple[DataRMF, DataARF, bool]:
+        """The RMF, the ARF or None, and whether they have an effective area between them."""
+        data, named = self.spectrum.data, self._reference("response", "RESPFILE", self.options.rmf)
+        if named is None:
             raise ValueError("the header names no response (RESPFILE). Give one with --rmf.")
-        if rmf.path is None:
-            raise ValueError(f"its response {rmf.written} is missing. Give one with --rmf.")
-        matrix = responses.load_rmf(rmf.path, self._name("rmf", rmf.path))
+        if named.path is None:
+            raise ValueError(f"its response {named.written} is missing. Give one with --rmf.")
+        matrix = responses.load_rmf(
+            named.path, self._name("rmf", named.path, named.part), named.part
+        )
+        rmf = matrix.rmf
+        self._note("rmf", matrix)
+        matching.match_channels(data, rmf, rmf.offset, rmf.detchans, "response")
+        looks = matrix.row_sum > _DIMENSIONLESS
+        folded = looks if matrix.says_area is None else matrix.says_area
+        arf = self._arf(rmf, folded, looks)
+        if arf is None:
+            if not folded:
+                warn(
+                    "There is no ARF, and the response seems to have no effective area, so the "
+                    "parameters describe the detected counts, not the source. Give one with --arf."
+                )
+            return rmf, None, folded
+        matching.check_origin(data, arf, "ARF")
+        matched, self.uneven = matching.match_grids(arf, rmf)
+        if matched is not arf:
+            self.altered |= {"arf", "rmf"}
+        return rmf, matched, True
 
-        if matrix.guessed:
-            warn(f"{matrix.rmf.name} has no TLMIN for F_CHAN, which is taken to count from 0.")
-
-        arf, named = None, self._reference("ARF", "ANCRFILE", self.options.arf)
-        if named is not None and named.path is not None:
-            arf = responses.load_arf(named.path, self._name("arf", named.path))
-        if named is not None and matrix.has_area and (arf is None or responses.is_area(arf)):
-            cause = f"{matrix.rmf.name} has the effective area folded in"
-            if self.options.arf is not None:
-                raise ValueError(f"{cause}, so --arf would count it twice. Leave --arf out.")
+    def _arf(self, rmf: DataRMF, folded: bool, looks: bool) -> DataARF | None:
+        """The ARF to use, given whether the RMF has an area `folded` in, and `looks` so."""
+        named, arf = self._reference("ARF", "ANCRFILE", self.options.arf), None
+        if named is None:
+            return None
+        if named.path is not None:
+            name = self._name("arf", named.path, named.part)
+            area = responses.load_arf(named.path, name, named.part, self.spectrum.partner)
+            arf = area.arf
+        is_area = arf is None or arf.specresp.max() > _DIMENSIONLESS  # and no mere correction
+        # A header that names an ARF speaks against one that says FULL. The rows then decide.
+        if is_area and folded and self.options.arf is None and (looks or arf is None):
             state = "is missing" if arf is None else "would count it twice"
             warn(
-                f"The response {cause}. The header's ARF {named.written} {state}, and is not used."
+                f"The response {rmf.name} has the effective area folded in. The header's ARF "
+                f"{named.written} {state}, and is not used."
             )
-            arf = None
             self.paths.pop("arf", None)
-        elif named is not None and arf is None:
+            return None
+        if arf is None:
             raise ValueError(
                 f"its ARF {named.written} is missing. Give one with --arf, or do without by "
                 "--arf none."
             )
-        responses.attach(self.spectrum.data, matrix.rmf, arf)
-        if arf is not None:
-            return arf.name, True
-        # A small detector's area can pass for a probability, so here the header is believed too.
-        has_area = matrix.has_area or keyword(matrix.rmf.header, "HDUCLAS3") == "FULL"
-        if not has_area:
+        if is_area and (folded or looks):
             warn(
-                "There is no ARF, and the response seems to have no effective area, so the "
-                "parameters describe the detected counts and not the source. Give one with --arf."
+                f"The ARF {arf.name} is used, though the response {rmf.name} may have the "
+                "effective area folded in. If it has, that would count it twice: give --arf none."
             )
-        return "folded into the response" if has_area else "none", has_area
+        self._note("arf", area)
+        return arf
 
-    def _backgrounds(self, first_channel: float) -> tuple[list[DataPHA], str]:
+    def _note(self, role: str, response: responses.Matrix | responses.Area) -> None:
+        for remark in response.remarks:
+            warn(remark)
+        if response.altered:
+            self.altered.add(role)
+
+    def _backgrounds(self) -> tuple[list[DataPHA], str]:
         """The backgrounds to subtract, and their origin in words."""
         data = self.spectrum.data
         sides = [data.get_background(key) for key in data.background_ids]
@@ -216,30 +272,36 @@ class _Loader:
 
         named = self._reference("background", "BACKFILE", self.options.bkg)
         if named is not None and named.path is not None:
-            background = self._read_background(named, named.path, first_channel)
-            return [background], background.name
+            return self._read_background(named.path, named.part)
         inside = self.spectrum.has_inner_background or sides
         if named is not None:
             outcome = "the one inside the file is used" if inside else "nothing was subtracted"
             warn(f"The background {named.written} is missing, so {outcome}. Give it with --bkg.")
         if self.spectrum.has_inner_background:
-            background = self._read_background(Reference("", None), self.path, first_channel)
-            return [background], "an extension of the file"
+            return self._read_background(self.path, Part(), "an extension of the file")
         if sides:
-            return sides, f"{len(sides)} columns of the file" if sides[
-                1:
-            ] else "a column of the file"
+            columns = f"{len(sides)} columns" if sides[1:] else "a column"
+            return sides, f"{columns} of the file"
         return [], "none" if named is None else f"none: {named.written} is missing"
 
-    def _read_background(self, named: Reference, path: Path, first_channel: float) -> DataPHA:
-        source, name = self.spectrum, self._name("background", path)
-        found = read_spectrum(path, name, named.row, named.extension, source)
+    def _read_background(
+        self, path: Path, part: Part, words: str = ""
+    ) -> tuple[list[DataPHA], str]:
+        source, name = self.spectrum, self._name("background", path, part)
+        found = read_spectrum(path, name, part, source)
         if found.place == source.place and path.samefile(self.path):
             raise ValueError("its background is the spectrum itself. Give another with --bkg.")
         background, self.background_origin = found.data, (path.resolve(), *found.place)
-        if (background.size, background.channel[0]) != (source.data.size, first_channel):
-            raise ValueError(f"the background {name} has other channels than the spectrum.")
+        first = int(background.channel[0])
+        matching.match_channels(source.data, background, first, background.size, "background")
         if not (found.has_backscal and source.has_backscal):
             warn("BACKSCAL is missing from the spectrum or the background, and is taken as 1.")
-        background.channel, background.grouping = source.data.channel, None
-        return background
+        background.grouping, words = None, words or f"{name}{part}"
+        if is_modelled(background):
+            exact = not background.staterror.any()
+            words += " (a model, taken as exact)" if exact else " (a model, with its errors)"
+            if exact:
+                warn(
+                    f"The background {name} is not counts and has no errors. It is taken as exact."
+                )
+        return [background], words

@@ -1,23 +1,34 @@
-"""Find the files that a spectrum's header names."""
+"""Find the files that a user or a header names, and the parts of them."""
 
 import os
 import re
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
 
 _NO_FILE = ("", "none", "null")
-_ROW = re.compile(r"\{(\d+)\}$")  # XSPEC's form
-_EXTENSION = re.compile(r"\[([^\]]*)\]$")  # CFITSIO's form
+# XSPEC's {row} and CFITSIO's [extension], in either order.
+_PART = re.compile(r"(?:\{ *(\d{1,9}) *\}|\[([^\[\]]*)\])$")
+
+
+class Part(NamedTuple):
+    """The extension and the row of a file that were named, if any."""
+
+    extension: str | None = None
+    row: int | None = None
+
+    def __str__(self) -> str:
+        extension = "" if self.extension is None else f"[{self.extension}]"
+        return extension + ("" if self.row is None else f"{{{self.row}}}")
 
 
 @dataclass(frozen=True)
 class Reference:
-    """A file that was named, with the row or the extension named with it."""
+    """A file that was named, with the part that was named with it."""
 
     written: str
     path: Path | None
-    row: int | None = None
-    extension: str | None = None
+    part: Part = Part()  # noqa: RUF009
     moved: bool = False  # found beside the spectrum, not in the folder that was written
 
 
@@ -30,8 +41,8 @@ def given(text: str, folder: Path) -> Reference:
     """A file named on the command line. It is taken as typed."""
     if (folder / text).exists():
         return Reference(text, folder / text)
-    name, row, extension = _split(text)
-    return Reference(name, folder / name, row, extension)
+    name, part = _split(text)
+    return Reference(name, folder / name, part)
 
 
 def named(text: str, spectrum: Path) -> Reference:
@@ -39,21 +50,22 @@ def named(text: str, spectrum: Path) -> Reference:
 
     The letter case may differ, and a ".gz" may have been added or removed.
     """
-    name, row, extension = _split(text.strip())
+    name, part = _split(text.strip())
     bare = PureWindowsPath(name).name  # takes both kinds of slash
     folders = dict.fromkeys((spectrum.parent, spectrum.resolve().parent))
     for candidate in dict.fromkeys((name, bare)):
         for folder in folders:
             if found := _like(folder / candidate):
-                return Reference(text, found, row, extension, moved=candidate != name)
+                return Reference(text, found, part, moved=candidate != name)
     return Reference(text, None)
 
 
-def _split(text: str) -> tuple[str, int | None, str | None]:
-    row = _ROW.search(text)
-    text = _ROW.sub("", text)
-    extension = _EXTENSION.search(text)
-    return _EXTENSION.sub("", text), int(row[1]) if row else None, extension and extension[1]
+def _split(text: str) -> tuple[str, Part]:
+    extension = row = None
+    while (found := _PART.search(text)) and (row if found[1] else extension) is None:
+        text = text[: found.start()]
+        extension, row = (extension, int(found[1])) if found[1] else (found[2].strip(), row)
+    return text, Part(extension, row)
 
 
 def _like(path: Path) -> Path | None:

@@ -1,42 +1,62 @@
-"""Read a spectrum's RMF and ARF, and check that they belong to it."""
+"""Read an RMF or an ARF of CAL/GEN/92-002, in keV and cm², with energies that rise."""
 
 import functools
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from astropy import units
 from astropy.io import fits
-from sherpa.astro.data import DataARF, DataPHA, DataRMF
-from sherpa.astro.io import read_arf, read_rmf
+from sherpa.astro.data import DataARF, DataRMF
+from sherpa.astro.io import read_rmf
 
-from ..core.warning import warn
+from ..core.types import FloatArray
 from .fitsfile import FileError, keyword, open_fits
-from .spectrum import describe
+from .locate import Part
+from .parts import choose
+from .spectrum import KEPT_KEYWORDS, describe, is_type2
+from .units import in_kev, square_cm
 
-# The rows of a pure redistribution matrix sum to 1 at most, and an ARF in cm² is larger too.
-_DIMENSIONLESS = 1.5
-_UNITS = dict.fromkeys(("ENERG_LO", "ENERG_HI", "E_MIN", "E_MAX"), units.keV)
-_UNITS |= dict.fromkeys(("SPECRESP", "MATRIX"), units.cm**2)
+_LEAST_ENERGY = 1e-10  # keV: Sherpa's stand-in for 0
 
 
 @dataclass(frozen=True)
 class Matrix:
-    """An RMF; whether the effective area is folded in; whether its first channel is a guess."""
+    """An RMF.
+
+    Attributes
+    ----------
+    says_area : bool or None
+        Whether its header says that the effective area is folded in; None if it does not say.
+    row_sum : float
+        A typical sum of a row, which is at most 1 without an area.
+    altered : bool
+        Whether a program that reads the file plainly would get another matrix.
+    """
 
     rmf: DataRMF
-    has_area: bool
-    guessed: bool
+    says_area: bool | None
+    row_sum: float
+    remarks: tuple[str, ...]
+    altered: bool
 
 
-def load_rmf(path: Path, name: str) -> Matrix:
+@dataclass(frozen=True)
+class Area:
+    """An ARF. The other attributes are as in `Matrix`."""
+
+    arf: DataARF
+    remarks: tuple[str, ...]
+    altered: bool
+
+
+def load_rmf(path: Path, name: str, part: Part) -> Matrix:
     """Read an RMF. The last few are kept, since a catalogue shares them."""
-    return _load_rmf(path, name, _stamp(path))
+    return _load_rmf(path, name, part, _stamp(path))
 
 
-def load_arf(path: Path, name: str) -> DataARF:
-    """Read an ARF. The last few are kept."""
-    return _load_arf(path, name, _stamp(path))
+def load_arf(path: Path, name: str, part: Part, partner: tuple[int, int]) -> Area:
+    """Read an ARF, for a spectrum of this row and number of rows. The last few are kept."""
+    return _load_arf(path, name, part, partner, _stamp(path))
 
 
 def _stamp(path: Path) -> tuple[int, ...]:
@@ -44,113 +64,141 @@ def _stamp(path: Path) -> tuple[int, ...]:
     return (found.st_ino, found.st_mtime_ns, found.st_size) if found else ()
 
 
-def _checked_tables(hdus: fits.HDUList, kind: str, name: str) -> list[fits.BinTableHDU]:
-    """The tables of a file of this kind, whose units Sherpa would take on trust."""
-    if describe(hdus) != kind:
+def _tables(hdus: fits.HDUList, column: str) -> list[fits.BinTableHDU]:
+    tables = (hdu for hdu in hdus if hasattr(hdu, "columns"))
+    return [hdu for hdu in tables if column in map(str.upper, hdu.columns.names)]
+
+
+def _require_kind(hdus: fits.HDUList, column: str, kind: str, name: str) -> list[fits.BinTableHDU]:
+    if not (tables := _tables(hdus, column)):
         raise FileError(name, f"this is {describe(hdus)}, not {kind}.")
-    tables = [hdu for hdu in hdus if hasattr(hdu, "columns")]
-    for hdu in tables:
-        for key in {key for key, value in hdu.header.items() if value is None}:
-            hdu.header.remove(key, remove_all=True)  # Sherpa refuses a keyword with no value
-        for column in hdu.columns:
-            wanted = _UNITS.get(column.name.upper())
-            found = units.Unit(column.unit or "", parse_strict="silent")
-            if (
-                wanted is not None
-                and found.is_equivalent(wanted, units.spectral())
-                and found != wanted
-            ):
-                raise FileError(
-                    name, f"its {column.name} is in {found}, and OGIP's is in {wanted}."
-                )
     return tables
 
 
+def _edges(
+    hdu: fits.BinTableHDU, columns: tuple[str, str], name: str, row: int | slice = slice(None)
+) -> tuple[FloatArray, bool]:
+    """The lower and the upper edges in keV, and whether they were converted."""
+    stored = np.array([np.ravel(hdu.data[key][row]) for key in columns], dtype=np.float64)
+    pairs = zip(stored, columns, strict=True)
+    edges = np.array([in_kev(values, hdu.columns[key].unit, key, name) for values, key in pairs])
+    converted = not np.array_equal(edges, stored)
+    return np.sort(edges, axis=0) if converted else edges, converted
+
+
+def _require_grid(edges: FloatArray, name: str) -> None:
+    if not np.isfinite(edges).all():
+        raise FileError(name, "it holds values that are not finite.")
+    if not ((edges[0] >= 0) & (edges[0] <= edges[1])).all():
+        raise FileError(name, "its energy bins are negative or out of order.")
+
+
 @functools.lru_cache(maxsize=2)
-def _load_rmf(path: Path, name: str, stamp: tuple[int, ...]) -> Matrix:
+def _load_rmf(path: Path, name: str, part: Part, stamp: tuple[int, ...]) -> Matrix:
     with open_fits(path, name) as hdus:
-        tables = _checked_tables(hdus, "an RMF", name)
-        if sum("MATRIX" in map(str.upper, hdu.columns.names) for hdu in tables) > 1:
-            raise FileError(name, "it holds several matrices, and Sherpa would use only the first.")
-        for hdu in tables:
-            hdu.name = keyword(hdu.header, "EXTNAME")
-        rmf = read_rmf(hdus)
-        rmf.name = name
-        guessed = _number_channels(rmf, tables)
-        if (rmf.f_chan + rmf.n_chan).max() > rmf.offset + rmf.detchans:
-            raise FileError(name, "its matrix runs past its last channel.")
-        if not all(np.isfinite(each).all() for each in (rmf.matrix, rmf.energ_lo, rmf.energ_hi)):
-            raise FileError(name, "it holds values that are not finite.")
-        if not ((rmf.energ_lo >= 0) & (rmf.energ_lo <= rmf.energ_hi)).all():
-            raise FileError(name, "its energy bins are negative or out of order.")
-        # Each element's place in the matrix says which energy it belongs to.
-        energy = np.repeat(np.arange(rmf.n_grp.size), rmf.n_grp.astype(np.intp))
-        sums = np.bincount(np.repeat(energy, rmf.n_chan.astype(np.intp)), rmf.matrix)
-    return Matrix(rmf, bool(np.percentile(sums, 90) > _DIMENSIONLESS), guessed)
+        tables = _require_kind(hdus, "MATRIX", "an RMF", name)
+        chosen = choose(hdus, tables, name, part, ("an RMF's matrix", "matrices"))
+        if chosen.remarks:  # some files mean their matrices as choices, and others as a sum
+            way = f"'{name}[{chosen.place[0]}]'"
+            raise FileError(name, f"it holds several matrices. Choose one, as in {way}.")
+        matrix, all_bounds = chosen.hdu, _tables(hdus, "E_MIN")
+        if not all_bounds:
+            raise FileError(name, "it has no EBOUNDS extension.")
+        bounds = all_bounds[tables.index(matrix) if len(all_bounds) == len(tables) else 0]
+        grid, converted = _edges(matrix, ("ENERG_LO", "ENERG_HI"), name)
+        channels, also = _edges(bounds, ("E_MIN", "E_MAX"), name)
+        _require_grid(grid, name)
+        unit = square_cm(matrix.columns["MATRIX"].unit, "MATRIX", name)
+        rmf, emptied = _read_by_sherpa(matrix, bounds)
+        first, remarks = _first_channel(rmf, matrix, bounds, name)
+        says = {"FULL": True, "REDIST": False, "DETECTOR": False}
+        says_area = says.get(keyword(matrix.header, "HDUCLAS3"), True if unit else None)
+
+    used = rmf.n_chan > 0
+    if (rmf.f_chan + rmf.n_chan)[used].max(initial=0) > first + rmf.detchans:
+        raise FileError(name, "its matrix runs past its last channel.")
+    if not np.isfinite(rmf.matrix).all():
+        raise FileError(name, "it holds values that are not finite.")
+    # Each group's and each element's place in the matrix says which energy it belongs to.
+    of_group = np.repeat(np.arange(rmf.n_grp.size), rmf.n_grp.astype(np.intp))
+    of_element = np.repeat(of_group, rmf.n_chan.astype(np.intp))
+    values, starts = rmf.matrix * (unit or 1.0), np.where(used, rmf.f_chan, first)
+    row_sum = float(np.percentile(np.bincount(of_element, values), 90))
+    rows, groups, elements = slice(None), slice(None), slice(None)
+    if falling := grid[0, 0] > grid[0, -1]:  # XSPEC's models would take these for wavelengths
+        rows = slice(None, None, -1)
+        groups, elements = (np.argsort(-each, kind="stable") for each in (of_group, of_element))  # type: ignore[assignment]
+    made = type(rmf)(
+        name,
+        rmf.detchans,
+        *grid[:, rows].copy(),
+        rmf.n_grp[rows].copy(),
+        starts[groups].astype(rmf.f_chan.dtype),
+        rmf.n_chan[groups],
+        values[elements],
+        first,
+        *channels,
+        rmf.header,
+        _LEAST_ENERGY,
+    )
+    changes = converted, also, emptied, falling, unit not in (None, 1), first != rmf.offset
+    return Matrix(made, says_area, row_sum, remarks, any(changes) or not chosen.only)
 
 
-def _number_channels(rmf: DataRMF, tables: list[fits.BinTableHDU]) -> bool:
-    """Settle whether F_CHAN counts from 0 or 1. Returns whether that had to be guessed.
+def _read_by_sherpa(matrix: fits.BinTableHDU, bounds: fits.BinTableHDU) -> tuple[DataRMF, bool]:
+    """Sherpa's reading of a matrix, and whether empty groups had to be hidden from it."""
+    for hdu, title in ((matrix, "MATRIX"), (bounds, "EBOUNDS")):
+        hdu.name = title
+        for key in {key for key, value in hdu.header.items() if value is None}:
+            hdu.header.remove(key, remove_all=True)  # Sherpa refuses a keyword with no value
+    # Where MATRIX holds one number in a row, Sherpa would keep that of an empty group too.
+    groups, sizes = matrix.data["N_GRP"], matrix.data["N_CHAN"]
+    empty = np.array([n > 0 and not np.any(size) for n, size in zip(groups, sizes, strict=True)])
+    groups[empty] = 0
+    return read_rmf(fits.HDUList([fits.PrimaryHDU(), matrix, bounds])), bool(empty.any())
+
+
+def _first_channel(
+    rmf: DataRMF, matrix: fits.BinTableHDU, bounds: fits.BinTableHDU, name: str
+) -> tuple[int, tuple[str, ...]]:
+    """The number that F_CHAN gives the first channel, and any remark on that.
 
     TLMIN should say. A wrong choice would shift the whole spectrum by a channel.
     """
-    columns = {name.upper(): (hdu, i) for hdu in tables for i, name in enumerate(hdu.columns.names)}
-    (matrix, position), (bounds, channel) = columns["F_CHAN"], columns["CHANNEL"]
-    if rmf.f_chan.min() == 0:
-        rmf.offset = 0
-    elif f"TLMIN{position + 1}" not in matrix.header and bounds.data.field(channel)[0] == 0:
-        rmf.offset = int((rmf.f_chan + rmf.n_chan).max() > rmf.detchans)
-        return not rmf.offset
-    return False
+    starts, sizes = rmf.f_chan[rmf.n_chan > 0], rmf.n_chan[rmf.n_chan > 0]
+    stated = (
+        f"TLMIN{[n.upper() for n in matrix.columns.names].index('F_CHAN') + 1}" in matrix.header
+    )
+    if starts.min() == 0:
+        wrong = stated and rmf.offset != 0
+        return 0, (f"{name} uses channel 0 against its TLMIN, so F_CHAN counts from 0.",) * wrong
+    if stated or bounds.data["CHANNEL"][0] != 0:
+        return int(rmf.offset), ()
+    if (starts + sizes).max() > rmf.detchans:
+        return 1, ()
+    return 0, (f"{name} has no TLMIN for F_CHAN, which is taken to count from 0.",)
 
 
 @functools.lru_cache(maxsize=2)
-def _load_arf(path: Path, name: str, stamp: tuple[int, ...]) -> DataARF:
+def _load_arf(
+    path: Path, name: str, part: Part, partner: tuple[int, int], stamp: tuple[int, ...]
+) -> Area:
+    def rows_of(hdu: fits.BinTableHDU) -> int:
+        return len(hdu.data) if is_type2(hdu.data["SPECRESP"]) else 1
+
     with open_fits(path, name) as hdus:
-        _checked_tables(hdus, "an ARF", name)
-        arf = read_arf(hdus)
-    arf.name = name
-    if not np.isfinite(arf.specresp).all() or not arf.specresp.max() > 0:
-        raise FileError(name, "its effective area is not finite, or is nowhere above 0.")
-    return arf
-
-
-def is_area(arf: DataARF) -> bool:
-    """Whether an ARF is an area, and not a correction to a response that has one."""
-    return bool(arf.specresp.max() > _DIMENSIONLESS)
-
-
-def attach(data: DataPHA, rmf: DataRMF, arf: DataARF) -> None:
-    """Give a spectrum its response, if their channels and energies match."""
-    first, size = int(data.channel[0]), data.channel.size
-    ours, theirs = (keyword(each.header, "TELESCOP") for each in (data, rmf))
-    known = not {ours, theirs} & {"", "NONE", "UNKNOWN"}
-    foreign = known and _mission(ours) != _mission(theirs)
-    renumbered = first != rmf.offset
-    if size != rmf.detchans or (renumbered and (foreign or {first, rmf.offset} != {0, 1})):
-        raise ValueError(
-            f"the spectrum has channels {first} to {first + size - 1}, but the response "
-            f"{rmf.name} has {rmf.offset} to {rmf.offset + rmf.detchans - 1}. "
-            "Give its own with --rmf."
-        )
-    if foreign:
-        warn(f"The spectrum is from {ours}, but the response {rmf.name} is for {theirs}.")
-    if renumbered:
-        warn(
-            f"The spectrum's channels start at {first} and the response's at {rmf.offset}. "
-            "They were matched in order."
-        )
-        for each in (data, *map(data.get_background, data.background_ids)):
-            each.channel = each.channel + (rmf.offset - first)
-    if arf is not None and not (
-        arf.energ_hi.shape == rmf.energ_hi.shape
-        and np.allclose([arf.energ_lo, arf.energ_hi], [rmf.energ_lo, rmf.energ_hi], 1e-3, 1e-5)
-    ):
-        raise ValueError(f"the ARF {arf.name} and the RMF {rmf.name} have different energy bins.")
-    data.set_response(arf, rmf)
-    data.set_analysis("energy")
-
-
-def _mission(telescope: str) -> str:
-    old_names = {"AXAF": "CHANDRA", "ASTRO-D": "ASCA", "ASTRO-E2": "SUZAKU", "XTE": "RXTE"}
-    return old_names.get(telescope, telescope)[:3]  # "XMM" is "XMM-NEWTON"
+        tables = _require_kind(hdus, "SPECRESP", "an ARF", name)
+        chosen = choose(hdus, tables, name, part, ("an ARF", "ARFs"), rows_of, partner=partner)
+        hdu = chosen.hdu
+        row: int | slice = chosen.place[1] - 1 if is_type2(hdu.data["SPECRESP"]) else slice(None)
+        grid, converted = _edges(hdu, ("ENERG_LO", "ENERG_HI"), name, row)
+        unit = square_cm(hdu.columns["SPECRESP"].unit, "SPECRESP", name) or 1.0
+        area = unit * np.ravel(hdu.data["SPECRESP"][row]).astype(np.float64)
+        header = {key: hdu.header[key] for key in KEPT_KEYWORDS if hdu.header.get(key) is not None}
+        _require_grid(grid, name)
+        if not np.isfinite(area).all() or not area.max() > 0:
+            raise FileError(name, "its effective area is not finite, or is nowhere above 0.")
+        order = np.argsort(grid[0], kind="stable")
+        arf = DataARF(name, *grid[:, order], area[order], header=header, ethresh=_LEAST_ENERGY)
+    changes = converted, unit != 1, grid[0, 0] > grid[0, -1], isinstance(row, int), not chosen.only
+    return Area(arf, chosen.remarks, any(changes))

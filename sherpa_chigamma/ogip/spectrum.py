@@ -1,7 +1,7 @@
-"""Read one spectrum of an OGIP/92-007 file with Sherpa's reader.
+"""Read one spectrum of an OGIP/92-007 file into a `DataPHA`.
 
-The convention lets any keyword be a column, and a file hold many spectra. Sherpa takes only
-some of those forms, so each spectrum is first put in the plainest: type I, in counts.
+The convention lets any keyword be a column, and a file hold many spectra. Sherpa's reader takes
+only some of those forms, so astropy reads the file.
 """
 
 from dataclasses import dataclass
@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 from sherpa.astro.data import DataPHA
-from sherpa.astro.io import read_pha
 
 from ..core.checks import is_whole
-from ..core.types import BoolArray, FloatArray, IntArray
-from ..sherpa.datasets import why_not_raw
+from ..core.types import FloatArray, IntArray
+from ..core.warning import warn
+from ..sherpa.poisson import has_other_errors, is_fractional, is_modelled, says_poisson, why_not_raw
 from .fitsfile import FileError, keyword, open_fits
+from .locate import Part
+from .parts import Chosen, choose
 
 FILE_KEYWORDS = ("RESPFILE", "ANCRFILE", "BACKFILE", "CORRFILE")
 
@@ -54,30 +56,20 @@ class Spectrum:
     rows: int
     place: tuple[int, int]
 
+    @property
+    def partner(self) -> tuple[int, int]:
+        """Its row and the number of rows, which a type II background or ARF follows."""
+        return self.place[1], self.rows
+
 
 class _Row:
     """The values of one spectrum, whether they are columns or keywords."""
 
-    def __init__(
-        self, hdu: fits.BinTableHDU, row: int | None, name: str, source: Spectrum | None
-    ) -> None:
-        self.header, self._table, self.name = hdu.header, hdu.data, name
-        self._columns = {column.strip().upper(): column for column in hdu.columns.names}
-        self.is_rate = "COUNTS" not in self._columns
-        values = self._table[self._columns["RATE" if self.is_rate else "COUNTS"]]
-        is_type2 = values.dtype == object or (values.ndim == 2 and values.shape[1] > 1)
-        self.rows = len(values) if is_type2 else 1
-        if row is None and source is not None and source.rows == self.rows:
-            row = source.place[1]  # type II backgrounds go row by row with their spectra
-        if row is None and self.rows > 1:
-            way = "--row N" if source is None else f"--bkg '{name}{{N}}'"
-            raise FileError(
-                name, f"it holds {self.rows} spectra. Choose one with {way}, from 1 to {self.rows}."
-            )
-        self.number = 1 if row is None else row
-        if not 1 <= self.number <= self.rows:
-            raise FileError(name, f"there is no row {row}: the spectra are 1 to {self.rows}.")
-        self._row = self.number - 1 if is_type2 else slice(None)
+    def __init__(self, chosen: Chosen, name: str) -> None:
+        self.header, self._table, self.name = chosen.hdu.header, chosen.hdu.data, name
+        self._columns = {column.strip().upper(): column for column in chosen.hdu.columns.names}
+        self.is_rate, values = "COUNTS" not in self._columns, _values(chosen.hdu)
+        self._row = chosen.place[1] - 1 if is_type2(values) else slice(None)
         self.size = np.size(values[self._row])
         if not 0 < self.size <= MAX_CHANNELS:
             raise FileError(name, f"it has {self.size:,} channels, not 1 to {MAX_CHANNELS:,}.")
@@ -131,34 +123,43 @@ class _Row:
             ) from None
 
 
-def read_spectrum(
-    path: Path,
-    name: str,
-    row: int | None = None,
-    extension: str | None = None,
-    source: Spectrum | None = None,
-) -> Spectrum:
+def read_spectrum(path: Path, name: str, part: Part, source: Spectrum | None = None) -> Spectrum:
     """Read a spectrum from a file or, if `source` is given, the background to that."""
     role = "spectrum" if source is None else "background"
     with open_fits(path, name) as hdus:
         tables = [hdu for hdu in hdus if _is_spectrum(hdu)]
-        hdu = _choose(hdus, tables, name, role, extension)
-        if cause := why_not_raw(hdu.header, role):
+        if not tables:
+            raise FileError(name, f"this is {describe(hdus)}, not a spectrum (a PHA file).")
+        chosen = choose(
+            hdus,
+            tables,
+            name,
+            part,
+            ("a spectrum", "spectra"),
+            lambda hdu: len(hdu.data) if is_type2(_values(hdu)) else 1,
+            [hdu for hdu in tables if _is_background(hdu) == (role == "background")],
+            source.partner if source else None,
+        )
+        if cause := why_not_raw(chosen.hdu.header, role):
             raise FileError(name, cause)
-        values = _Row(hdu, row, name, source)
-        data = read_pha(_plain(values, role))
-        inner = any(each is not hdu and _is_background(each) for each in tables)
-        fraction = values.padded(values.numbers("SYS_ERR", 0.0), 0.0)
+        values = _Row(chosen, name)
+        data = _data(values, role)
+        inner = any(each is not chosen.hdu and _is_background(each) for each in tables)
         files = {key: values.text(key) for key in FILE_KEYWORDS}
-        place = hdus.index(hdu), values.number
         has_backscal = values.get("BACKSCAL") is not None
-    data.name = name
-    if fraction.any():
-        data.syserror = fraction * data.counts  # OGIP's is a fraction, and Sherpa's is not
-    for key in data.background_ids:
-        side = data.get_background(key)
-        side.name, side.areascal = name, data.areascal
-    return Spectrum(data, files, has_backscal, inner, values.rows, place)
+    for remark in chosen.remarks:
+        warn(remark)
+    return Spectrum(data, files, has_backscal, inner, chosen.rows, chosen.place)
+
+
+def is_type2(column: Any) -> bool:
+    """Whether a column holds a whole spectrum, or ARF, in each row."""
+    return bool(column.dtype == object or (column.ndim == 2 and column.shape[1] > 1))
+
+
+def _values(hdu: fits.BinTableHDU) -> Any:
+    names = {name.strip().upper(): name for name in hdu.columns.names}
+    return hdu.data[names.get("COUNTS") or names["RATE"]]
 
 
 def _is_spectrum(hdu: fits.BinTableHDU) -> bool:
@@ -171,23 +172,6 @@ def _is_spectrum(hdu: fits.BinTableHDU) -> bool:
 
 def _is_background(hdu: fits.BinTableHDU) -> bool:
     return keyword(hdu.header, "HDUCLAS2") in ("BKG", "BACKGROUND")
-
-
-def _choose(
-    hdus: fits.HDUList, tables: list[fits.BinTableHDU], name: str, role: str, extension: str | None
-) -> fits.BinTableHDU:
-    if not tables:
-        raise FileError(name, f"this is {describe(hdus)}, not a spectrum (a PHA file).")
-    if extension is not None:
-        key = int(extension) if extension.isdigit() else extension
-        if (
-            not (key < len(hdus) if isinstance(key, int) else key in hdus)
-            or hdus[key] not in tables
-        ):
-            raise FileError(name, f"its extension [{extension}] is not a spectrum.")
-        return hdus[key]
-    wanted = [hdu for hdu in tables if _is_background(hdu) == (role == "background")]
-    return (wanted or tables)[0]
 
 
 def describe(hdus: fits.HDUList) -> str:
@@ -204,8 +188,8 @@ def describe(hdus: fits.HDUList) -> str:
     return "a table of another kind" if tables else "a FITS file with no data (perhaps cut short)"
 
 
-def _plain(values: _Row, role: str) -> fits.HDUList:
-    """A type I spectrum in counts, which names no other file for Sherpa to open unchecked."""
+def _data(values: _Row, role: str) -> DataPHA:
+    """The spectrum in counts, on all the detector's channels, with any backgrounds at its sides."""
     exposure = values.numbers("EXPOSURE", np.nan)
     if not (np.isfinite(exposure).all() and exposure.min() > 0 and np.ptp(exposure) == 0):
         raise FileError(values.name, "EXPOSURE must be there, and be one positive number.")
@@ -218,57 +202,50 @@ def _plain(values: _Row, role: str) -> fits.HDUList:
         found = found * seconds
         return np.where(is_whole(found, _RATE_ROUNDING), np.rint(found), found)
 
-    counts, quality = (
-        as_counts("RATE" if values.is_rate else "COUNTS"),
-        values.numbers("QUALITY", 0),
+    def scale(key: str) -> float | FloatArray:
+        found = values.numbers(key, 1.0)
+        return float(found[0]) if np.ptp(found) == 0 else values.padded(found, 1)
+
+    counts = values.padded(as_counts("RATE" if values.is_rate else "COUNTS"), 0)
+    header: dict[str, object] = {
+        k: values.text(k) for k in KEPT_KEYWORDS if values.get(k) is not None
+    }
+    header["POISSERR"] = values.text("POISSERR")
+    quality = values.padded(values.numbers("QUALITY", 0), 1).astype(np.int16)
+    shared = {"quality": quality, "exposure": seconds, "areascal": scale("AREASCAL")}
+    data = DataPHA(
+        values.name, values.channels, counts, backscal=scale("BACKSCAL"), header=header, **shared
     )
-    _require_poisson_errors(values, counts, quality == 0, seconds, role)
-    columns = {"COUNTS": values.padded(counts, 0), "QUALITY": values.padded(quality, 1)}
-    columns["CHANNEL"] = values.channels
+    _take_errors(data, values, role, seconds if values.is_rate else 1.0)
     grouping = values.padded(values.numbers("GROUPING", 0), 1)
     if values.has_column("GROUPING") and (grouping < 0).any():
-        columns["GROUPING"] = np.sign(grouping)
-    header = {key: values.text(key) for key in KEPT_KEYWORDS if values.get(key) is not None}
-    scales = ["BACKSCAL", "AREASCAL"]
-    for side in filter(values.has_column, _SIDE_BACKGROUNDS):
-        if values.get(_SIDE_BACKGROUNDS[side]) is None:
-            raise FileError(values.name, f"it has {side}, but not its {_SIDE_BACKGROUNDS[side]}.")
-        columns[side] = values.padded(as_counts(side), 0)
-        scales.append(_SIDE_BACKGROUNDS[side])
-
-    numbers = {"EXPOSURE": seconds}
-    for key in scales:
-        scale = values.numbers(key, 1.0)
-        if np.ptp(scale) == 0:
-            numbers[key] = float(scale[0])
-        else:
-            columns[key] = values.padded(scale, 1)
-    table = np.empty(values.channels.size, [(key, each.dtype) for key, each in columns.items()])
-    for key, each in columns.items():
-        table[key] = each
-    hdu = fits.BinTableHDU(table, name="SPECTRUM")
-    hdu.header.update({**header, **numbers})
-    return fits.HDUList([fits.PrimaryHDU(), hdu])
+        data.grouping = np.sign(grouping).astype(np.int16)
+        data.group()
+    for key, side in enumerate(filter(values.has_column, _SIDE_BACKGROUNDS), start=1):
+        if values.get(area := _SIDE_BACKGROUNDS[side]) is None:
+            raise FileError(values.name, f"it has {side}, but not its {area}.")
+        counts = values.padded(as_counts(side), 0)
+        other = DataPHA(values.name, values.channels, counts, backscal=scale(area), **shared)
+        data.set_background(other, key)
+    return data
 
 
-def _require_poisson_errors(
-    values: _Row, counts: FloatArray, good: BoolArray, seconds: float, role: str
-) -> None:
-    """Refuse whole numbers whose own errors show that they are not raw counts.
-
-    POISSERR = F alone shows nothing: Chandra's files say so beside errors of √n or Gehrels'.
-    """
-    if values.text("POISSERR").upper() in ("T", "TRUE"):
+def _take_errors(data: DataPHA, values: _Row, role: str, seconds: float) -> None:
+    """Keep a modelled background's errors, and refuse a source whose errors are not Poisson."""
+    if (fraction := values.padded(values.numbers("SYS_ERR", 0.0), 0.0)).any():
+        data.syserror = np.abs(fraction * data.counts)  # OGIP's is a fraction, and Sherpa's is not
+    errors, good = values.padded(values.numbers("STAT_ERR", 0.0) * seconds, 0), data.quality == 0
+    poisson = says_poisson(data.header)
+    if role == "background":
+        # With POISSERR, fractions and no errors contradict each other, and are refused later.
+        data.staterror = errors if errors.any() or not poisson else None
+        if not is_modelled(data):
+            data.staterror = None
         return
-    errors = values.numbers("STAT_ERR", 0.0) * (seconds if values.is_rate else 1.0)
-    used = good & (counts > 0) & (errors > 0)
-    if not used.any() or not is_whole(counts[used]).all():
-        return  # fractions are refused later, with their channel
-    n, errors = counts[used], errors[used]
-    poisson = (errors >= 0.8 * np.sqrt(n)) & (errors <= 1.05 * (1 + np.sqrt(n + 1)))
-    if poisson.mean() < 0.9:
+    counts = data.counts[good]  # fractions are refused later, with their channel
+    if not (poisson or is_fractional(counts)) and has_other_errors(counts, errors[good]):
         raise FileError(
             values.name,
-            f"the {role}'s STAT_ERR is not that of Poisson counts, and POISSERR is not true. Give "
-            "raw counts, or fit with chi2. If these are raw counts, set POISSERR = T.",
+            "the spectrum's STAT_ERR is not that of Poisson counts, and POISSERR is not true. "
+            "Give raw counts, or fit with chi2. If these are raw counts, set POISSERR = T.",
         )

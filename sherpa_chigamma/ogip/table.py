@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from astropy.io import fits
 from astropy.table import MaskedColumn, Table
 
 from .._version import __version__
 from ..output import printable, require_writable, whole_file
+from .fitsfile import FileError, open_fits
+from .locate import given
+from .spectrum import describe
 
 FORMAT = 1
 
@@ -26,21 +28,56 @@ _UNITS = {
 _UNITS |= dict.fromkeys(("flux_lo", "flux_hi", "energy_lo", "energy_hi"), "keV")
 _FILE_COLUMNS = ("file", "files", "rmf", "arf", "background")
 
+# How the tables of `fit` and `compare` begin, in every release. A catalogue that someone made from
+# one, by adding columns at its end, is theirs.
+_FIT_HEADS = rb"status,.*,message(,(stat|confidence|abund|xsect|files))*"
+_HEADS = rb"file,(" + _FIT_HEADS + rb"|seed,.*,warnings(,abund,xsect)?)\r?\n"
+_OURS = {
+    ".csv": re.compile(_HEADS),
+    ".ecsv": re.compile(rb"(?=(#.*\n)*?#.*sherpa-chigamma)(#.*\n)+" + _HEADS.replace(b",", b" ")),
+    ".json": re.compile(rb'\{\s*"format": \d+,[^}]*"sherpa-chigamma"'),
+}
+
 # What a spreadsheet would take for a formula, a number, a date or a truth value.
 _FORMULA = re.compile(r"[=+\-@\s\"']")
 _NOT_TEXT = re.compile(r"(?i)([\d\s.,:/%$e+-]+|true|false|nan|[a-z]{3,9}[\s-]?\d{1,4})$")
 
 
-def require_table_path(path: Path, inputs: Sequence[Path]) -> None:
-    """Refuse a table's path before the fits are made."""
-    require_writable(path, inputs)
-    if path.suffix.lower() == ".fits" and path.exists() and path.stat().st_size:
-        try:
-            ours = _FORMAT_KEYWORD in fits.getheader(path, 1)
-        except (OSError, IndexError):
-            ours = False
-        if not ours:  # it may be a background or a response, or the first match of a wildcard
-            raise ValueError(f"{path}: this file is not a table of results, so it is left alone.")
+def require_table_path(path: Path, inputs: Sequence[str], overwrite: bool) -> None:
+    """Refuse a table's path before the fits are made, unless what it would replace may go."""
+    files = [given(each, Path()).written for each in inputs]
+    for each in (path, *([_beside(path)] if path.suffix.lower() == ".csv" else [])):
+        require_writable(each, map(Path, files))
+        if each.exists() and not each.is_file():
+            raise ValueError(f"{each}: this is not a regular file.")
+        if holds_anything(each) and not _is_ours(each) and not overwrite:
+            raise ValueError(
+                f"{each}: this file is not a table of results, so it is left alone. "
+                "Give another name, or --overwrite."
+            )
+
+
+def holds_anything(path: Path) -> bool:
+    """Whether replacing this file would lose something."""
+    return path.exists() and path.stat().st_size > 0
+
+
+def _beside(path: Path) -> Path:
+    return path.with_name(f"{path.name}.json")
+
+
+def _is_ours(path: Path) -> bool:
+    if path.suffix.lower() != ".fits":
+        with path.open("rb") as stream:
+            return bool(_OURS[path.suffix.lower()].match(stream.read(2**20)))
+    try:
+        with open_fits(path, str(path)) as hdus:
+            kind, ours = describe(hdus), any(_FORMAT_KEYWORD in hdu.header for hdu in hdus[1:2])
+    except FileError:
+        return False
+    if not ours and kind in ("a spectrum", "an RMF", "an ARF"):  # a header may name it as an input
+        raise ValueError(f"{path}: this is {kind}, so it is left alone, with --overwrite too.")
+    return ours
 
 
 def write_table(
@@ -80,7 +117,7 @@ def write_table(
         with target.open("w", encoding="utf-8", newline="") as stream:
             table.write(stream, format=f"ascii{suffix}")
         if suffix == ".csv":  # comments would spoil it for a spreadsheet
-            with whole_file(path.with_name(f"{path.name}.json")) as side:
+            with whole_file(_beside(path)) as side:
                 side.write_text(json.dumps(meta, indent=2) + "\n")
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary, WeakSet
 
@@ -13,19 +12,22 @@ from sherpa.utils.err import StatErr
 
 from ..core import checks
 from ..core.bins import Bins, make_bins
-from ..core.statistics import Background
+from ..core.statistics import Background, Modelled
 from ..core.types import FloatArray, IntArray
 from ..core.warning import warn
 from ..inference import ordering
 from ..inference.grouping import follow_few_counts
+from .poisson import EXPORT_KEYWORD, is_modelled, is_scaled_counts, why_not_raw
 
 if TYPE_CHECKING:
     from sherpa.astro.data import DataPHA
 
-#: The header keyword that marks a spectrum written by ``chigamma transform``.
-EXPORT_KEYWORD = "CHIGAMMA"
-
 PLANCK = 12.39841874  # keV Å, Sherpa's value
+
+_HOW_TO_MODEL = (
+    " If it is a modelled background, it needs errors: give the file STAT_ERR or POISSERR = F, and "
+    "in Python load it with use_errors=True, or call set_staterror with bkg_id (0 if it is exact)."
+)
 
 # Each entry holds a copy of all that its bins were made from. Users change arrays in place,
 # so nothing less than comparing the contents can show that an entry is still right.
@@ -111,22 +113,6 @@ def bin_edges(data: DataPHA, energy: bool = True) -> tuple[FloatArray, FloatArra
     )
 
 
-def why_not_raw(header: Mapping[str, object], role: str) -> str | None:
-    """The cause and the way out, if a header shows that its data are not Poisson counts."""
-    if EXPORT_KEYWORD in header:
-        return (
-            f"the {role} was written by 'chigamma transform', so it is already shifted. "
-            "Fit it with plain chi2, or use the original file."
-        )
-    if str(header.get("HDUCLAS2", "")).strip().upper() == "NET":
-        return (
-            f"the {role} is already background-subtracted (HDUCLAS2 = NET), so its counts are "
-            "not Poisson. Fit the total spectrum, and give the raw background with --bkg (in "
-            "Python, load_bkg and subtract)."
-        )
-    return None
-
-
 def _require_raw(data: DataPHA, role: str) -> None:
     if cause := why_not_raw(data.header, role):
         raise ValueError(f"{data.name}: {cause}")
@@ -149,8 +135,12 @@ def _pha_state(data: DataPHA) -> list[object]:
     grouping = data.grouping if data.grouped else None
     state = [_frozen(each) for each in (data.mask, grouping, data.quality_filter, data.syserror)]
     for each in (data, *_subtracted(data).values()):
-        state += map(_frozen, (each.counts, each.exposure, each.backscal, each.areascal))
+        state += map(
+            _frozen, (each.counts, each.staterror, each.exposure, each.backscal, each.areascal)
+        )
         state += each.header.get("HDUCLAS2"), EXPORT_KEYWORD in each.header
+        if each.staterror is not None:
+            state += _frozen(each.syserror), _frozen(each.quality), each.header.get("POISSERR")
     return state
 
 
@@ -186,22 +176,31 @@ def _pha_bins(data: DataPHA) -> Bins:
     def locate(position: int) -> str:
         return f"channel {data.channel[positions[position]]:.0f}"
 
-    def counts(values: FloatArray, name: str) -> FloatArray:
-        chosen = np.ma.filled(np.ma.asarray(values, dtype=np.float64)[positions], np.nan)
-        return checks.whole_counts(chosen, name, locate)
+    def fitted(values: FloatArray) -> FloatArray:
+        return np.asarray(np.ma.filled(np.ma.asarray(values, dtype=np.float64)[positions], np.nan))
 
-    source = counts(data.counts, f"{data.name}: counts")
-    backgrounds = []
+    source = checks.whole_counts(fitted(data.counts), f"{data.name}: counts", locate)
+    backgrounds, modelled = [], []
     for key, other in _subtracted(data).items():
         _require_raw(other, "background")
-        scale = background_scale(data, key)
-        backgrounds.append(
-            Background(
-                counts(_background_counts(data, other), f"{other.name}: background counts"),
-                checks.positive(scale[positions], f"{data.name}: the background scale", locate),
+        name, values = f"{other.name}: background", _background_counts(data, other)
+        a = background_scale(data, key)[positions]
+        checks.positive(a, f"{data.name}: the background scale", locate)
+        if not is_modelled(other, values):
+            counts = checks.whole_counts(fitted(values), f"{name} counts", locate, _HOW_TO_MODEL)
+            backgrounds.append(Background(counts, a))
+            continue
+        level = checks.finite(fitted(values), f"{name} values", locate)
+        error = checks.non_negative(fitted(other.staterror), f"{name} errors", locate)
+        if is_scaled_counts(level, error):
+            warn(
+                f"{name} values look like counts times a factor. Taken as a model, those bias the "
+                "fit. Give the raw counts, with the factor in BACKSCAL or EXPOSURE."
             )
-        )
-    return make_bins(source, backgrounds, _systematic(data), bin_of)
+        if other.syserror is not None:
+            error = np.hypot(error, checks.finite(fitted(other.syserror), f"{name} errors", locate))
+        modelled.append(Modelled(a * level, np.square(a * error)))
+    return make_bins(source, backgrounds, _systematic(data), bin_of, modelled=modelled)
 
 
 def _background_counts(data: DataPHA, background: DataPHA) -> FloatArray:

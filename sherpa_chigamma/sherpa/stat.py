@@ -130,6 +130,7 @@ class CountsStat(ReducedStat):
             own = self._own_weights(data, bins.counts.size)
             weights = own * self._refined_weights(data, bins)
             known = self._terms[data] = Terms(self.estimator, [bins], own, weights)
+            known.check_estimate()
         return known
 
     def _own_weights(self, data: Data, size: int) -> FloatArray:
@@ -172,8 +173,9 @@ class Chi2Gamma(CountsStat):
     """Mighell's χ²_γ = Σ (n + min(n, 1) − m)² / (n + 1), for Poisson counts.
 
     Select it with ``set_stat("chi2gamma")``. The counts are shifted after filtering and
-    grouping. Subtracted backgrounds and systematic errors follow our extension of the paper,
-    which keeps the fit unbiased. Statistical errors that come with the data are not used.
+    grouping. Subtracted backgrounds, counted or modelled, and systematic errors follow
+    our extension of the paper, which keeps the fit unbiased. Statistical errors that come with
+    the source's counts are not used.
 
     Parameters
     ----------

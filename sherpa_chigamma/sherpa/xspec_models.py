@@ -103,7 +103,7 @@ class XSMultiplicativeModel(XSModel):
         if _chosen and tables() != Tables(*names):
             warn(f"The restored models bring back their own {Tables(*names)}.")
         _chosen[:] = [Tables(*names)]
-        vars(self).update({key: each for key, each in state.items() if key != "_stored"})
+        self.__dict__.update({key: each for key, each in state.items() if key != "_stored"})
 
 
 @functools.lru_cache(maxsize=32)

@@ -95,7 +95,7 @@ def compare(
     if truth.keys() <= set(unscored):
         raise ValueError("the data constrain none of the parameters, so there is nothing to score.")
 
-    names = statistic_names(data.subtracted)
+    names = statistic_names(data)
     failed = dict(zip(names, np.isnan(results[:, :, 0, 0]).sum(axis=0).tolist(), strict=True))
     resamples = np.random.default_rng(seed).integers(sims, size=(_RESAMPLES, sims))
     scores, verdicts = {}, {}

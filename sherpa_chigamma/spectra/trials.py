@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from sherpa import stats
+from sherpa.astro.data import DataPHA
 from sherpa.fit import Fit
 from sherpa.utils.err import EstErr, FitErr
 
@@ -14,6 +15,7 @@ from ..inference.background import background_level
 from ..inference.errors import calibrated_errors
 from ..ogip.selection import group_by_background, regroup
 from ..sherpa.datasets import background_scale, fitted_channels
+from ..sherpa.poisson import is_modelled
 from ..sherpa.solution import solution_of
 from ..sherpa.stat import Chi2Gamma, Chi2Lambda, CountsStat
 from .expression import build_model
@@ -49,9 +51,12 @@ class Trials:
     numbers: range
 
 
-def statistic_names(subtracted: bool) -> list[str]:
-    """The statistics that are compared."""
-    return [name for name in _STATS if not name.startswith("cstat" if subtracted else "wstat")]
+def statistic_names(data: DataPHA) -> list[str]:
+    """The statistics that are compared. Sherpa has no likelihood for a modelled background."""
+    unfit = ["cstat" if data.subtracted else "wstat"]
+    if any(is_modelled(data.get_background(key)) for key in data.background_ids):
+        unfit.append("wstat")
+    return [name for name in _STATS if not name.startswith(tuple(unfit))]
 
 
 def run_trials(trials: Trials) -> FloatArray:
@@ -76,14 +81,20 @@ class _Twin:
         self.trials, self.data = trials, loaded.data
         data = self.data
         data.syserror = None  # the simulated counts have none
-        self.names = statistic_names(data.subtracted)
+        self.names = statistic_names(data)
         self.positions = fitted_channels(data)[0]
         self.means, level = [], np.zeros(self.positions.size)
         for key in data.background_ids:
             other = data.get_background(key)
             scale = background_scale(data, key)
             counts, scale = other.counts[self.positions], scale[self.positions]
-            scaled = trials.stretch * background_level(scale * counts, scale, np.ones(scale.size))
+            if is_modelled(other):
+                scaled = trials.stretch * scale * np.maximum(counts, 0.0)
+                other.staterror = other.staterror * np.sqrt(trials.stretch)
+            else:
+                scaled = trials.stretch * background_level(
+                    scale * counts, scale, np.ones(scale.size)
+                )
             self.means.append((other, scaled / scale))
             level += scaled
             other.exposure *= trials.stretch
@@ -99,7 +110,10 @@ class _Twin:
     def draw(self, rng: np.random.Generator) -> None:
         for data, mean in self.means:
             data.counts = np.zeros(data.size)
-            data.counts[self.positions] = rng.poisson(mean)
+            if data.staterror is None:
+                data.counts[self.positions] = rng.poisson(mean)
+            else:  # a modelled background scatters as its errors say
+                data.counts[self.positions] = rng.normal(mean, data.staterror[self.positions])
         if self.trials.job.data.group is not None:
             regroup(self.data, self.trials.job.data.group)
 

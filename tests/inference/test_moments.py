@@ -22,7 +22,7 @@ def summed(m, beta, a):
     ("m", "beta", "a"), [(0.02, 0.1, 5), (1, 1, 1), (12, 40, 0.1), (31, 3, 2), (2000, 500, 0.5)]
 )
 def test_moments_and_their_derivatives_against_direct_sums(m, beta, a):
-    fields = (m + a * beta, 1 + a * a, 0.0, 1.0, [beta], [a], [0])
+    fields = (m + a * beta, 1 + a * a, 0.0, 0.0, 1.0, [beta], [a], [0])
     found = moments(Expectation(GAMMA, *(np.array([each]) for each in fields)))
     expected = summed(m, beta, a)
     assert [found.weight[0], found.score_variance[0], found.term[0]] == approx(expected, rel=2e-4)

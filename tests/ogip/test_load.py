@@ -201,24 +201,18 @@ def test_files_that_are_named_but_not_used_are_never_passed_over(fit_json, refus
     assert "no ARF" in fit_json(PI, "--arf", "none")["warnings"][0]
 
 
-def test_a_response_in_other_units_is_refused(refusal):
-    fits.setval(ARF, "TUNIT3", value="m**2", ext=1)
-    assert "SPECRESP is in m2" in refusal("fit", PI)
-
-
-def test_an_area_is_never_counted_twice(fit_json, refusal):
+def test_an_area_is_never_counted_twice_in_silence(fit_json):
     area_folded_in()
     assert "would count it twice, and is not used" in fit_json(PI)["warnings"][0]
-    assert "count it twice" in refusal("fit", PI, "--arf", ARF)
+    assert "count it twice" in fit_json(PI, "--arf", ARF)["warnings"][0]
 
 
 @pytest.mark.parametrize("name", [PI, BG])
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"columns": {"COUNTS": ONES * 0.5}}, "channel 1 holds 0.5, which is fractional"),
+        ({"columns": {"COUNTS": np.r_[0.5, ONES[1:]]}}, "channel 1 holds 0.5, which is fractional"),
         ({"columns": {"COUNTS": -ONES}}, "negative"),
-        ({"columns": {"COUNTS": ONES * 100, "STAT_ERR": ONES * 30}}, "not that of Poisson counts"),
         ({"HDUCLAS2": "net"}, "already background-subtracted"),
         ({"EXPOSURE": 0}, "EXPOSURE"),
         ({"EXPOSURE": None}, "EXPOSURE"),
@@ -232,6 +226,13 @@ def test_an_area_is_never_counted_twice(fit_json, refusal):
 def test_bad_contents(refusal, name, change, cause):
     edit(name, **change)
     assert cause in refusal("fit", PI)
+
+
+def test_whole_numbers_with_other_errors_are_a_model_in_a_background_alone(refusal, fit_json):
+    edit(BG, columns={"COUNTS": ONES * 2, "STAT_ERR": ONES * 0.1})
+    assert "a model, with its errors" in fit_json(PI)["used"]["background"]
+    edit(PI, columns={"COUNTS": ONES * 100, "STAT_ERR": ONES * 30})
+    assert "not that of Poisson counts" in refusal("fit", PI)
 
 
 @pytest.mark.parametrize("name", [PI, BG, RMF, ARF])

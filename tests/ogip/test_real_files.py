@@ -85,9 +85,10 @@ def test_a_type_2_file_asks_for_a_row(refusal, pha):
 
 
 def test_a_row_of_rates_is_read_as_the_same_order_in_counts(pha):
+    from sherpa_chigamma.ogip.locate import Part
     from sherpa_chigamma.ogip.spectrum import read_spectrum
 
-    data = read_spectrum(pha / "3c120_pha2_rate.gz", "", row=10).data
+    data = read_spectrum(pha / "3c120_pha2_rate.gz", "", Part(row=10)).data
     table = fits.getdata(pha / "3c120_meg_1.pha.gz", 1)
     assert (data.counts == table["COUNTS"]).all()
     assert (data.get_background(1).counts == table["BACKGROUND_UP"]).all()
@@ -108,7 +109,7 @@ def test_a_response_with_other_channels(refusal, pha, rmf):
 
 
 def test_an_arf_or_a_background_of_another_instrument(refusal, pha):
-    assert "different energy bins" in refusal("fit", pha / "9774.pi", "--arf", pha / "source.arf")
+    assert "different energy bins" in refusal("fit", pha / "9774.pi", "--arf", pha / "s0_mar24.arf")
     assert "other channels" in refusal("fit", pha / "9774.pi", "--bkg", pha / "s0_mar24_bin.pha")
 
 

@@ -1,0 +1,75 @@
+"""Check that a spectrum's files belong together, and match what differs harmlessly."""
+
+import re
+
+import numpy as np
+from sherpa.astro.data import DataARF, DataPHA, DataRMF
+from sherpa.data import Data
+
+from ..core.types import BoolArray
+from ..core.warning import warn
+from .fitsfile import keyword
+
+_OLD_NAMES = {
+    "AXAF": "CHANDRA",
+    "ASTROD": "ASCA",
+    "ASTROE2": "SUZAKU",
+    "XTE": "RXTE",
+    "GLAST": "FERMI",
+}
+
+
+def check_origin(data: DataPHA, other: Data, role: str) -> bool:
+    """Warn of a file from another telescope or instrument. Returns whether it is the telescope."""
+    for key in ("TELESCOP", "INSTRUME"):
+        texts = [keyword(each.header, key) for each in (data, other)]
+        ours, theirs = (_OLD_NAMES.get(n, n) for n in (re.sub(r"[\W_]", "", t) for t in texts))
+        # "XMM" is "XMM-Newton", and "PN" is "EPN".
+        if not ({ours, theirs} & {"NONE", "UNKNOWN"} or ours in theirs or theirs in ours):
+            warn(f"The spectrum is from {texts[0]}, but the {role} {other.name} is for {texts[1]}.")
+            return key == "TELESCOP"
+    return False
+
+
+def match_channels(data: DataPHA, other: Data, first: int, size: int, role: str) -> None:
+    """Refuse a file whose channels, `size` from `first` on, are not the spectrum's.
+
+    Counting from 0 and from 1 is only a habit, unless the telescopes differ too.
+    """
+    own, foreign = int(data.channel[0]), check_origin(data, other, role)
+    if size != data.size or (own != first and (foreign or {own, first} != {0, 1})):
+        raise ValueError(
+            f"the spectrum has channels {own} to {own + data.size - 1}, but the {role} "
+            f"{other.name} has {first} to {first + size - 1}. "
+            f"Give its own with --{'bkg' if role == 'background' else 'rmf'}."
+        )
+    if own != first:
+        warn(
+            f"The spectrum's channels start at {own} and the {role}'s at {first}. "
+            "They were matched in order."
+        )
+
+
+def match_grids(arf: DataARF, rmf: DataRMF) -> tuple[DataARF, BoolArray]:
+    """The ARF on the RMF's energies, and the bins whose edges differ in the two.
+
+    The ARF may reach farther. The outer edge of the first or last bin may differ, as XMM's can;
+    the narrower bin is then taken, since the other file says nothing of the rest.
+    """
+    size = rmf.energ_hi.size
+    start = int(np.abs(arf.energ_hi - rmf.energ_hi[0]).argmin())
+    part = slice(start, start + size)
+    ours, theirs = np.array([arf.energ_lo[part], arf.energ_hi[part]]), [rmf.energ_lo, rmf.energ_hi]
+    differ = ~np.isclose(ours, theirs, 1e-3, 1e-5) if ours.shape[1] == size else None
+    if differ is None or differ[0, 1:].any() or differ[1, :-1].any():
+        raise ValueError(f"the ARF {arf.name} and the RMF {rmf.name} have different energy bins.")
+    if arf.energ_hi.size > size:
+        warn(
+            f"The ARF {arf.name} reaches beyond the RMF {rmf.name}, and was cut to it. Check that "
+            "both were made for this spectrum."
+        )
+    if differ.any() or arf.energ_hi.size > size:
+        narrower = np.maximum(ours[0], theirs[0]), np.minimum(ours[1], theirs[1])
+        edges = np.where(differ, narrower, ours)
+        arf = DataARF(arf.name, *edges, arf.specresp[part], header=arf.header)
+    return arf, np.asarray(differ.any(axis=0))

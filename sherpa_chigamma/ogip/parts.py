@@ -1,0 +1,87 @@
+"""Choose one part of a file, in one way for spectra, backgrounds, ARFs and RMFs."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from astropy.io import fits
+
+from .fitsfile import FileError, keyword
+from .locate import Part
+
+
+class Chosen(NamedTuple):
+    """A part of a file.
+
+    Attributes
+    ----------
+    place : tuple of int
+        The number of the extension, and the row from 1.
+    rows : int
+        The rows of its extension, or 1 if that is of type I.
+    remarks : tuple of str
+        Any choice that was made for the user.
+    only : bool
+        Whether the file holds no other of its kind.
+    """
+
+    hdu: fits.BinTableHDU
+    place: tuple[int, int]
+    rows: int
+    remarks: tuple[str, ...]
+    only: bool
+
+
+def choose(
+    hdus: fits.HDUList,
+    tables: list[fits.BinTableHDU],
+    name: str,
+    part: Part,
+    kinds: tuple[str, str],
+    rows_of: Callable[[fits.BinTableHDU], int] = lambda _: 1,
+    preferred: list[fits.BinTableHDU] | None = None,
+    partner: tuple[int, int] | None = None,
+) -> Chosen:
+    """The `part` among a file's `tables` of one kind, which `kinds` calls in singular and plural.
+
+    With no part named, the first of the `preferred` is taken, and a table goes row by row with its
+    spectrum, whose row and number of rows are `partner`. Where each table is one row, {N} counts
+    tables.
+    """
+    (kind, plural), row, remarks = kinds, part.row, []
+    found = preferred or tables
+    if part.extension is not None:
+        found = [hdu for hdu in tables if _is_named(hdu, hdus.index(hdu), part.extension)]
+        if not found:
+            known = ", ".join(f"[{hdus.index(hdu)}]" for hdu in tables)
+            raise FileError(name, f"its extension [{part.extension}] is not {kind}. Give {known}.")
+    hdu, rows = found[0], rows_of(found[0])
+    if rows == 1 and found[1:] and row is not None:
+        if not 1 <= row <= len(found):
+            raise FileError(name, f"there is no row {row}: the {plural} are 1 to {len(found)}.")
+        hdu, row = found[row - 1], None
+    elif found[1:]:
+        remarks.append(
+            f"{name} holds {len(found)} {plural}, and the first is used. Name one, as in "
+            f"'{name}[{hdus.index(found[1])}]'."
+        )
+    if row is None and rows > 1:
+        if partner is None or partner[1] != rows:
+            way = "--row N or " * (partner is None and plural == "spectra") + f"'{name}{{N}}'"
+            raise FileError(
+                name, f"it holds {rows} {plural}. Choose one with {way}, from 1 to {rows}."
+            )
+        row = partner[0]
+        remarks.append(f"{name} holds {rows} {plural}, and row {row} is used, as of the spectrum.")
+    row = 1 if row is None else row
+    if not 1 <= row <= rows:
+        raise FileError(name, f"there is no row {row}: the {plural} are 1 to {rows}.")
+    return Chosen(hdu, (hdus.index(hdu), row), rows, tuple(remarks), rows * len(tables) == 1)
+
+
+def _is_named(hdu: fits.BinTableHDU, number: int, text: str) -> bool:
+    """Whether this is the extension that 2, EXTNAME, or EXTNAME,EXTVER means."""
+    if text.isascii() and text.isdigit():
+        return str(number) == (text.lstrip("0") or "0")
+    name, _, version = (each.strip() for each in text.upper().partition(","))
+    own = keyword(hdu.header, "EXTVER") or "1"
+    return name == keyword(hdu.header, "EXTNAME") and version in ("", own)
