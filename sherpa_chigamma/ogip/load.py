@@ -217,8 +217,8 @@ class _Loader:
                     "parameters describe the detected counts, not the source. Give one with --arf."
                 )
             return rmf, None, folded
-        matching.check_origin(data, arf, "ARF")
-        matched, self.uneven = matching.match_grids(arf, rmf)
+        foreign = matching.check_origin(data, arf, "ARF")
+        matched, self.uneven = matching.match_grids(arf, rmf, foreign)
         if matched is not arf:
             self.altered |= {"arf", "rmf"}
         return rmf, matched, True

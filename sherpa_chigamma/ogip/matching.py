@@ -50,18 +50,23 @@ def match_channels(data: DataPHA, other: Data, first: int, size: int, role: str)
         )
 
 
-def match_grids(arf: DataARF, rmf: DataRMF) -> tuple[DataARF, BoolArray]:
+def match_grids(arf: DataARF, rmf: DataRMF, foreign: bool) -> tuple[DataARF, BoolArray]:
     """The ARF on the RMF's energies, and the bins whose edges differ in the two.
 
-    The ARF may reach farther. The outer edge of the first or last bin may differ, as XMM's can;
-    the narrower bin is then taken, since the other file says nothing of the rest.
+    The ARF may reach farther, unless it is of a `foreign` telescope. The outer edge of the first
+    or last bin may differ, as XMM's can; the narrower bin is then taken.
     """
     size = rmf.energ_hi.size
     start = int(np.abs(arf.energ_hi - rmf.energ_hi[0]).argmin())
     part = slice(start, start + size)
     ours, theirs = np.array([arf.energ_lo[part], arf.energ_hi[part]]), [rmf.energ_lo, rmf.energ_hi]
     differ = ~np.isclose(ours, theirs, 1e-3, 1e-5) if ours.shape[1] == size else None
-    if differ is None or differ[0, 1:].any() or differ[1, :-1].any():
+    if (
+        differ is None
+        or (foreign and arf.energ_hi.size > size)
+        or differ[0, 1:].any()
+        or differ[1, :-1].any()
+    ):
         raise ValueError(f"the ARF {arf.name} and the RMF {rmf.name} have different energy bins.")
     if arf.energ_hi.size > size:
         warn(
