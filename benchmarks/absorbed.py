@@ -5,14 +5,12 @@ Usage: python -m benchmarks.absorbed [--sims K] [--keep DIR] [--jobs J]
 Finished parts are kept in DIR, so a run that is stopped goes on. Delete it to start afresh.
 """
 
-import argparse
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.common import best_times, markdown, resumed
+from benchmarks.common import best_times, markdown, resumed, simulation_options
 from sherpa_chigamma.ogip.load import EXAMPLE
 from sherpa_chigamma.ogip.options import DataOptions
 from sherpa_chigamma.parallel import workers
@@ -93,11 +91,7 @@ def cost(column):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sims", type=int, default=1000)
-    parser.add_argument("--keep", type=Path, default=Path("build/absorbed"))
-    parser.add_argument("--jobs", type=int)
-    options = parser.parse_args()
+    options = simulation_options(__doc__, "absorbed", 1000).parse_args()
     with workers(options.jobs) as pool:
         found = resumed(simulate, [Case(100), Case(1000)], options.sims, options.keep, pool)
         rows = [

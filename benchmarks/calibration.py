@@ -5,13 +5,11 @@ Usage: CHIGAMMA_TEST_DATA=DIR python -m benchmarks.calibration [--sims K] [--onl
 Finished parts are kept in DIR, so a run that is stopped goes on. Delete it to start afresh.
 """
 
-import argparse
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import markdown, resumed
+from benchmarks.common import markdown, resumed, simulation_options
 from benchmarks.simulation import (
     NINETY,
     Case,
@@ -99,11 +97,8 @@ def cells(case, found):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sims", type=int, default=2000)
+    parser = simulation_options(__doc__, "calibration", 2000)
     parser.add_argument("--only", default="", help="run the cases whose name holds this text")
-    parser.add_argument("--keep", type=Path, default=Path("build/calibration"))
-    parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
     cases, tables = [each for each in CASES if options.only in str(each)], {}
     with workers(options.jobs) as pool:

@@ -1,5 +1,6 @@
 """What the benchmarks share: real spectra, timing, and tables."""
 
+import argparse
 import contextlib
 import functools
 import os
@@ -33,6 +34,14 @@ def chandra_response(name):
 
     stem = str(EXAMPLE.with_suffix("")) if name == "3c273" else data_file(name)
     return read_arf(f"{stem}.arf"), read_rmf(f"{stem}.rmf")
+
+
+def simulation_options(description, name, sims):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--sims", type=int, default=sims)
+    parser.add_argument("--keep", type=Path, default=Path("build") / name)
+    parser.add_argument("--jobs", type=int)
+    return parser
 
 
 def resumed(simulate, cases, sims, folder, pool):

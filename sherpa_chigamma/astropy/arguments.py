@@ -11,82 +11,101 @@ from scipy.optimize import OptimizeResult
 from ..core import checks
 from ..core.types import BoolArray, FloatArray
 from ..core.warning import warn
+from ..inference.solution import Solution
 from ..inference.terms import ESTIMATORS, LAMBDA
 from .constraints import check_constraints
 from .edges import split_edges
 from .integration import holds_counts_model
-from .measured import read_counts
+from .measured import Given, read_counts
 from .methods import OPTIONS, Options
 from .problem import Problem
 from .quantities import copy_back, plain_or_quantity, without_units, zero_of_model_unit
 from .solving import Settings, solve
+from .weights import WeightFilter
 
 
 def fit_arguments(
     settings: Settings,
     model: Model,
     arrays: tuple[ArrayLike, ...],
+    given: Given,
+    filter_: WeightFilter,
     *,
-    weights: ArrayLike | None,
-    background: ArrayLike | None,
-    scale: ArrayLike | None,
-    background_error: ArrayLike | None,
     binned: bool,
     inplace: bool,
     filter_non_finite: bool,
     options: Options,
-) -> tuple[Model, list[Problem], OptimizeResult]:
-    """Fit `arrays`, the coordinates and then the counts. Returns model, problems, ``fit_info``."""
+) -> tuple[Model, list[Solution], OptimizeResult]:
+    """Fit `arrays`, the coordinates and then the counts. Returns model, solutions, ``fit_info``."""
     *inputs, measured = arrays
     equivalencies = options.pop("equivalencies", None)
     binned = binned or holds_counts_model(model)
-    _check_call(settings, model, len(inputs), background, binned, options)
+    _check_call(settings, model, len(inputs), given.background, binned, options)
 
     set_axis = (model.model_set_axis or 0) if len(model) > 1 else None
-    drop = _dropped([] if binned else inputs, measured, weights, filter_non_finite, set_axis)
-    counts = read_counts(measured, weights, background, scale, background_error, drop, set_axis)
+    shape = checks.unmask(measured, "counts")[0].shape or (1,)
+    if not binned:
+        _check_shapes(
+            inputs, shape if set_axis is None else tuple(np.delete(shape, set_axis).tolist())
+        )
+    others = measured, given.weights, given.exposure
+    drop = _dropped([] if binned else inputs, others, shape, filter_non_finite, set_axis)
+    counts = read_counts(measured, given, drop, set_axis, filter_)
     if len(counts) != len(model):
         raise ValueError(
             f"The shapes differ: {len(model)} models, but {len(counts)} sets of counts."
         )
     inputs = [plain_or_quantity(each) for each in inputs]
     # astropy's handling of units looks only at the unit of the data, so a 0 stands in for them.
-    zero = zero_of_model_unit(model, inputs[0], measured, binned)
+    zero = zero_of_model_unit(model, inputs[0], measured, given.exposure, binned)
     plain = without_units(model, *inputs, zero, equivalencies=equivalencies)
     work = plain.model if inplace or plain.model is not model else model.copy()
     coordinates = _coordinates(plain.inputs, counts[0].shape, binned)
     if settings.method == "linear":
         _set_domains(work, coordinates, binned)
-    net = settings.statistic == "lambda" and background is not None
+    net = settings.statistic == "lambda" and given.background is not None
     estimator = LAMBDA if net else ESTIMATORS[settings.statistic]
     problems = [
-        Problem(work, coordinates, each, estimator, binned=binned, member=i)
+        Problem(work, coordinates, each, estimator, binned=binned, sky=settings.sky, member=i)
         for i, each in enumerate(counts)
     ]
-    info = solve(settings, problems, options)
+    info, solutions = solve(settings, problems, options)
 
     work.parameters = np.array([problem.values for problem in problems]).T.reshape(-1)
-    fitted, covariance, names = plain.restore(work), info.param_cov, problems[0].names
+    fitted, names = plain.restore(work), problems[0].names
+    covariance = info.param_cov if settings.calc_uncertainties else None
     if inplace and fitted is not model:  # stripping the units made a copy
         factors, fitted = copy_back(fitted, model), model
         scales = [factors[name] for name in names]
         covariance = None if covariance is None else covariance * np.outer(scales, scales)
     _set_errors(fitted, covariance, names)
-    return fitted, problems, info
+    return fitted, solutions, info
 
 
 def _set_errors(model: Model, covariance: FloatArray | None, names: Sequence[str]) -> None:
     """Give a model one covariance matrix, or a set a stack of them, or clear an earlier fit's."""
+    # The public setter refuses None, and hands out errors by a count that a tie of None upsets.
+    model._cov_matrix = model._stds = None
+    for name in model.param_names:
+        getattr(model, name).std = None
     if covariance is not None:
-        for attribute, kind in (("cov_matrix", Covariance), ("stds", StandardDeviations)):
-            made = [
-                kind(each, list(names)) for each in covariance.reshape(-1, *covariance.shape[-2:])
-            ]
-            setattr(model, attribute, made if covariance.ndim == 3 else made[0])
-    elif model.cov_matrix is not None:
-        model._cov_matrix = model.stds = None  # the public setter refuses None
-        for name in model.param_names:
-            getattr(model, name).std = None
+        stack, one = covariance.reshape(-1, len(names), len(names)), covariance.ndim == 2
+        matrices = [Covariance(each, list(names)) for each in stack]
+        errors = [StandardDeviations(each, list(names)) for each in stack]
+        model._cov_matrix, model._stds = (matrices[0], errors[0]) if one else (matrices, errors)
+        for name in names:
+            getattr(model, name).std = errors[0][name] if one else [each[name] for each in errors]
+
+
+def _check_shapes(inputs: list[ArrayLike], shape: tuple[int, ...]) -> None:
+    """Refuse coordinates that do not give each bin its own place. Those of `numpy.ogrid` do."""
+    shapes = [checks.unmask(each, "x")[0].shape or (1,) for each in inputs]
+    if any(len(each) != len(shape) for each in shapes) or tuple(np.max(shapes, axis=0)) != shape:
+        edges = len(shape) == 1 and shapes[0] in ((shape[0] + 1,), (2, *shape), (*shape, 2))
+        hint = " If x holds the edges of the bins, give binned=True." * (edges and len(inputs) == 1)
+        hint += " For an image, use y, x = numpy.indices(image.shape)." * (len(inputs) == 2)
+        given = " and ".join(f"{name} {each}" for name, each in zip("xy", shapes, strict=False))
+        raise ValueError(f"The shapes differ: counts {shape} and {given}.{hint}")
 
 
 def _check_call(
@@ -111,18 +130,17 @@ def _check_call(
 
 def _dropped(
     inputs: list[ArrayLike],
-    counts: ArrayLike,
-    weights: ArrayLike | None,
+    others: tuple[ArrayLike | None, ...],
+    shape: tuple[int, ...],
     non_finite: bool,
     set_axis: int | None,
 ) -> BoolArray | None:
     """The bins whose coordinates are masked and, if asked, those that hold NaN or infinity."""
     if not non_finite and all(getattr(each, "mask", None) is None for each in inputs):
         return None
-    shape = np.shape(counts)
     masked, bad = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
-    for each in (*inputs, counts, 1.0 if weights is None else weights):
-        values, mask = checks.unmask(each, "x")
+    for each in (*inputs, *others):
+        values, mask = checks.unmask(1.0 if each is None else each, "x")
         for total, flags in ((masked, mask), (bad, ~np.isfinite(values))):
             if flags is not None:
                 shared = set_axis is not None and 0 < flags.ndim < len(shape)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
     from ..inference.results import Goodness
-    from .problem import Problem
+    from ..inference.solution import Solution
 
 
 class PoissonFitter(Fitter):
@@ -39,12 +39,16 @@ class PoissonFitter(Fitter):
         counts too. For 'lambda' the two are the same unless there are weights.
     refine : bool
         Refit with the weights of least variance ('gamma' only).
+    sky : float
+        A known level of counts in every bin, which is added to the model. It is for programs
+        that call the fitter for you, and cannot pass a `background`.
 
     Attributes
     ----------
     fit_info : scipy.optimize.OptimizeResult
-        Of the last fit: ``success``, ``message``, ``nfev``, ``statval``, ``dof`` and
-        ``param_cov`` (None without `calc_uncertainties`), and whatever the method adds.
+        Of the last fit: ``success``, ``status``, ``message``, ``x``, ``nfev``, ``statval``, ``dof``
+        and ``param_cov``. As in astropy's fitters, ``fun`` is model − data, times the weights that
+        were passed. ``cost``, ``jac``, ``grad`` and ``optimality`` are of the statistic itself.
     """
 
     supported_constraints = ("fixed", "tied", "bounds")
@@ -57,13 +61,16 @@ class PoissonFitter(Fitter):
         calc_uncertainties: bool = False,
         covariance: str | None = None,
         refine: bool = False,
+        sky: float = 0.0,
     ) -> None:
         from .solving import Settings
+        from .weights import WeightFilter
 
         if covariance is None:
             covariance = "calibrated" if statistic == "gamma" else "curvature"
-        self._settings = Settings(statistic, method, calc_uncertainties, covariance, refine)
-        self._problems: list[Problem] = []
+        self._settings = Settings(statistic, method, calc_uncertainties, covariance, refine, sky)
+        self._filter = WeightFilter()
+        self._solutions: list[Solution] = []
         self.fit_info: OptimizeResult = {}
 
     def __call__(
@@ -73,13 +80,18 @@ class PoissonFitter(Fitter):
         y: ArrayLike,
         z: ArrayLike | None = None,
         weights: ArrayLike | None = None,
+        maxiter: int | None = None,
+        acc: float | None = None,
+        epsilon: float | None = None,
+        estimate_jacobian: bool | None = None,
+        filter_non_finite: bool = False,
         *,
         background: ArrayLike | None = None,
         scale: ArrayLike | None = None,
         background_error: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
         binned: bool = False,
         inplace: bool = False,
-        filter_non_finite: bool = False,
         **options: Any,
     ) -> Model:
         """Fit `model` to counts.
@@ -88,22 +100,30 @@ class PoissonFitter(Fitter):
         ----------
         model : astropy.modeling.FittableModel
         x, y, z : array_like
-            The coordinates, and last the raw counts. Masked bins are left out.
+            The coordinates, and last the raw counts, which may be an NDData. Masked bins are
+            left out.
         weights : array_like, optional
-            Multiplies each residual, on top of the Poisson weight. Do not pass 1/√n.
+            Multiplies each residual, on top of the Poisson weight. Weights that are only the
+            errors of the counts are left out, with a warning. A weight of 0 always masks.
+        maxiter : int, optional
+            The optimiser's most evaluations, in the whole fit.
+        acc : float, optional
+            The optimiser's tolerance. The fit is taken to its minimum whatever this is.
+        epsilon, estimate_jacobian : optional
+            As in astropy, for the run of its own fitter that 'trf' and 'lm' include.
+        filter_non_finite : bool
+            Leave out bins that hold NaN or infinity, with a warning.
         background, scale, background_error : array_like, optional
             A background to subtract, as in `chi2gamma`: raw counts or, with errors, a model.
+        exposure : array_like, optional
+            Multiplies the model in each bin, which is then a rate. 0 masks a bin.
         binned : bool
             `x` holds bin edges, n + 1 of them or (lower, upper), and the 1-D model is a density
             to integrate over each bin. A `PowerLawCounts1D` is always binned.
         inplace : bool
             Change `model`, not a copy of it.
-        filter_non_finite : bool
-            Leave out bins that hold NaN or infinity, with a warning.
         **options
-            ``maxiter`` (the optimiser's most evaluations, in the whole fit), ``acc`` and
-            ``equivalencies``; ``epsilon`` and ``estimate_jacobian`` for 'trf' and 'lm'; ``rcond``
-            for 'linear'.
+            ``equivalencies``, as in astropy; and ``rcond`` for 'linear'.
 
         Returns
         -------
@@ -113,17 +133,21 @@ class PoissonFitter(Fitter):
         from scipy.optimize import OptimizeResult
 
         from .arguments import fit_arguments
+        from .measured import Given
 
-        self._problems = []
-        self.fit_info = OptimizeResult(success=False, message="The call raised an error.")
-        fitted, self._problems, self.fit_info = fit_arguments(
+        named = {"maxiter": maxiter, "acc": acc, "epsilon": epsilon}
+        named["estimate_jacobian"] = estimate_jacobian
+        options |= {name: each for name, each in named.items() if each is not None}
+        self._solutions = []
+        self.fit_info = OptimizeResult(
+            success=False, status=-1, message="The call raised an error."
+        )
+        fitted, self._solutions, self.fit_info = fit_arguments(
             self._settings,
             model,
             (x, y) if z is None else (x, y, z),
-            weights=weights,
-            background=background,
-            scale=scale,
-            background_error=background_error,
+            Given(weights, background, scale, background_error, exposure),
+            self._filter,
             binned=binned,
             inplace=inplace,
             filter_non_finite=filter_non_finite,
@@ -151,20 +175,20 @@ class PoissonFitter(Fitter):
 
         if not ESTIMATORS[self._settings.statistic].calibrated:
             raise ValueError("goodness needs the statistic 'gamma' or 'lambda'.")
-        if not self._problems:
+        if not self._solutions:
             raise ValueError("There is no fit to test. Call the fitter first.")
-        found = [goodness(problem.solution(), rng) for problem in self._problems]
+        found = [goodness(each, rng) for each in self._solutions]
         return found[0] if len(found) == 1 else found
 
 
 class Chi2GammaFitter(PoissonFitter):
     """Fit a model to raw counts with Mighell's χ²_γ.
 
-    Call it as you would any astropy fitter, but without ``weights=1/sqrt(n)``.
+    Call it as you would any astropy fitter, with raw counts. It needs no ``weights``.
 
     Parameters
     ----------
-    method, calc_uncertainties, covariance, refine
+    method, calc_uncertainties, covariance, refine, sky
         As in `PoissonFitter`.
 
     Examples
@@ -181,5 +205,6 @@ class Chi2GammaFitter(PoissonFitter):
         calc_uncertainties: bool = False,
         covariance: str = "calibrated",
         refine: bool = False,
+        sky: float = 0.0,
     ) -> None:
-        super().__init__("gamma", method, calc_uncertainties, covariance, refine)
+        super().__init__("gamma", method, calc_uncertainties, covariance, refine, sky)

@@ -1,6 +1,7 @@
-"""Check the counts, weights and background that a fitter is called with."""
+"""Check the counts, weights, background and exposure that a fitter is called with."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +11,19 @@ from ..core.bins import Bins, make_bins
 from ..core.inputs import Inputs, gather
 from ..core.statistics import Background, Modelled
 from ..core.types import AnyArray, BoolArray, FloatArray
-from ..core.warning import warn
-from .statistic import term_weights
+from .weights import WeightFilter
+
+_SKY = " If a sky level was subtracted, fit the raw counts, and give it to the fitter as sky=."
+
+
+class Given(NamedTuple):
+    """The arrays of a call that go with its counts."""
+
+    weights: ArrayLike | None
+    background: ArrayLike | None
+    scale: ArrayLike | None
+    background_error: ArrayLike | None
+    exposure: ArrayLike | None
 
 
 @dataclass(frozen=True)
@@ -22,38 +34,62 @@ class Counts:
     kept: BoolArray | slice  # picks them from that array, flattened
     bins: Bins
     weights: FloatArray  # of terms
+    given_weights: FloatArray  # of residuals, as they were passed
+    exposure: FloatArray
 
 
 def read_counts(
     counts: ArrayLike,
-    weights: ArrayLike | None,
-    background: ArrayLike | None,
-    scale: ArrayLike | None,
-    background_error: ArrayLike | None,
+    given: Given,
     drop: BoolArray | None,
     set_axis: int | None,
+    filter_: WeightFilter,
 ) -> list[Counts]:
     """The counts for each member of a model set along `set_axis`, or for the one model."""
-    if weights is not None:
-        _warn_if_errors(counts, weights)
-    weights = term_weights(weights)
-    if set_axis is not None and weights is not None and 0 < np.ndim(weights) < np.ndim(counts):
-        weights = np.expand_dims(weights, set_axis)  # shared by all members
-    inputs = gather(
-        counts,
-        background=background,
-        scale=scale,
-        background_error=background_error,
-        weights=weights,
-        drop=drop,
-    )
+    shape = checks.unmask(counts, "counts")[0].shape or (1,)
+
+    def shared(array: AnyArray, name: str) -> AnyArray:
+        if set_axis is not None and 0 < array.ndim < len(shape):
+            array = np.expand_dims(array, set_axis)  # by all members
+        return checks.broadcast(array, shape, name)
+
+    exposure = passed = np.broadcast_to(1.0, shape)
+    if given.exposure is not None:
+        values, mask = checks.unmask(given.exposure, "exposure")
+        values = shared(np.where(False if mask is None else mask, 0, values), "exposure")
+        exposure = checks.non_negative(
+            values if drop is None else np.where(drop, 0, values), "exposure"
+        )
+        drop = exposure == 0
+    options = {key: getattr(given, key) for key in ("background", "scale", "background_error")}
+    weights = None
+    if given.weights is not None:
+        passed = shared(checks.unmask(given.weights, "weights")[0], "weights")
+        found = filter_(given.weights, counts, _net_variance(counts, given))
+        weights = shared(np.asarray(found), "weights")
+    inputs = gather(counts, weights=weights, drop=drop, hint=_SKY, **options)
     if set_axis is None:
-        return [_member(inputs, ())]
-    before = (slice(None),) * (set_axis % inputs.counts.ndim)
-    return [_member(inputs, (*before, i)) for i in range(inputs.counts.shape[set_axis])]
+        return [_member(inputs, (), passed, exposure)]
+    before = (slice(None),) * (set_axis % len(shape))
+    return [_member(inputs, (*before, i), passed, exposure) for i in range(shape[set_axis])]
 
 
-def _member(inputs: Inputs, where: tuple[slice | int, ...]) -> Counts:
+def _net_variance(counts: ArrayLike, given: Given) -> FloatArray | None:
+    """What users take for the variance of net counts, s + a² b or s + σ²."""
+    if given.background is None:
+        return None
+    s, b, a = (
+        checks.unmask(each, "background")[0].astype(np.float64)
+        for each in (counts, given.background, 1.0 if given.scale is None else given.scale)
+    )
+    if given.background_error is not None:
+        b = np.square(checks.unmask(given.background_error, "background_error")[0])
+    return s + a * a * b if {a.shape, b.shape} <= {s.shape, ()} else None
+
+
+def _member(
+    inputs: Inputs, where: tuple[slice | int, ...], passed: AnyArray, exposure: AnyArray
+) -> Counts:
     kept = slice(None) if inputs.dropped is None else ~inputs.dropped[where].reshape(-1)
 
     def pick(array: AnyArray) -> FloatArray:
@@ -66,23 +102,4 @@ def _member(inputs: Inputs, where: tuple[slice | int, ...]) -> Counts:
     modelled = [Modelled(*map(pick, each)) for each in inputs.modelled]
     bins = make_bins(counts, backgrounds, modelled=modelled)
     weights = np.ones(counts.size) if inputs.weights is None else pick(inputs.weights)
-    return Counts(inputs.counts[where].shape, kept, bins, weights)
-
-
-def _warn_if_errors(counts: ArrayLike, weights: ArrayLike) -> None:
-    """Notice weights that are one of the usual errors of these same counts."""
-    n, w = checks.unmask(counts, "counts")[0], checks.unmask(weights, "weights")[0]
-    if n.shape != w.shape:
-        return
-    usable = np.isfinite(n) & np.isfinite(w) & (n > 0) & (w > 0)
-    n, w = n[usable].astype(np.float64), w[usable].astype(np.float64)
-    if np.unique(n).size < 3 or np.ptp(w) <= 1e-6 * w.max():
-        return
-    for error in (np.sqrt(n), np.sqrt(n + 1), 1 + np.sqrt(n + 0.75), n, n + 1):
-        product = w * error
-        if np.ptp(product) <= 1e-4 * product.max():
-            warn(
-                "These weights are 1/σ of the counts, so the counts would be weighted twice: the "
-                "statistic has its own Poisson weights. Leave weights out."
-            )
-            return
+    return Counts(inputs.counts[where].shape, kept, bins, weights, pick(passed), pick(exposure))

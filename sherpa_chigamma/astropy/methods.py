@@ -90,7 +90,8 @@ def _least_squares(
 def as_astropy(method: str, problem: Problem, options: Options) -> tuple[FloatArray, int]:
     """Where astropy's own fitter ends on the model as it is, given d and 1/√V; and its cost."""
     fitter, terms, kept = LEAST_SQUARES[method](), problem.terms, problem.counts.kept
-    inputs, data = problem.coordinates, [terms.data.values, terms.information(terms.data.values)]
+    inputs, values, exposure = problem.coordinates, terms.data.values, problem.counts.exposure
+    data = [(values - problem.sky) / exposure, terms.information(values) * exposure**2]
     if isinstance(kept, slice):  # some models need the whole grid
         data = [each.reshape(problem.counts.shape) for each in data]
     else:

@@ -31,6 +31,7 @@ class Problem:
         estimator: Estimator,
         *,
         binned: bool,
+        sky: float = 0.0,
         member: int = 0,
     ) -> None:
         names = model.param_names
@@ -39,6 +40,7 @@ class Problem:
             raise ValueError("Parameters that are arrays cannot be fitted.")
         fixed, tied, bounds = model.fixed, model.tied, model.bounds
         self.model, self.coordinates, self.counts = model, coordinates, counts
+        self.sky = sky
         self.values: FloatArray = values.reshape(len(names), -1)[:, member].copy()
         self.ties = [(i, tied[name]) for i, name in enumerate(names) if tied[name]]
         self.free = [i for i, name in enumerate(names) if not (fixed[name] or tied[name])]
@@ -95,7 +97,7 @@ class Problem:
                 found = evaluate(self.model, self.coordinates, values)
         if found.shape != self.counts.shape:
             found = np.broadcast_to(found, self.counts.shape)
-        return found.reshape(-1)[self.counts.kept]
+        return found.reshape(-1)[self.counts.kept] * self.counts.exposure + self.sky
 
     def solution(self) -> Solution:
         """The fit, made linear about its present parameters."""

@@ -6,6 +6,7 @@ import numpy as np
 from astropy import units
 from astropy.modeling.core import CompoundModel, Model
 from astropy.modeling.fitting import fitter_unit_support
+from astropy.nddata import NDData
 from numpy.typing import ArrayLike
 
 from ..core import checks
@@ -57,6 +58,8 @@ def without_units(model: Model, *arrays: ArrayLike, equivalencies: object) -> Un
 
 def _unit_of(values: object) -> units.UnitBase | None:
     """The unit of a Quantity, masked or not. As in astropy's fitters, a Column's is a label."""
+    if isinstance(values, NDData):
+        return None if isinstance(values.unit, units.UnrecognizedUnit) else values.unit
     holder = values.data if type(values) is np.ma.MaskedArray else values
     return holder.unit if isinstance(holder, units.Quantity) else None
 
@@ -70,10 +73,14 @@ def plain_or_quantity(values: ArrayLike) -> ArrayLike:
 
 
 def zero_of_model_unit(
-    model: Model, x: ArrayLike, counts: ArrayLike, binned: bool
+    model: Model, x: ArrayLike, counts: ArrayLike, exposure: ArrayLike | None, binned: bool
 ) -> float | units.Quantity:
-    """0 in the unit of the model's output: counts, or for a density, counts per unit of x."""
-    unit = _unit_of(counts)
+    """0 in the unit of the model's output: counts, per unit of any exposure and binned x."""
+    unit, per = _unit_of(counts), _unit_of(exposure)
+    if per is not None and (
+        unit is not None or any(getattr(model, n).unit for n in model.param_names)
+    ):
+        unit = (unit or units.dimensionless_unscaled) / per
     if not (binned and isinstance(x, units.Quantity)):
         return 0.0 if unit is None else 0.0 * unit
     unit = unit or units.dimensionless_unscaled

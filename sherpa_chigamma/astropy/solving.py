@@ -7,6 +7,7 @@ from astropy.modeling.fitting import NonFiniteValueError
 from astropy.utils.exceptions import AstropyUserWarning
 from scipy.optimize import OptimizeResult
 
+from ..core import checks
 from ..core.statistics import STATISTICS, choose
 from ..core.types import FloatArray
 from ..core.warning import ChiGammaWarning, warn
@@ -14,7 +15,9 @@ from ..inference import errors, refinement
 from ..inference.convergence import Landscape, Verdict, better, settle
 from ..inference.rescaling import EVALUATIONS_PER_PARAMETER, linear_only
 from ..inference.results import warn_of_doubtful_errors
+from ..inference.solution import Solution
 from ..inference.terms import ESTIMATORS, GAMMA
+from .info import combined, fit_info
 from .integration import ACCURACY
 from .methods import LEAST_SQUARES, OPTIONS, Options, as_astropy, make_run
 from .problem import Problem
@@ -35,8 +38,16 @@ class Settings:
     calc_uncertainties: bool
     covariance: str
     refine: bool
+    sky: float
 
     def __post_init__(self) -> None:
+        checks.require_count_unit(self.sky, "sky values")
+        sky = checks.non_negative(checks.unmask(self.sky, "sky")[0], "sky")
+        if sky.ndim:
+            raise ValueError(
+                "sky is one number. For a map, give background= and background_error=0."
+            )
+        object.__setattr__(self, "sky", float(sky))
         formulas = choose(STATISTICS, self.statistic, "statistic")
         choose(OPTIONS, self.method, "method")
         choose(dict.fromkeys(("calibrated", "curvature")), self.covariance, "covariance")
@@ -55,23 +66,34 @@ class Settings:
             raise ValueError("Calibrated errors need the statistic 'gamma' or 'lambda'.")
 
 
-def solve(settings: Settings, problems: list[Problem], options: Options) -> OptimizeResult:
-    """Fit the problem of each member of a model, and return the ``fit_info``."""
+def solve(
+    settings: Settings, problems: list[Problem], options: Options
+) -> tuple[OptimizeResult, list[Solution]]:
+    """Fit the problem of each member of a model. Returns the ``fit_info``, and the solutions."""
     infos = [_Solver(settings.method, each, options).fit(settings.refine) for each in problems]
-    info = infos[0] if len(infos) == 1 else _combined(infos)
-    info.update(dof=sum(p.terms.weights.size - len(p.free) for p in problems), param_cov=None)
+    info = infos[0] if len(infos) == 1 else combined(infos)
+    info.dof = sum(each.terms.weights.size - len(each.free) for each in problems)
     if not info.success:
         warn(
             f"The fit may be unsuccessful; it did not converge. {info.message}", ConvergenceWarning
         )
     elif info.message != "converged":
         warn(info.message)
-    if settings.calc_uncertainties:
-        calibrated = settings.covariance == "calibrated"
-        find = errors.calibrated_errors if calibrated else errors.curvature_errors
-        found = [warn_of_doubtful_errors(find(each.solution())).covariance for each in problems]
-        info.param_cov = found[0] if len(found) == 1 else np.array(found)
-    return info
+    # As in astropy's fitters, param_cov is there whether or not the model is given its errors.
+    calibrated, asked = settings.covariance == "calibrated", settings.calc_uncertainties
+    find = errors.calibrated_errors if calibrated else errors.curvature_errors
+    info.param_cov, solutions = None, []
+    try:
+        with np.errstate(all="ignore"):
+            solutions = [each.solution() for each in problems]
+            found = [find(each, judge=asked) for each in solutions]
+    except ValueError:  # as for a fit that ran off to where nothing is finite
+        if asked or info.success:
+            raise
+    else:
+        matrices = [(warn_of_doubtful_errors(each) if asked else each).covariance for each in found]
+        info.param_cov = matrices[0] if len(found) == 1 else np.array(matrices)
+    return info, [each.detached() for each in solutions]
 
 
 class _Solver:
@@ -109,7 +131,7 @@ class _Solver:
             )
         if not terms.estimator.least_squares and self._model().min() < 0:
             warn("The fitted model is negative in some bins, where this statistic is undefined.")
-        return self._info(verdict)
+        return fit_info(problem, verdict, self.method)
 
     def _model(self) -> FloatArray:
         return self.problem.predict(self.problem.parameters.values)
@@ -159,23 +181,3 @@ class _Solver:
             return verdict
         changed, self.accurate = self.problem.integral.sharpen(self.problem.values)
         return self._finish(self._settle(verdict.lowest.values)) if changed else verdict
-
-    def _info(self, verdict: Verdict) -> OptimizeResult:
-        problem = self.problem
-        info = OptimizeResult(problem.info)
-        info.update(x=verdict.lowest.values, nfev=problem.nfev, message=verdict.message)
-        info.update(success=verdict.converged, statval=problem.terms.statval(self._model()))
-        if info.get("rank", info.x.size) < info.x.size:
-            info.update(success=False, message="The data do not determine every coefficient.")
-        if self.method in LEAST_SQUARES and verdict.columns is not None:
-            fun = problem.terms.residuals(self._model())
-            jac = verdict.columns * problem.terms.unit**0.5
-            info.update(fun=fun, jac=jac, grad=fun @ jac, cost=fun @ fun / 2)
-        return info
-
-
-def _combined(infos: list[OptimizeResult]) -> OptimizeResult:
-    worst = min(infos, key=lambda info: (info.success, info.message == "converged"))
-    totals = {name: sum(info[name] for info in infos) for name in ("statval", "nfev")}
-    params = np.column_stack([info.x for info in infos])
-    return OptimizeResult(totals, success=worst.success, message=worst.message, params=params)

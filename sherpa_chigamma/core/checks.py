@@ -17,8 +17,8 @@ Locator = Callable[[int], str]
 _RELATIVE_ROUNDING = 4e-7
 _ABSOLUTE_ROUNDING = 1e-6
 
-_COUNT_UNITS = {"", "ct", "ph", "electron", "count", "counts", "cts", "photons"}
-_PER_BIN = {"", "pix", "bin", "chan"}
+_COUNT_UNITS = {"", "ct", "cnt", "count", "ph", "photon", "electron"}
+_PER_BIN = {"", "pix", "pixel", "bin", "chan", "channel"}
 
 
 def blocks(size: int) -> Iterator[slice]:
@@ -32,6 +32,8 @@ def unmask(values: Any, name: str) -> tuple[AnyArray, BoolArray | None]:
         values = np.ma.stack(values)
     mask = getattr(values, "mask", None)
     mask = None if callable(mask) else mask  # a pandas method
+    if hasattr(values, "uncertainty"):  # astropy's NDData
+        values = values.data
     try:
         array = np.asarray(getattr(values, "unmasked", values))
     except ValueError as error:
@@ -48,8 +50,8 @@ def require_count_unit(values: Any, name: str) -> None:
     unit = getattr(values, "unit", None)
     if unit is None and np.ma.isMaskedArray(values):
         unit = getattr(values.data, "unit", None)
-    numerator, _, denominator = str(unit or "").partition("/")
-    if numerator.strip() not in _COUNT_UNITS or denominator.strip() not in _PER_BIN:
+    top, _, bottom = (each.strip() for each in str(unit or "").lower().partition("/"))
+    if top == "s" or top.removesuffix("s") not in _COUNT_UNITS or bottom not in _PER_BIN:
         raise ValueError(f"{name} have the unit '{unit}'. Pass raw counts, not a rate or a flux.")
 
 

@@ -20,6 +20,8 @@ _RELATIVE = 1e-8  # or than this share of a statistic so large that optimisers s
 _LARGEST = 1e15  # beyond this, the statistic's rounding hides a change of 1σ
 _ROUNDS = 12
 
+OUT_OF_EVALUATIONS = "It ran out of evaluations."
+
 
 @dataclass(frozen=True)
 class Landscape:
@@ -128,7 +130,7 @@ def settle(
             break
         rung = min(rung + (stalled or turn % 2), len(runs) - 1)
     if nfev >= budget and (verdict.failure or _matters(verdict.promise, verdict.value)):
-        verdict = replace(verdict, failure="It ran out of evaluations.")
+        verdict = replace(verdict, failure=OUT_OF_EVALUATIONS)
     elif not stalled and _matters(verdict.promise, verdict.value):
         falling = landscape.scalar or _matters(before - verdict.value, verdict.value)
         failure = verdict.failure or ("It is still falling." if falling else None)

@@ -17,22 +17,25 @@ _MISPLACED = 0.8  # σ
 _LEVELLED, _DISTANCES = 0.6, (8.0, 40.0, 200.0)
 
 
-def calibrated_errors(solution: Solution) -> ParameterErrors:
-    """The sandwich estimator A⁻¹ B A⁻¹, with A = Σ q J Jᵀ E[1/V] and B = Σ q² J Jᵀ Var(u)."""
+def calibrated_errors(solution: Solution, judge: bool = True) -> ParameterErrors:
+    """The sandwich estimator A⁻¹ B A⁻¹, with A = Σ q J Jᵀ E[1/V] and B = Σ q² J Jᵀ Var(u).
+
+    `judge` looks for rough errors, which takes more evaluations of the model.
+    """
     found = moments(Expectation.of_fit(solution.terms, solution.model))
     q, basis = solution.terms.weights, solution.basis
     inverse = np.linalg.inv(weighted_product(basis, q * found.weight))
     spread = weighted_product(basis, q * q * found.score_variance)
-    return _report(solution, inverse @ spread @ inverse)
+    return _report(solution, inverse @ spread @ inverse, judge)
 
 
 def curvature_errors(solution: Solution, judge: bool = True) -> ParameterErrors:
-    """The covariance (Σ q J Jᵀ / variance)⁻¹, which Δχ² = 1 gives. `judge` looks for rough ones."""
+    """The covariance (Σ q J Jᵀ / variance)⁻¹, which Δχ² = 1 gives."""
     curvature = weighted_product(solution.basis, solution.terms.information(solution.model))
     return _report(solution, np.linalg.inv(curvature).astype(np.float64), judge)
 
 
-def _report(solution: Solution, inner: FloatArray, judge: bool = True) -> ParameterErrors:
+def _report(solution: Solution, inner: FloatArray, judge: bool) -> ParameterErrors:
     """Turn a covariance along the directions into the parameters', with NaN where it is void."""
     parameters = solution.parameters
     covariance = solution.directions @ inner @ solution.directions.T

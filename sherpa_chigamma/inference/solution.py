@@ -1,6 +1,7 @@
 """A fit made linear about its parameters, and the directions in them that the data determine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -42,6 +43,14 @@ class Solution:
     def basis(self) -> FloatArray:
         """The change of the model along each of `directions`."""
         return self.jacobian @ self.directions
+
+    def detached(self) -> Self:
+        """A copy that no longer holds the model, so that it can always be pickled."""
+        return replace(self, predict=_gone)
+
+
+def _gone(_: FloatArray) -> FloatArray:
+    raise RuntimeError("This solution is detached from its model.")
 
 
 def linearise(terms: Terms, predict: Function, parameters: Parameters) -> Solution:

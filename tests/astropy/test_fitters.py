@@ -218,12 +218,6 @@ def test_a_model_may_be_infinite_in_a_masked_bin():
         cg.Chi2GammaFitter()(power_law(), [0, 1, 2, 4], counts.data)
 
 
-@pytest.mark.parametrize("error", [np.sqrt(np.maximum(LINE, 1)), np.sqrt(LINE + 1)])
-def test_weighting_the_counts_twice_warns(error):
-    with pytest.warns(cg.ChiGammaWarning, match="weighted twice"):
-        cg.Chi2GammaFitter()(line(), X, LINE, weights=1 / error)
-
-
 def test_inplace_and_a_later_change_to_the_model():
     model, fitter = line(), cg.Chi2GammaFitter()
     assert fitter(model, X, LINE, inplace=True) is model

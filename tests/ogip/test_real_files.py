@@ -110,7 +110,9 @@ def test_a_response_with_other_channels(refusal, pha, rmf):
 
 def test_an_arf_or_a_background_of_another_instrument(refusal, pha):
     assert "different energy bins" in refusal("fit", pha / "9774.pi", "--arf", pha / "s0_mar24.arf")
-    assert "other channels" in refusal("fit", pha / "9774.pi", "--bkg", pha / "s0_mar24_bin.pha")
+    assert "Give its own with --bkg" in refusal(
+        "fit", pha / "9774.pi", "--bkg", pha / "s0_mar24_bin.pha"
+    )
 
 
 def test_gzipped_and_renamed_in_an_awkward_folder(fit_json, pha, tmp_path, monkeypatch):
