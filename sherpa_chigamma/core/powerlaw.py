@@ -20,6 +20,10 @@ class PowerLawBins:
         rises: FloatArray = np.exp(rise * self._log_lower) * np.expm1(rise * self._log_width)
         return rises / rise
 
+    def many_counts(self, totals: FloatArray, alphas: FloatArray) -> FloatArray:
+        """A row of `counts` for each total and slope."""
+        return np.array([self.counts(*each) for each in zip(totals, alphas, strict=True)])
+
     def counts(self, total: float, alpha: float) -> FloatArray:
         """The counts in each bin, if all the bins together hold `total`."""
         integrals = self.integrals(alpha)

@@ -187,6 +187,27 @@ def examine(landscape: Landscape, at: Parameters) -> Verdict:
     )
 
 
+def plainly_converged(residuals: Function, x: FloatArray, steps: FloatArray) -> BoolArray:
+    """Which of many small fits `settle` would leave as they are, judged all at once.
+
+    `x` has a row for each fit, far from any bound, and `residuals` gives one for each. `steps` are
+    small beside σ. Only a smooth and well-determined minimum passes: the rest need `settle`.
+    """
+    with np.errstate(all="ignore"):
+        centre, shifts = residuals(x), [steps * axis for axis in np.eye(x.shape[1])]
+        columns = np.stack([residuals(x + h) - residuals(x - h) for h in shifts], axis=-1) / 2
+        sizes = np.linalg.norm(columns, axis=1)
+        columns = np.nan_to_num(columns / sizes[:, None], posinf=0.0, neginf=0.0)
+        directions, singular, _ = np.linalg.svd(columns, full_matrices=False)
+        promise = np.square(np.einsum("fb,fbp->fp", centre, directions)).sum(axis=1)
+        passed = (promise <= _AIM) & (singular[:, -1] > 0.1)
+        for h, size in zip(shifts, sizes.T, strict=True):
+            for side in (-1.0, 1.0):  # 1σ to each side must be higher
+                moved = residuals(x + side * h / size[:, None])
+                passed &= np.square(moved).sum(axis=1) > np.square(centre).sum(axis=1)
+    return np.asarray(passed)
+
+
 def _matters(gain: float, value: float) -> bool:
     return gain > max(MINIMUM, 100 * _RELATIVE * abs(value))
 

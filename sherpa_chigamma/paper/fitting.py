@@ -2,9 +2,11 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 from sherpa.optmethods import LevMar
 from sherpa.utils.logging import SherpaVerbosity
 
@@ -12,11 +14,12 @@ from ..core.statistics import STATISTICS, model_variance, unshifted
 from ..core.types import FloatArray
 from ..core.warning import ChiGammaWarning
 from ..inference import rescaling
-from ..inference.convergence import Landscape, settle
+from ..inference.convergence import Landscape, plainly_converged, settle
 from ..inference.derivatives import Parameters
-from .design import BINS, EDGES, START_FACTOR, START_SLOPE, TABLES, Part
+from .design import BINS, EDGES, START_FACTOR, START_SLOPE, TABLES, Part, Table
 
 _SLOPE_LIMIT = 10.0  # Sherpa's own for a power law
+_LIKELIHOODS = ("cash", "pearson_reweighted")  # which have the minimum of χ²_λ
 _REWEIGHTINGS = 100
 _SETTLED = 1e-4  # the change in slope that ends reweighting
 
@@ -41,18 +44,39 @@ def fit_part(part: Part) -> FloatArray:
     with SherpaVerbosity("ERROR"), warnings.catch_warnings():
         warnings.simplefilter("ignore", ChiGammaWarning)  # failures are counted
         return np.array(
-            [
-                [fit_spectrum(n, name, table.method, table.free, part.framework) for n in spectra]
-                for name in table.statistics
-            ]
+            [_fit_all(spectra, name, table, part.framework) for name in table.statistics]
         )
+
+
+def _fit_all(spectra: FloatArray, statistic: str, table: Table, framework: str) -> FloatArray:
+    """Fit each spectrum. Judging Sherpa's fits one by one would cost more than making them."""
+    how = statistic, table.method, table.free
+    found, good = np.full((len(spectra), 3), np.nan), np.zeros(len(spectra), dtype=bool)
+    if framework == "sherpa":
+        found = np.array([_fit(_one_run, counts, *how) for counts in spectra])
+        formula = STATISTICS["lambda" if statistic in _LIKELIHOODS else statistic].residuals
+        assert formula is not None
+
+        def residuals(x: FloatArray) -> FloatArray:
+            totals = x[:, 1] if table.free == 2 else found[:, 1]
+            return formula(spectra, BINS.many_counts(totals, x[:, 0]))
+
+        steps = 1e-5 * np.column_stack([np.ones(len(found)), found[:, 1]])
+        good = plainly_converged(residuals, found[:, : table.free], steps[:, : table.free])
+    for k in np.flatnonzero(~good):
+        found[k] = fit_spectrum(spectra[k], *how, framework)
+    return found
 
 
 def fit_spectrum(
     counts: FloatArray, statistic: str, method: str, free: int, framework: str
 ) -> Fitted:
     """Fit one spectrum from the paper's starting values. With one free parameter, N is Σn."""
-    engine, observed = ENGINES[framework], float(counts.sum())
+    return _fit(ENGINES[framework], counts, statistic, method, free)
+
+
+def _fit(engine: Engine, counts: FloatArray, statistic: str, method: str, free: int) -> Fitted:
+    observed = float(counts.sum())
     if observed == 0:
         return FAILED
     start = Fitted(START_SLOPE, observed * (START_FACTOR if free == 2 else 1.0))
@@ -91,8 +115,12 @@ def _sherpa(
     free: int,
     start: Fitted,
     weights: FloatArray | None,
+    judged: bool = True,
 ) -> Fitted:
-    """Hand Sherpa's optimiser a lean function. Its `Fit` object would cost more than the fit."""
+    """Hand Sherpa's optimiser a lean function. Its `Fit` object would cost more than the fit.
+
+    Unless it is `judged`, the optimiser runs once, and its end is returned as it is.
+    """
     formulas = STATISTICS[statistic]
     if formulas.shift is not None:
         values, variance = formulas.shift(counts)
@@ -119,12 +147,34 @@ def _sherpa(
     extra: dict[str, FloatArray] = {}
     at = Parameters(Fitted._fields[:free], np.array(start[:free]), _LOWER[:free], _UPPER[:free])
     landscape = Landscape(function, scalar=formulas.residuals is None)
-    run = levmar if method == "levmar" else _DIRECTION_SET
-    verdict = settle(landscape, at, [run], rescaling.EVALUATIONS_PER_PARAMETER * free)
-    if not verdict.converged:
-        return FAILED
-    x, error = verdict.lowest.values, np.sqrt(extra["covar"][0, 0]) if "covar" in extra else np.nan
+    if judged:
+        run = levmar if method == "levmar" else _DIRECTION_SET
+        verdict = settle(landscape, at, [run], rescaling.EVALUATIONS_PER_PARAMETER * free)
+        if not verdict.converged:
+            return FAILED
+        x = verdict.lowest.values
+    else:
+        x = levmar(landscape, at, 0)[0] if method == "levmar" else _powell_once(landscape, at)
+    error = np.sqrt(extra["covar"][0, 0]) if "covar" in extra else np.nan
     return Fitted(x[0], x[1] if free == 2 else start.total, error)
+
+
+_one_run = partial(_sherpa, judged=False)
+
+
+def _powell_once(landscape: Landscape, at: Parameters) -> FloatArray:
+    """SciPy's Powell method, in steps that suit these spectra.
+
+    With one parameter, one search along it is the whole method.
+    """
+    directions = np.diag([1.0, 0.1 * at.values[-1]][: at.values.size])
+    options = {"direc": directions, "xtol": 1e-3, "ftol": 1e-4}
+    if at.values.size == 1:
+        options |= {"maxiter": 1, "xtol": 5e-7}
+    with np.errstate(all="ignore"):
+        return np.atleast_1d(
+            optimize.minimize(landscape, at.values, method="Powell", options=options).x
+        )
 
 
 def _astropy(
