@@ -71,7 +71,7 @@ def main():
         apart = max(each.result()[0] for each in halves)
         options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
         with LocalCluster(n_workers=2, **options) as cluster:
-            run("dask.ecsv", names, "--scheduler", cluster.scheduler_address)
+            dask = run("dask.ecsv", names, "--scheduler", cluster.scheduler_address)
         texts = {Path(f"{name}.ecsv").read_text() for name in ("jobs1", "jobs2", "dask")}
         table = Table.read("dask.ecsv")
 
@@ -81,7 +81,8 @@ def main():
         "Time for ten times the spectra": f"{one[0] / few[0]:.1f} ({few[0]:.1f} s, {one[0]:.1f} s)",
         "Memory for ten times the spectra": f"{one[1] / few[1]:.2f} ({one[1]:.0f} MB)",
         "Speed of two jobs over one": f"{one[0] / two[0]:.2f}",
-        "The same for two separate commands, on half each": f"{one[0] / apart:.2f}",
+        "Speed of two Dask workers over one job": f"{one[0] / dask[0]:.2f}",
+        "Speed of two separate commands, on half each": f"{one[0] / apart:.2f}",
         "The three tables are identical": len(texts) == 1,
         "Rows failed / files damaged": f"{len(table) - len(good)} / {len(damaged)}",
         "Slopes within 1σ of the truth": f"{covered.filled(False).mean():.1%}",

@@ -72,7 +72,7 @@ def markdown(rows):
     return "\n".join("| " + " | ".join(line) + " |" for line in cells)
 
 
-def run_command(*arguments):
+def run_command(*arguments, env=None):
     """Run ``chigamma``. Returns its wall time in seconds, and its peak memory in MB.
 
     The memory is that of the command and its workers together, shared pages counted for each.
@@ -81,12 +81,12 @@ def run_command(*arguments):
 
     command = [Path(sys.executable).with_name("chigamma"), *map(str, arguments)]
     start, peak = time.perf_counter(), 0
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=env)
     while process.poll() is None:
         with contextlib.suppress(psutil.Error):
             family = (process, *process.children(recursive=True))
             peak = max(peak, sum(each.memory_info().rss for each in family))
-        time.sleep(0.1)
+        time.sleep(0.5)
     if process.returncode not in (0, 1):
         sys.exit(f"chigamma {arguments[0]} ended with status {process.returncode}")
     return time.perf_counter() - start, peak / 1e6

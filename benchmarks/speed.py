@@ -1,6 +1,6 @@
 """The speed of the statistic, the fitters and calibration, as ratios in one run.
 
-Usage: CHIGAMMA_TEST_DATA=DIR python -m benchmarks.speed [sherpa|array|astropy|scaling]
+Usage: CHIGAMMA_TEST_DATA=DIR python -m benchmarks.speed [sherpa|array|astropy|scaling|catalogue]
 """
 
 import logging
@@ -20,6 +20,9 @@ from sherpa.stats import Chi2Gehrels, WStat
 
 import sherpa_chigamma as cg
 from benchmarks.common import best_times, data_file, markdown
+from sherpa_chigamma.ogip.options import DataOptions
+from sherpa_chigamma.spectra.fit import fit_file
+from sherpa_chigamma.spectra.options import FitOptions, Job
 
 ASTROPY_FITTERS = {
     "trf": "TRFLSQFitter",
@@ -148,10 +151,38 @@ def scaling_rows():
             yield {"Work": name, "Ten times the": label, "Time": time, "Memory": memory}
 
 
+def plain_script(errors, parallel):
+    from sherpa.astro import ui
+
+    ui.clean()
+    ui.load_pha(data_file("9774.pi"))
+    ui.notice(0.5, 7)
+    ui.set_source("powlaw1d.pl")
+    ui.set_stat("wstat")
+    ui.set_conf_opt("parallel", parallel)
+    ui.fit()
+    getattr(ui, errors)()
+    ui.calc_energy_flux(0.5, 7)
+
+
+def catalogue_rows():
+    intervals = FitOptions(stat="chi2lambda", confidence=68.27)
+    for work, options, errors, cores in (
+        ("χ²_γ with errors", FitOptions(), "covar", "one"),
+        ("χ²_λ with intervals", intervals, "conf", "one"),
+        ("χ²_λ with intervals", intervals, "conf", "all"),
+    ):
+        job = Job(data_file("9774.pi"), ".", DataOptions((0.5, 7)), options)
+        calls = partial(fit_file, job), partial(plain_script, errors, cores == "all")
+        ratio = np.divide(*best_times(*calls, repeat=15))
+        row = {"Our row": work, "The script's errors": f"`{errors}`", "The script's cores": cores}
+        yield row | {"Ratio": ratio}
+
+
 def main():
     logging.getLogger("sherpa").setLevel(logging.ERROR)
     warnings.simplefilter("ignore", cg.ChiGammaWarning)
-    for group in (sherpa_rows, array_rows, astropy_rows, scaling_rows):
+    for group in (sherpa_rows, array_rows, astropy_rows, scaling_rows, catalogue_rows):
         if group.__name__.startswith("".join(sys.argv[1:2])):
             print(markdown(list(group())), end="\n\n")
 

@@ -1,8 +1,10 @@
 """One way to spread tasks over an `Executor`, with a progress bar."""
 
+import ctypes
 import itertools
 import multiprocessing
 import os
+import platform
 import signal
 import sys
 import threading
@@ -137,8 +139,29 @@ def _failed(future: futures.Future[Any]) -> bool:
 
 
 def _alone(function: Callable[[Task], Result], task: Task) -> Result:
-    with _ONE_AT_A_TIME:
+    with _ONE_AT_A_TIME, _keeping_memory():
         return function(task)
+
+
+@contextmanager
+def _keeping_memory() -> Iterator[None]:
+    """Let glibc reuse freed memory during a task.
+
+    Dask tells it to return each freed array to the system at once. A fit makes thousands of them,
+    and would spend a third of its time on having their pages mapped again.
+    """
+    theirs = os.environ.get("MALLOC_TRIM_THRESHOLD_", "")
+    if not (theirs.isdigit() and platform.libc_ver()[0] == "glibc"):
+        yield
+        return
+    mallopt, trim, mmap = ctypes.CDLL(None).mallopt, -1, -3
+    mallopt(trim, 2**28)
+    mallopt(mmap, 2**25)
+    try:
+        yield
+    finally:
+        mallopt(trim, int(theirs))
+        mallopt(mmap, int(os.environ.get("MALLOC_MMAP_THRESHOLD_", 2**17)))
 
 
 def _start_worker() -> None:

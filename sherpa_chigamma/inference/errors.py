@@ -6,7 +6,6 @@ import numpy as np
 
 from ..core.types import BoolArray, FloatArray
 from .derivatives import Probe, norm
-from .moments import Expectation, moments
 from .results import ParameterErrors
 from .solution import Solution, weighted_product
 
@@ -22,7 +21,7 @@ def calibrated_errors(solution: Solution, judge: bool = True) -> ParameterErrors
 
     `judge` looks for rough errors, which takes more evaluations of the model.
     """
-    found = moments(Expectation.of_fit(solution.terms, solution.model))
+    found = solution.expected[1]
     q, basis = solution.terms.weights, solution.basis
     inverse = np.linalg.inv(weighted_product(basis, q * found.weight))
     spread = weighted_product(basis, q * q * found.score_variance)

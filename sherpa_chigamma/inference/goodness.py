@@ -60,13 +60,13 @@ def goodness(solution: Solution, rng: np.random.Generator | int | None = None) -
     """Test a fit. With no `rng` the seed is fixed, so the same fit gives the same p-value."""
     rng = np.random.default_rng(0 if rng is None else rng)
     terms = solution.terms
-    expected = Expectation.of_fit(terms, solution.model)
-    fine = _test(terms, solution.model, solution.basis, rng, expected)
+    fine = _test(terms, solution.model, solution.basis, rng, *solution.expected)
     fine = replace(fine, statistic=terms.estimator.symbol)
-    coarse = pooled(solution, expected.mu)
+    coarse = pooled(solution, solution.expected[0].mu)
     if coarse is None:
         return fine
-    broad = _test(*coarse, rng, Expectation.of_fit(*coarse[:2]))
+    expected = Expectation.of_fit(*coarse[:2])
+    broad = _test(*coarse, rng, expected, moments(expected))
     # The two tests are nearly independent, so Šidák's correction gives the chance of either.
     least = min(fine.pvalue, broad.pvalue)
     return replace(fine, pvalue=least * (2.0 - least), pooled=broad.pvalue < fine.pvalue)
@@ -78,8 +78,9 @@ def _test(
     basis: FloatArray,
     rng: np.random.Generator,
     expected: Expectation,
+    found: Moments,
 ) -> Goodness:
-    found, q, w, data = moments(expected), terms.weights, terms.own_weights, terms.data
+    q, w, data = terms.weights, terms.own_weights, terms.data
     # In these columns A is the identity, and any direction that pooling has lost is gone.
     sizes, vectors = np.linalg.eigh(weighted_product(basis, q * found.weight))
     firm = sizes > 1e-11 * sizes.max(initial=0.0)

@@ -1,12 +1,14 @@
 """A fit made linear about its parameters, and the directions in them that the data determine."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from ..core.types import BoolArray, FloatArray
 from .derivatives import Effect, Function, Parameters, bounds_reached, differences, effects, norm
+from .moments import Expectation, Moments, moments
 from .terms import Terms
 
 _AGREEMENT = 0.2  # between the derivative and the change over 1σ
@@ -43,6 +45,12 @@ class Solution:
     def basis(self) -> FloatArray:
         """The change of the model along each of `directions`."""
         return self.jacobian @ self.directions
+
+    @cached_property
+    def expected(self) -> tuple[Expectation, Moments]:
+        """What the bins would hold if the model were true, and the moments that follow."""
+        expected = Expectation.of_fit(self.terms, self.model)
+        return expected, moments(expected)
 
     def detached(self) -> Self:
         """A copy that no longer holds the model, so that it can always be pickled."""

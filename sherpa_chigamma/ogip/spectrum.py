@@ -4,6 +4,7 @@ The convention lets any keyword be a column, and a file hold many spectra. Sherp
 only some of those forms, so astropy reads the file.
 """
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,8 @@ FILE_KEYWORDS = ("RESPFILE", "ANCRFILE", "BACKFILE", "CORRFILE")
 
 KEPT_KEYWORDS = ("TELESCOP", "INSTRUME", "FILTER", "DETNAM", "GRATING", "OBJECT", "CHANTYPE")
 _SIDE_BACKGROUNDS = {"BACKGROUND_UP": "BACKSCUP", "BACKGROUND_DOWN": "BACKSCDN"}
+# Extensions that never hold a spectrum. Parsing their headers would take most of the time.
+_OTHERS = re.compile(r"(?i)(STD)?GTI\d*|MASK|REG(ION|\d+)|EBOUNDS")
 
 # EXPOSURE is often written with six or seven digits, so RATE × EXPOSURE can miss by this much.
 _RATE_ROUNDING = 1e-5
@@ -163,7 +166,7 @@ def _values(hdu: fits.BinTableHDU) -> Any:
 
 
 def _is_spectrum(hdu: fits.BinTableHDU) -> bool:
-    if not isinstance(hdu, fits.BinTableHDU | fits.TableHDU):
+    if not isinstance(hdu, fits.BinTableHDU | fits.TableHDU) or _OTHERS.fullmatch(hdu.name):
         return False
     columns = {name.strip().upper() for name in hdu.columns.names}
     marked = "SPECTRUM" in (keyword(hdu.header, "EXTNAME"), keyword(hdu.header, "HDUCLAS1"))

@@ -7,6 +7,7 @@ from operator import itemgetter
 import numpy as np
 from sherpa.estmethods import Confidence
 from sherpa.fit import Fit
+from sherpa.optmethods import LevMar
 from sherpa.utils.err import SherpaErr
 
 from ..inference.convergence import MINIMUM
@@ -16,6 +17,7 @@ from ..sherpa.solution import free_parameters, landscape_of
 from .minimise import reach_minimum
 
 _RESTARTS = 5
+_CLOSE_ENOUGH = 1e-3  # of the statistic, in each refit: a tenth of conf's own tolerance
 
 Ends = dict[str, tuple[float, float]]
 
@@ -48,6 +50,7 @@ def _by_conf(fit: Fit, level: float, least: float) -> list[tuple[float, float]]:
     """The ends that Sherpa's ``conf`` finds, and NaN for the others."""
     start, method = fit.model.thawedpars, Confidence()
     method.config.update(sigma=level, soft_limits=True, parallel=False, max_rstat=np.inf)
+    fit.method = LevMar(ftol=_CLOSE_ENOUGH / (least + 1.0))
     fit.estmethod, offsets = method, np.full((2, len(start)), np.nan)
     with suppress(SherpaErr), np.errstate(all="ignore"):  # as with no degrees of freedom
         found = fit.est_errors()
