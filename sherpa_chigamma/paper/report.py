@@ -11,26 +11,31 @@ from .claims import LABELS
 from .design import SPECTRA, TABLES, TOTALS
 from .figures import figure_path
 from .results import Results
-from .verdicts import AGREES, DIFFERS, UNDECIDED, Claim
+from .verdicts import AGREES, DIFFERS, FEWEST_SPECTRA, NO_VERDICT, UNDECIDED, Claim
 
 Claims = Mapping[str, list[Claim]]
 
 _WIDE_FIGURES = (1, 9, 12)
-_RULES = """A printed number <em>agrees</em> if it is within three Monte Carlo errors of ours,
-counting the errors of both runs and the paper's rounding. A limit is <em>undecided</em> if we are
-within three errors of it. Where the paper says only “about”, the limit in brackets is our reading.
-Error “none” marks an exact sum, a comparison on the same spectra, or a figure already in σ."""
+_MAIN_FIGURE = 5
+_RULES = f"""Each figure of the paper's is shown as it is printed. A number <em>agrees</em> if it is
+within three Monte Carlo errors of ours, counting both runs and the paper's rounding, and if that
+margin is under a tenth of the number (of the deviation, for 1.002(11); of 100, for a percentage).
+A limit, “≲” included, is tested as printed, and “identical” means to the three decimals of the
+tables. A claim is <em>undecided</em> where three errors reach across its limit or the noise is too
+wide, as it always is below {FEWEST_SPECTRA} spectra. A claim of “about” or “nearly” gets <em>no
+verdict</em>, and nor does our own addition. Error “none” marks an exact sum, a comparison on the
+same spectra, or a figure already in σ."""
 _REWEIGHTED = """“Pearson” is the true minimum of Pearson's χ². “Pearson, reweighted” is our
-addition: it refreshes the weights 1/m between fits, which converges to maximum likelihood. That is
-what the paper's Levenberg-Marquardt column shows, since its totals equal Σn."""
+addition: it refreshes the weights 1/m between fits, which converges to maximum likelihood. That may
+be what the paper's Levenberg-Marquardt column shows, since its totals equal Σn."""
 
 
 def tally(claims: Claims) -> str:
     """The verdicts, counted."""
     count = Counter(claim.verdict for topic in claims.values() for claim in topic)
     return (
-        f"Of {count.total()} claims, {count[AGREES]} agree, {count[DIFFERS]} differ and "
-        f"{count[UNDECIDED]} are undecided."
+        f"Of {count.total() - count[NO_VERDICT]} claims that can be tested, {count[AGREES]} agree, "
+        f"{count[DIFFERS]} differ and {count[UNDECIDED]} are undecided."
     )
 
 
@@ -56,14 +61,18 @@ def _page(results: Results, claims: Claims, captions: Mapping[int, str]) -> Iter
     yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
     yield f"<title>Mighell (1999) reproduced</title><style>{css}</style>"
     yield "<h1>Mighell (1999), ApJ 518, 380, reproduced</h1>"
+    if warning := caveat(results):
+        yield f'<p class="notice">{warning}</p>'
+    yield from _main_result(results)
+    if _MAIN_FIGURE in captions:
+        yield _figure(_MAIN_FIGURE, captions[_MAIN_FIGURE])
     yield (
         f"<p>{fits:,} fits, of which {failed:,} failed: {settings.spectra:,} spectra for each "
         f"total, seed {settings.seed}, with the optimisers of {escape(settings.framework)} and "
-        f"sherpa-chigamma {__version__}. <strong>{tally(claims)}</strong></p>"
+        f"sherpa-chigamma {__version__}.</p>"
     )
-    if warning := caveat(results):
-        yield f'<p class="notice">{warning}</p>'
-    yield f"<h2>The paper's claims</h2><p>{_RULES}</p><p>{_REWEIGHTED}</p>"
+    yield f"<h2>The paper's claims</h2><p><strong>{tally(claims)}</strong></p>"
+    yield f"<p>{_RULES}</p><p>{_REWEIGHTED}</p>"
     for topic, found in claims.items():
         yield f'<h3>{_text(topic)}</h3><table class="claims">'
         yield _row(("Claim", "Paper", "Ours", "Error", "Verdict"), "th")
@@ -78,14 +87,33 @@ def _page(results: Results, claims: Claims, captions: Mapping[int, str]) -> Iter
     for number in settings.tables:
         yield from _table(results, number)
     yield "<h2>Figures</h2>"
-    for number, caption in captions.items():
-        png, pdf = (figure_path(Path(), number, suffix) for suffix in (".png", ".pdf"))
-        yield (
-            f'<figure class="{"wide" * (number in _WIDE_FIGURES)}">'
-            f'<img src="{png}" alt="{escape(caption)}"><figcaption><strong>Figure {number}.'
-            f'</strong> {_text(caption)} <a href="{pdf}">PDF</a></figcaption></figure>'
-        )
+    yield from (_figure(*each) for each in captions.items() if each[0] != _MAIN_FIGURE)
     yield "</html>"
+
+
+def _main_result(results: Results) -> Iterator[str]:
+    for table in list(filter(results.has, (1, 2)))[:1]:
+        cells = [results.cell(table, each, 100) for each in ("neyman", "pearson", "gamma")]
+        neyman, pearson, gamma = (
+            f"{100 * each.total_ratio:.1f} ± {100 * each.total_sd / each.fits**0.5:.1f}"
+            for each in cells
+        )
+        yield "<h2>The main result</h2>"
+        text = (
+            "The paper says that the usual χ² loses about one count in each bin, and that χ²_γ "
+            "does not. Given spectra of 100 counts in 15 bins, the usual χ² (Neyman's) finds "
+            f"{neyman} counts, Pearson's finds {pearson}, and χ²_γ finds {gamma}."
+        )
+        yield f"<p>{_text(text)}</p>"
+
+
+def _figure(number: int, caption: str) -> str:
+    png, pdf = (figure_path(Path(), number, suffix) for suffix in (".png", ".pdf"))
+    return (
+        f'<figure class="{"wide" * (number in _WIDE_FIGURES)}">'
+        f'<img src="{png}" alt="{escape(caption)}"><figcaption><strong>Figure {number}.'
+        f'</strong> {_text(caption)} <a href="{pdf}">PDF</a></figcaption></figure>'
+    )
 
 
 def _table(results: Results, number: int) -> Iterator[str]:

@@ -8,9 +8,12 @@ import numpy as np
 from ..core.types import FloatArray
 from .design import SPECTRA
 
-AGREES, DIFFERS, UNDECIDED = "agrees", "differs", "undecided"
+AGREES, DIFFERS, UNDECIDED, NO_VERDICT = "agrees", "differs", "undecided", "no verdict"
 
-_SIGMAS = 3.0
+SIGMAS = 3.0
+FEWEST_SPECTRA = 30  # with fewer, the Monte Carlo errors are themselves too uncertain
+
+_SHARP = 0.1  # a test must be able to see a figure that is wrong by this share
 _RESAMPLES = 200
 
 
@@ -33,17 +36,28 @@ def bootstrap(measure: Callable[[FloatArray], float], rows: FloatArray) -> tuple
     return float(measure(rows)), float(np.std(again))
 
 
-def equal(text: str, paper: str, ours: float, error: float, spectra: int) -> Claim:
-    """A number that the paper prints. Its own run had Monte Carlo error too, and was rounded."""
+def equal(
+    text: str, paper: str, ours: float, error: float, spectra: int, scale: float | None = None
+) -> Claim:
+    """A number that the paper prints. Its own run had Monte Carlo error too, and was rounded.
+
+    To agree, the noise must be small beside `scale`, which by default is the number itself.
+    """
     digits = len(paper.partition(".")[2])
-    allowed = _SIGMAS * error * np.sqrt(1 + spectra / SPECTRA) + 0.5 * 10.0**-digits
-    miss = abs(ours - float(paper))
-    verdict = AGREES if miss <= allowed else DIFFERS if miss > allowed else UNDECIDED
+    noise = SIGMAS * error * np.sqrt(1 + spectra / SPECTRA)
+    miss, allowed = abs(ours - float(paper)), noise + 0.5 * 10.0**-digits
+    sharp = noise <= _SHARP * (scale or abs(float(paper)))
+    verdict = DIFFERS if miss > allowed else AGREES if miss <= allowed and sharp else UNDECIDED
     return Claim(text, paper, f"{ours:.{digits + 1}f}", f"{error:.{digits + 1}f}", verdict)
 
 
 def at_most(text: str, paper: str, ours: float, limit: float, error: float = 0.0) -> Claim:
     """A quantity that should not pass `limit`. Too near to tell is undecided."""
-    margin = _SIGMAS * error
+    margin = SIGMAS * error
     verdict = AGREES if ours + margin <= limit else DIFFERS if ours - margin > limit else UNDECIDED
-    return Claim(text, paper, f"{ours:.3g}", f"{error:.2g}" if error else "none", verdict)
+    return about(text, paper, ours, error)._replace(verdict=verdict)
+
+
+def about(text: str, paper: str, ours: float, error: float = 0.0) -> Claim:
+    """A claim that names no limit. Any margin would be our own, so it gets no verdict."""
+    return Claim(text, paper, f"{ours:.3g}", f"{error:.2g}" if error else "none", NO_VERDICT)

@@ -8,10 +8,11 @@ import pytest
 from astropy.table import Table
 from pytest import approx
 
+from sherpa_chigamma.inference.convergence import plainly_converged
 from sherpa_chigamma.paper import checkpoints, verdicts
 from sherpa_chigamma.paper.claims import experiment_claims
-from sherpa_chigamma.paper.design import TOTALS, Settings, parts
-from sherpa_chigamma.paper.fitting import fit_part
+from sherpa_chigamma.paper.design import TABLES, TOTALS, Part, Settings, parts
+from sherpa_chigamma.paper.fitting import fit_part, fit_spectrum
 from sherpa_chigamma.paper.results import Results
 from tests.helpers import start
 
@@ -33,6 +34,15 @@ def test_the_whole_report(chigamma, tmp_path):
     assert len(links) == 25
     assert all((tmp_path / link).stat().st_size for link in links)
     assert all(each in page for each in ("verdicts are weak", "1.002(11)", "2.570", "Table 6."))
+    assert (
+        page.index("The main result")
+        < page.index("figure05.png")
+        < page.index("The paper's claims")
+    )
+    theory, _, experiment = page.partition("<h3>Bias")
+    assert "<td>≤ 0.1</td><td>0.105</td><td>none</td><td>differs</td>" in theory
+    assert {*re.findall(r"<td>∼1</td>.*<td>(.*)</td></tr>", theory)} == {"no verdict"}
+    assert {*re.findall(r'<tr class="(.+?)">', experiment)} <= {"undecided", "no verdict"}
 
     # A second run with fewer tables reuses its parts, and leaves no figure of the first's.
     result = chigamma("reproduce", "--out", tmp_path, "--spectra", 6, "--tables", "6", "--jobs", 1)
@@ -115,13 +125,37 @@ def test_verdicts_follow_the_data():
     claims = experiment_claims(made_up(lambda name, total: 0.1 * (total < limits[name])))
     found = claims["The fewest counts for 5% accuracy"]
     assert [(claim.paper, claim.ours, claim.verdict) for claim in found] == [
-        ("25", "25", "agrees"),
-        ("250", "250", "agrees"),
-        ("750", "100", "differs"),
+        ("≳ 25", "25", "agrees"),
+        ("≳ 250", "250", "agrees"),
+        ("≳ 750", "100", "differs"),
     ]
     assert verdicts.equal("", "1.002", 1.0024, 1e-5, 10_000).verdict == "agrees"
     assert verdicts.equal("", "1.002", 1.004, 1e-4, 10_000).verdict == "differs"
     assert verdicts.at_most("", "", 5.1, 5, 0.1).verdict == "undecided"
+    assert verdicts.equal("", "1.67", -9, 52, 5).verdict == "undecided"
+
+
+def test_our_own_reweighting_stays_out_of_the_tally():
+    claims = experiment_claims(run(Settings(spectra=30, tables=(4,))))
+    ours = claims.popitem()[1]
+    assert {each.verdict for each in ours} == {"no verdict"}
+    assert not any("reweighted" in each.text for topic in claims.values() for each in topic)
+
+
+@pytest.mark.parametrize("table", TABLES)
+def test_fits_that_are_judged_together_reach_the_same_minima(table):
+    part, how = Part("sherpa", 0, table, 50, 0, 8), TABLES[table]
+    for name, found in zip(how.statistics, fit_part(part), strict=True):
+        alone = [fit_spectrum(n, name, how.method, how.free, "sherpa") for n in part.spectra()]
+        assert found[:, :2] == approx(np.array(alone)[:, :2], rel=2e-3)
+
+
+def test_a_fit_that_stopped_short_is_not_passed():
+    def residuals(x):
+        return np.exp(x) - [[1.0, 2.0, 3.0]]
+
+    x = np.log([[2.0], [2.1], [np.nan]])
+    assert plainly_converged(residuals, x, np.full((3, 1), 1e-5)).tolist() == [True, False, False]
 
 
 def test_failed_fits_are_counted():
