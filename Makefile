@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := .venv-oldest
 
-.PHONY: setup demo test lint test-oldest test-install
+.PHONY: setup demo docs test lint test-oldest test-install
 
 setup: .venv/.ready
 
@@ -15,6 +15,9 @@ setup: .venv/.ready
 demo: setup
 	mkdir -p build
 	$(BIN)/python examples/fit_3c273.py build/3c273.png
+
+docs: setup
+	$(BIN)/sphinx-build -q --fail-on-warning --fresh-env --conf-dir docs . build/docs
 
 test: lint
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4

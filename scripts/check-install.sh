@@ -1,6 +1,6 @@
 #!/bin/sh
 # Install a wheel, an sdist and the last commit by its git URL, each into a new environment
-# outside the checkout, and fit 3C 273 with each.
+# outside the checkout, and fit 3C 273 with each: plain, and then absorbed with the extra xspec.
 set -eu
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
@@ -19,5 +19,16 @@ from astropy.modeling.fitting import Chi2GammaFitter
 assert abs(json.load(sys.stdin)["statval"] - 38.456) < 1e-3
 for name in ("py.typed", "paper/report.css"):
     assert (importlib.resources.files("sherpa_chigamma") / name).is_file(), name'
+    if env/bin/chigamma fit --model 'tbabs*powlaw1d' 2>refusal; then exit 1; fi
+    grep -q xspectrampoline refusal
+    case $source in
+    git+*) env/bin/python -m pip install --quiet --no-compile "sherpa-chigamma[xspec] @ $source" ;;
+    *) env/bin/python -m pip install --quiet --no-compile "${source}[xspec]" ;;
+    esac
+    if env/bin/python -m pip show --quiet xspectrampoline; then # it has no wheel for some platforms
+        env/bin/chigamma fit --model 'tbabs*powlaw1d' --json | env/bin/python -c '
+import json, sys
+assert abs(json.load(sys.stdin)["statval"] - 37.4225) < 1e-3'
+    fi
     echo "installs and fits: $source"
 done

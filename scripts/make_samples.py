@@ -22,6 +22,7 @@ from sherpa.models import Const1D
 import sherpa_chigamma as cg
 from sherpa_chigamma.cli.main import main
 from sherpa_chigamma.paper import checkpoints, design, fitting, results
+from sherpa_chigamma.sherpa.xspec_models import model_class
 
 Path(sys.argv[1]).mkdir(parents=True)
 os.chdir(sys.argv[1])
@@ -30,6 +31,9 @@ data = Data1D("four", [1, 2, 3, 4], [0, 1, 2, 5])
 fit = Fit(data, Const1D(), cg.Chi2Gamma({data: [1, 1, 0.25, 0]}), cg.Powell())
 Path("fit.txt").write_text(f"{cg.refine(fit).statval!r}\n")
 Path("fit.pickle").write_bytes(pickle.dumps(fit))
+
+cg.add_xspec_models("wilm")
+Path("absorber.pickle").write_bytes(pickle.dumps(model_class("tbabs")("gal")))
 
 edges = np.linspace(1, 5, 41)
 low, high = edges[:-1], edges[1:]

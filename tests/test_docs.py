@@ -10,29 +10,58 @@ from importlib import import_module
 
 import numpy as np
 import pytest
+import yaml
 from matplotlib.image import imread
 
 import sherpa_chigamma as cg
 from sherpa_chigamma.cli.arguments import parser
-from tests.helpers import ROOT
+from tests.helpers import ROOT, needs_xspec
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # The manual's long commands are checked as written, and run on a smaller scale.
-SMALLER = {"compare": ["--sims", "4"], "reproduce": ["--spectra", "2", "--tables", "6"]}
+SMALLER = {"compare": ["--sims", "4"]}
+# The paper's experiment by a grid search over 100,000 spectra: Neyman's χ² and χ²_γ, at 100 and
+# at 1,000 counts. Each row has the slope's ratio and its deviation, and then the total's.
+REFERENCE = np.array(
+    [
+        [1.1046, 0.1302, 0.9077, 0.1247],
+        [0.9952, 0.1289, 1.021, 0.1326],
+        [1.0184, 0.0375, 0.9858, 0.0387],
+        [0.9987, 0.0355, 1.0019, 0.0385],
+    ]
+)
 
 
 def snippets(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
+def words_and_numbers(line):
+    number = r"(?<![\w.])\d[\d.]*(?:e-\d+)?"
+    return re.sub(f"{number}|[ -]", "", line), [float(each) for each in re.findall(number, line)]
+
+
+def skip_without_xspec(page):
+    if "tbabs" in page.read_text(encoding="utf-8") and needs_xspec.args[0]:
+        pytest.skip(needs_xspec.kwargs["reason"])
+
+
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
 def test_examples(script, folder, ui, capsys, monkeypatch):
-    monkeypatch.setattr(sys, "argv", [script.name])
+    monkeypatch.setattr(sys, "argv", [script.name, *["12"] * ("experiment" in script.name)])
     runpy.run_path(str(script), run_name="__main__")
     out = capsys.readouterr().out
     if script.name == "fit_3c273.py":
         assert "gamma 1.9275, χ²_γ 38.456 on 42 bins" in out
         assert imread("3c273.png").std() > 0.05
+    elif script.name == "paper_experiment.py":
+        rows = [line.split() for line in out.splitlines()[1:]]
+        assert len(rows) == 16
+        ratios = np.array([row[4:] for row in rows], dtype=float).reshape(4, 4, 2)
+        assert np.ptp(ratios, axis=1).max() < 2e-3  # the four ways agree
+        assert (np.abs(ratios[:, 0] - REFERENCE[:, ::2]) < 4 * REFERENCE[:, 1::2] / 12**0.5).all()
+        lost = (ratios[1::2, 0, 1] - ratios[::2, 0, 1]) * [100, 1000]  # on the same spectra
+        assert lost == pytest.approx(np.diff(REFERENCE[:, 2])[::2] * [100, 1000], abs=2.5)
     else:
         found = re.findall(r"(\S+) ± (\S+) \(truth (\S+)\)", out)
         value, error, truth = np.array(found, dtype=float).T
@@ -43,6 +72,7 @@ def test_examples(script, folder, ui, capsys, monkeypatch):
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg")
 @pytest.mark.parametrize("page", [p for p in PAGES if snippets(p, "python")], ids=lambda p: p.name)
 def test_python_snippets_run_and_print_what_their_comments_say(page, folder, ui, capsys):
+    skip_without_xspec(page)
     names = {}
     for code in snippets(page, "python"):
         exec(compile(code, page.name, "exec"), names)
@@ -53,23 +83,32 @@ def test_python_snippets_run_and_print_what_their_comments_say(page, folder, ui,
 
 @pytest.mark.parametrize("page", [p for p in PAGES if snippets(p, "sh")], ids=lambda p: p.name)
 def test_shell_snippets(page, folder, chigamma):
+    skip_without_xspec(page)
     (folder / "spectra").mkdir()
     for path in folder.glob("3c273*"):
         shutil.copyfile(path, folder / "spectra" / path.name)
     os.remove("spectra/3c273_bg.pi")
     makefile = (ROOT / "Makefile").read_text()
+    out = ""
     for line in "".join(snippets(page, "sh")).splitlines():
         match shlex.split(line, comments=True):
             case ["chigamma", *words]:
                 parser().parse_args(words)
-                words = [str(p) for w in words for p in (folder.glob(w) if "*" in w else [w])]
-                assert chigamma(*words, *SMALLER.get(words[0], [])).status == 0, line
+                words = [str(p) for w in words for p in (folder.glob(w) if "/*" in w else [w])]
+                if words[0] != "reproduce":  # which has a test of its own
+                    result = chigamma(*words, *SMALLER.get(words[0], []))
+                    assert result.status == 0, line
+                    out += result.out
             case ["make", target]:
                 assert f"\n{target}:" in makefile
             case [_, "-m", module, *_] if module.startswith("benchmarks"):
                 assert callable(import_module(module).main)
             case words:
                 assert words[0] in ("pip", "export", "dask", ".venv/bin/python", "source"), line
+    printed = [words_and_numbers(line) for line in out.splitlines()]
+    for line in filter(None, "".join(snippets(page, "text")).splitlines()):
+        words, numbers = words_and_numbers(line)
+        assert (words, pytest.approx(numbers, rel=0.01, abs=0)) in printed, line
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -82,6 +121,11 @@ def test_the_script_of_the_readmes_picture(folder, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["", "bias.png"])
     runpy.run_path(str(ROOT / "docs" / "bias.py"), run_name="__main__")
     assert imread("bias.png").std() > 0.05
+
+
+def test_the_citation_is_of_this_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert citation["version"] == cg.__version__
 
 
 def test_every_public_name_exists_and_is_documented():

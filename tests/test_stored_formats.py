@@ -14,7 +14,7 @@ from sherpa_chigamma.paper import checkpoints
 from sherpa_chigamma.paper.design import Part
 from sherpa_chigamma.paper.fitting import fit_part
 from sherpa_chigamma.sherpa import stat
-from tests.helpers import ROOT, column, shifted_bin
+from tests.helpers import ROOT, column, needs_xspec, python, shifted_bin
 
 SAMPLES = ROOT / "tests" / "samples" / "format1"
 
@@ -34,6 +34,16 @@ def test_a_pickled_fit_with_weights_refinement_and_powell():
     assert fit.calc_stat() == approx(float((SAMPLES / "fit.txt").read_text()))
 
 
+@needs_xspec
+def test_a_pickled_absorber_brings_its_abundances():
+    done = python(f"""
+        import pickle
+        model = pickle.load(open({str(SAMPLES.with_name("xspec1") / "absorber.pickle")!r}, "rb"))
+        print(model([0.99995], [1.00005])[0] ** 0.1)
+    """)
+    assert float(done.stdout.split()[-1]) == approx(0.84050, abs=2e-5)
+
+
 def test_a_statistic_from_a_newer_release_is_refused(monkeypatch):
     monkeypatch.setattr(stat, "FORMAT", 99)
     newer = pickle.dumps(stat.Chi2Gamma())
@@ -47,7 +57,8 @@ def test_a_table_of_results_keeps_its_columns_and_meaning(chigamma, samples, suf
     old = Table.read(f"results{suffix}")
     meta = old.meta or json.loads((samples / "results.csv.json").read_text())
     assert meta.get("format", meta.get("CGTABLE")) == 1
-    chigamma("fit", "tiny.pi", "absent.pi", "--jobs", 1, "--table", f"results{suffix}")
+    again = chigamma("fit", "tiny.pi", "absent.pi", "--jobs", 1, "--table", f"results{suffix}")
+    assert "Wrote 2 of 2 rows" in again.err  # it is known for one of ours
     new = Table.read(f"results{suffix}")
     for name in old.colnames:
         if old[name].dtype.kind == "f":
