@@ -235,7 +235,7 @@ def check_groups(data: Data) -> None:
             warn(
                 f"{data.name}: its groups follow the source's counts and hold fewer than "
                 f"{FEW_COUNTS}, which can bias χ²_γ's flux by 10%, and a refined one by 30%. "
-                "Use ungroup() (--ungroup), or χ²_λ (chi2lambda), which such groups do not bias.",
+                "Use ungroup() (--ungroup), or χ²_λ (chi2lambda), which such groups hardly bias.",
                 GroupingWarning,
             )
 
