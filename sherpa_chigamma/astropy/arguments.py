@@ -16,7 +16,7 @@ from ..inference.terms import ESTIMATORS, LAMBDA
 from .constraints import check_constraints
 from .edges import split_edges
 from .integration import holds_counts_model
-from .measured import Given, read_counts
+from .measured import Given, first_of_each_pixel, read_counts
 from .methods import OPTIONS, Options
 from .problem import Problem
 from .quantities import copy_back, plain_or_quantity, without_units, zero_of_model_unit
@@ -50,6 +50,10 @@ def fit_arguments(
         )
     others = measured, given.weights, given.exposure
     drop = _dropped([] if binned else inputs, others, shape, filter_non_finite, set_axis)
+    first = first_of_each_pixel(inputs, measured) if set_axis is None else None
+    if first is not None:
+        again = first != np.arange(first.size)
+        drop = again if drop is None else drop | again
     counts = read_counts(measured, given, drop, set_axis, filter_)
     if len(counts) != len(model):
         raise ValueError(
@@ -70,6 +74,8 @@ def fit_arguments(
         for i, each in enumerate(counts)
     ]
     info, solutions = solve(settings, problems, options)
+    if first is not None:
+        info.fun = info.fun[first]
 
     work.parameters = np.array([problem.values for problem in problems]).T.reshape(-1)
     fitted, names = plain.restore(work), problems[0].names

@@ -10,7 +10,7 @@ from ..core import checks
 from ..core.bins import Bins, make_bins
 from ..core.inputs import Inputs, gather
 from ..core.statistics import Background, Modelled
-from ..core.types import AnyArray, BoolArray, FloatArray
+from ..core.types import AnyArray, BoolArray, FloatArray, IntArray
 from .weights import WeightFilter
 
 _SKY = " If a sky level was subtracted, fit the raw counts, and give it to the fitter as sky=."
@@ -72,6 +72,22 @@ def read_counts(
         return [_member(inputs, (), passed, exposure)]
     before = (slice(None),) * (set_axis % len(shape))
     return [_member(inputs, (*before, i), passed, exposure) for i in range(shape[set_axis])]
+
+
+def first_of_each_pixel(inputs: list[ArrayLike], counts: ArrayLike) -> IntArray | None:
+    """Where each row's pixel first stands, if a list of an image's pixels holds some twice.
+
+    photutils joins the overlapping cutouts of a group of stars. Counted twice, their pixels would
+    make the errors too small. Separate measurements at one place would differ in their counts.
+    """
+    arrays = [checks.unmask(each, "x")[0] for each in (*inputs, counts)]
+    if len(inputs) != 2 or {each.shape for each in arrays} != {(arrays[2].size,)}:
+        return None
+    x, y, n = arrays
+    _, first, place = np.unique(x + 1j * y, return_index=True, return_inverse=True)
+    first = first[place]
+    again = first != np.arange(n.size)
+    return first if n[again].any() and (n[first] == n).all() else None
 
 
 def _net_variance(counts: ArrayLike, given: Given) -> FloatArray | None:

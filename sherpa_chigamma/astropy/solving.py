@@ -45,7 +45,7 @@ class Settings:
         sky = checks.non_negative(checks.unmask(self.sky, "sky")[0], "sky")
         if sky.ndim:
             raise ValueError(
-                "sky is one number. For a map, give background= and background_error=0."
+                "sky is one number. Put a map in the model, or give it as a known background=."
             )
         object.__setattr__(self, "sky", float(sky))
         formulas = choose(STATISTICS, self.statistic, "statistic")

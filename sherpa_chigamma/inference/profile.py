@@ -11,12 +11,13 @@ from scipy import optimize, special
 
 from ..core.types import FloatArray
 from .convergence import MINIMUM
-from .derivatives import Function, Parameters, effects
+from .derivatives import Function, Parameters, bounds_reached, effects
+from .rescaling import within_reach
 
 _SLACK = 0.15  # how softly the fit is pulled: this share of the distance counts as the level
 _CLOSE = 0.01  # of the level, in σ
 _ORIGIN = 10.0  # of the coordinates, which sets the optimiser's first step to several σ
-_TRIALS = 40
+_TRIALS, _RESTARTS = 40, 6
 _DECADES = 12  # an end that is farther below a positive value is taken for 0
 
 
@@ -37,12 +38,15 @@ class Profiler:
         centre = residuals(at.values)
         found = effects(residuals, at, centre)
         self.least = float(centre @ centre)
+        self.at_bound = not np.isnan(bounds_reached(at, found)).all()
         # A shape has no effect while its amplitude is 0, but gains one as soon as that is pulled.
         blind = np.minimum(0.1 * np.abs(at.values) + 0.01, at.upper - at.lower)
         self.units = np.array(
             [each.wide.step if each.wide else b for each, b in zip(found, blind, strict=True)]
         )
-        self.bounds = _ORIGIN + (np.array([at.lower, at.upper]) - at.values) / self.units
+        self.bounds = _ORIGIN + within_reach(
+            (np.array([at.lower, at.upper]) - at.values) / self.units
+        )
         columns = np.column_stack([each.wide.slope if each.wide else 0 * centre for each in found])
         scaled = np.nan_to_num(columns * self.units)
         self.covariance = np.linalg.inv(scaled.T @ scaled + 1e-3 * np.eye(self.units.size))
@@ -76,7 +80,7 @@ class Profiler:
             )
             trial = distance, side * (float(quantity(self._values(z))[0]) - best), rise
             near = outside or inside if rise < level else inside
-            if abs(rise - level) < _CLOSE * level or (outside and outside[0] < 1.001 * inside[0]):
+            if abs(rise - level) < _CLOSE * level:
                 return best + side * float(_interpolate(near, trial, level)[1])
             if rise > level:
                 outside = trial
@@ -84,6 +88,8 @@ class Profiler:
                 return math.nan
             else:
                 inside, start = trial, z
+            if outside is not None and rise < level and outside[0] < 1.05 * distance:
+                outside = None  # it may have been a fit that stopped short, from a worse start
             if outside is None:
                 growth = 1.15 if trial[1] < 0.9 * distance else 1.0
                 distance *= min(max(level / max(rise, 1e-3), growth), 4.0)
@@ -116,17 +122,23 @@ class Profiler:
             latest = pulled(self._values(z))
             return latest
 
-        with np.errstate(all="ignore"):
-            found = optimize.least_squares(
-                function,
-                np.clip(start, self.bounds[0] + 1e-3, self.bounds[1] - 1e-3),
-                lambda z: self._derivatives(pulled, z, latest),  # always asked for at the last z
-                self.bounds,
-                ftol=1e-3 / (self.least + 1.0),
-                xtol=None,
-                gtol=1e-12,
-                max_nfev=300,
-            )
+        # Near a bound or in a curved valley a run stops short, so several parameters get more.
+        before = math.inf
+        for _ in range(1 if start.size <= 2 else _RESTARTS):
+            with np.errstate(all="ignore"):
+                found = optimize.least_squares(
+                    function,
+                    np.clip(start, self.bounds[0] + 1e-3, self.bounds[1] - 1e-3),
+                    lambda z: self._derivatives(pulled, z, latest),  # always at the last z
+                    self.bounds,
+                    ftol=(1e-3 if start.size <= 2 else 2e-4) / (self.least + 1.0),
+                    xtol=None,
+                    gtol=1e-12,
+                    max_nfev=300,
+                )
+            if before - found.cost < 1e-3:
+                break
+            before, start = found.cost, found.x
         rise = float(found.fun[:-1] @ found.fun[:-1]) - self.least
         if rise < -2 * MINIMUM:
             raise LowerMinimum(self._values(found.x))

@@ -22,6 +22,7 @@ Minimiser = Callable[[Objective, FloatArray, int], FloatArray]
 EVALUATIONS_PER_PARAMETER = 5000
 TOLERANCE = 1e-10
 
+_FAR = 1e4
 _WALL = 1e100  # stands in for a statistic that is not finite
 
 
@@ -62,8 +63,16 @@ class Rescaled:
     def bounds(self) -> FloatArray:
         """A row of the least and the greatest z for each coordinate."""
         room = np.array([self.start.lower, self.start.upper]) - self.start.values
-        bounds: FloatArray = 1.0 + (room[:, self.moving] / self.units[self.moving]).T
-        return bounds
+        return 1.0 + within_reach(room[:, self.moving] / self.units[self.moving]).T
+
+
+def within_reach(room: FloatArray) -> FloatArray:
+    """Distances to bounds in units of about σ, with the far ones made infinite.
+
+    SciPy's TRF scales each step by the distance to its bound. Given one of 1e30, it moves that
+    parameter alone.
+    """
+    return np.where(np.abs(room) > _FAR, np.copysign(np.inf, room), room)
 
 
 def linear_only(landscape: Landscape, at: Parameters) -> Parameters:

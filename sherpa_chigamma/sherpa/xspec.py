@@ -6,6 +6,7 @@ from types import ModuleType
 
 from sherpa.models import Model, Parameter
 
+from ..core.warning import warn
 from . import private, xspec_models
 from . import xspec_library as library
 from .xspec_library import Tables, XspecError
@@ -29,6 +30,8 @@ def add_xspec_models(abund: str = "angr") -> None:
     ValueError
         If the extra ``xspec`` is not installed, or the table is unknown.
     """
+    if (saved := xspec_models.restored_abundances()) not in (None, abund):
+        warn(f"The restored models were fitted with the abundances {saved}, and now get {abund}.")
     set_xsabund(abund)
     if _own():
         return

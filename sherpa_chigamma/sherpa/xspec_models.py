@@ -23,6 +23,7 @@ from .xspec_library import Tables, XspecError
 FORMAT = 1
 
 _chosen: list[Tables] = []  # empty until the user, or a restored session, has chosen
+_restored: list[Tables] = []  # those of a restored session, until the user chooses again
 
 
 def tables() -> Tables:
@@ -32,7 +33,12 @@ def tables() -> Tables:
 
 def choose_tables(**names: str) -> None:
     """Set the abundances, the cross-sections, or both."""
-    _chosen[:] = [library.checked(tables()._replace(**names))]
+    _chosen[:], _restored[:] = [library.checked(tables()._replace(**names))], []
+
+
+def restored_abundances() -> str | None:
+    """Those that came with restored models, if they still hold."""
+    return _restored[0].abund if _restored else None
 
 
 class XSModel(RegriddableModel1D):
@@ -102,7 +108,7 @@ class XSMultiplicativeModel(XSModel):
             raise ValueError("This model was saved by a newer sherpa-chigamma. Upgrade it.")
         if _chosen and tables() != Tables(*names):
             warn(f"The restored models bring back their own {Tables(*names)}.")
-        _chosen[:] = [Tables(*names)]
+        _chosen[:] = _restored[:] = [Tables(*names)]
         self.__dict__.update({key: each for key, each in state.items() if key != "_stored"})
 
 

@@ -12,6 +12,7 @@ from ..inference.errors import calibrated_errors
 from ..inference.goodness import goodness
 from ..inference.results import Goodness, ParameterErrors, warn_of_doubtful_errors, why_no_error
 from ..inference.solution import Solution
+from ..inference.terms import LAMBDA
 from ..ogip.load import Loaded, Used
 from ..output import require_writable, whole_file
 from ..sherpa.solution import solution_of
@@ -24,6 +25,7 @@ from .options import Job
 from .quiet import collected_warnings, naming, one_line
 
 _POOR_FIT = 0.01
+_OVERSUBTRACTED = 3.0  # σ
 
 
 class Estimate(NamedTuple):
@@ -73,6 +75,13 @@ def assess(job: Job, solution: Solution) -> tuple[ParameterErrors, Goodness]:
         warn_of_doubtful_errors(errors)
     if (errors.at_bound or errors.unconstrained) and not job.fit.confidence:
         warn("This may be a local minimum. Try other starting values with --set, or --freeze.")
+    for bins in solution.terms.parts:
+        noise = np.sqrt(LAMBDA.floor(bins).sum())  # of the net counts, with no source
+        if bins.net.sum() < -_OVERSUBTRACTED * noise:
+            warn(
+                f"The net counts are {bins.net.sum():.0f} ± {noise:.0f}: the background is too "
+                "high, and any limit too tight. Check its region, BACKSCAL and EXPOSURE."
+            )
     test = goodness(solution)
     if test.pvalue < _POOR_FIT:
         hint = "" if job.data.energy else " All energies were fitted: choose a range with --energy."

@@ -5,18 +5,23 @@ from contextlib import suppress
 from operator import itemgetter
 
 import numpy as np
+from scipy import optimize, special
 from sherpa.estmethods import Confidence
 from sherpa.fit import Fit
 from sherpa.optmethods import LevMar
 from sherpa.utils.err import SherpaErr
 
+from ..core.statistics import STATISTICS
+from ..core.warning import warn
 from ..inference.convergence import MINIMUM
 from ..inference.derivatives import Function
 from ..inference.profile import LowerMinimum, Profiler, sigmas
-from ..sherpa.solution import free_parameters, landscape_of
+from ..sherpa.solution import free_parameters, landscape_of, terms_of
 from .minimise import reach_minimum
 
 _RESTARTS = 5
+_MOST_FOR_CONF = 3  # free parameters
+_FEW_COUNTS = 10
 _CLOSE_ENOUGH = 1e-3  # of the statistic, in each refit: a tenth of conf's own tolerance
 
 Ends = dict[str, tuple[float, float]]
@@ -24,6 +29,7 @@ Ends = dict[str, tuple[float, float]]
 
 def intervals(fit: Fit, fluxes: Mapping[str, Function], percent: float) -> Ends:
     """The ends of each interval, NaN where it is open. A lower minimum on the way moves the fit."""
+    _warn_of_few_counts(fit, percent)
     for _ in range(_RESTARTS):
         try:
             return _ends(fit, fluxes, sigmas(percent))
@@ -33,11 +39,33 @@ def intervals(fit: Fit, fluxes: Mapping[str, Function], percent: float) -> Ends:
     raise ValueError("lower minima keep turning up, so there are no intervals. Freeze a parameter.")
 
 
+def _warn_of_few_counts(fit: Fit, percent: float) -> None:
+    """Below a few counts in all, a profile's upper end is too low. Say by how much."""
+    counts = sum(bins.counts.sum() for bins in terms_of(fit).parts)
+    if counts < _FEW_COUNTS:
+        exact = special.gammaincinv(counts + 1, 0.5 + percent / 200)
+        profile = optimize.brentq(
+            lambda m: (
+                STATISTICS["lambda"].terms(np.array(counts), np.array(m)) - sigmas(percent) ** 2
+            ),
+            counts + 1e-9,
+            2 * exact,
+        )
+        warn(
+            f"With only {counts:.0f} counts, upper limits from a profile are too tight. The exact "
+            f"Poisson limit is {exact:.2f} counts, background included. With no background, "
+            f"multiply the upper ends of the flux and the amplitude by {exact / profile:.2f}."
+        )
+
+
 def _ends(fit: Fit, fluxes: Mapping[str, Function], level: float) -> Ends:
     at = free_parameters(fit.model)
     profiler = Profiler(landscape_of(fit).function, at)
     quantities = {name: itemgetter([k]) for k, name in enumerate(at.names)} | dict(fluxes)
-    known = dict(zip(at.names, _by_conf(fit, level, profiler.least), strict=True))
+    known: Ends = {}
+    # With more parameters, or at a bound, conf's refits are slow and can stop short.
+    if len(at.names) <= _MOST_FOR_CONF and not profiler.at_bound:
+        known = dict(zip(at.names, _by_conf(fit, level, profiler.least), strict=True))
     ends = {}
     for name, quantity in quantities.items():
         pairs = zip((-1.0, 1.0), known.get(name, (np.nan, np.nan)), strict=True)

@@ -39,8 +39,11 @@ def minimise(spectra: Sequence[DataPHA], options: FitOptions) -> tuple[Fit, Buil
     reach_minimum(fit, options.refine)
     for each in energies(built.free):
         low, high = fitted_band(fit)
-        if not low <= each.val <= high:
-            warn(f"{each.fullname} is outside the fitted band, {low:.3g} to {high:.3g} keV.")
+        if not 1.001 * low < each.val < 0.999 * high:
+            warn(
+                f"{each.fullname} is not inside the fitted band, {low:.3g} to {high:.3g} keV, so "
+                "this may be a false minimum. Give it a value with --set."
+            )
     _check_adds_over_bins(spectra[0], built.source)
     return fit, built
 

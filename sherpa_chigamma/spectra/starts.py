@@ -49,7 +49,7 @@ def set_starts(fit: Fit, built: Built, descend: Callable[[], object]) -> None:
     for each in energies(open_):
         low, high = fitted_band(fit)
         inside, part = low < each.val < high, parts[each.modelname]
-        if each.name.lower() in _LINES and not (inside and each.name == "LineE"):
+        if each.name.lower() in _LINES:
             lines[each.modelname] = part, each
         each.val = each.val if inside else np.clip(middle_energy(fit), low, high)
         each.set(min=max(low, each.min), max=min(high, each.max))

@@ -10,7 +10,7 @@ from astropy import units as u
 from astropy.modeling import fitting, models
 from astropy.nddata import NDData, StdDevUncertainty
 from astropy.table import Column, Table
-from photutils.psf import CircularGaussianPRF, PSFPhotometry
+from photutils.psf import CircularGaussianPRF, PSFPhotometry, SourceGrouper
 from photutils.utils import calc_total_error
 from pytest import approx
 
@@ -101,6 +101,28 @@ def test_photutils_with_an_error_image():
         assert each["flags"] == 0
     with pytest.raises(ValueError, match="sky="):
         measure(image, cg.Chi2GammaFitter(), start={"local_bkg": [2.0]})
+
+
+def test_the_pixels_that_grouped_stars_share_count_once():
+    psf, stars = (
+        CircularGaussianPRF(fwhm=3),
+        Table({"x": [8, 12], "y": [10, 10], "flux": [200, 400]}),
+    )
+    both = CircularGaussianPRF(flux=200, x_0=8, y_0=10, fwhm=3) + CircularGaussianPRF(
+        flux=400, x_0=12, y_0=10, fwhm=3
+    )
+    image, fitter = (
+        np.random.default_rng(0).poisson(both(COLUMNS, ROWS) + 2),
+        cg.Chi2GammaFitter(sky=2),
+    )
+    rows = PSFPhotometry(psf, 9, fitter=fitter, grouper=SourceGrouper(8))(image, init_params=stars)
+    assert fitter.fit_info.fun.size == 2 * 81
+    region = np.s_[6:15, 4:17]
+    direct = fitter(both, COLUMNS[region], ROWS[region], image[region])
+    assert list(rows["flux_fit"]) == approx([direct.flux_0.value, direct.flux_1.value], rel=1e-3)
+    assert list(rows["flux_err"]) == approx(
+        np.diag(fitter.fit_info.param_cov)[::3] ** 0.5, rel=1e-3
+    )
 
 
 @pytest.mark.filterwarnings("ignore:One or more fit")

@@ -124,6 +124,15 @@ def test_the_flux_interval_is_the_profile_of_cstat(folder, fit_json, ui):
         assert least - found["statval"] == approx(6.635, abs=0.03)
 
 
+@needs_xspec
+def test_the_flux_interval_does_not_depend_on_how_far_a_norm_may_go(folder, fit_json):
+    stock, xspec = (
+        fit_json("3c273.pi", "--model", each, "--confidence", 90)
+        for each in ("powlaw1d", "xspowerlaw")
+    )
+    assert ends(xspec["flux"]) == approx(ends(stock["flux"]), rel=1e-3, abs=0)
+
+
 def test_a_background_less_itself_gives_an_upper_limit(folder, chigamma, fit_json):
     edit("3c273_bg.pi", "blank.pi", RESPFILE="3c273.rmf", ANCRFILE="3c273.arf")
     options = "blank.pi", "--bkg", "3c273_bg.pi", "--set", "gamma=2", "--freeze", "gamma"
@@ -133,6 +142,19 @@ def test_a_background_less_itself_gives_an_upper_limit(folder, chigamma, fit_jso
     assert (amplitude["lower"], flux["lower"]) == (None, None)
     assert flux["upper"] == approx(amplitude["upper"] * KEV * np.log(14), rel=0.01, abs=0)
     assert "(95% upper limit)" in chigamma("fit", *options, "--confidence", 90).out
+
+
+def test_an_empty_spectrum_is_told_its_exact_limit(folder, fit_json):
+    edit("3c273.pi", columns={"COUNTS": np.zeros(1024)}, drop=["GROUPING"])
+    options = "--set", "gamma=2", "--freeze", "gamma", "--confidence", 90
+    (warning,) = fit_json("3c273.pi", *options, "--no-subtract")["warnings"]
+    assert "limit is 3.00 counts" in warning  # −ln 0.05, where the profile gives 2.706 / 2
+    assert warning.endswith("by 2.21.")
+
+
+def test_a_background_that_is_too_high_draws_a_warning(folder, fit_json):
+    edit("3c273_bg.pi", BACKSCAL=1e-7)
+    assert any("background is too high" in each for each in fit_json("3c273.pi")["warnings"])
 
 
 def test_confidence_needs_chi2lambda(refusal):

@@ -1,6 +1,7 @@
 """XSPEC's models in a Sherpa that has none."""
 
 import ast
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -104,6 +105,13 @@ def test_what_is_not_there_is_refused(xs):
         xs.set_source("xsmekal.hot")
     with pytest.raises(ValueError, match=r"Unknown abundances 'willm'.*wilm"):
         cg.add_xspec_models("willm")
+
+
+def test_adding_the_models_after_a_restore_does_not_change_abundances_in_silence(xs):
+    xs.set_xsabund("wilm")
+    pickle.loads(pickle.dumps(xs.xstbabs.gal))
+    with pytest.warns(cg.ChiGammaWarning, match="fitted with the abundances wilm"):
+        cg.add_xspec_models()
 
 
 def test_a_ciao_script_prints_nothing_and_is_restored_in_a_new_process(tmp_path):
