@@ -101,9 +101,9 @@ def refusal(chigamma):
     return run
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture
 def cluster():
-    """The address of a real Dask cluster on loopback."""
+    """The address of a real Dask cluster on loopback. An idle one would slow all later tests."""
     from tests.helpers import local_cluster
 
     with local_cluster() as made:

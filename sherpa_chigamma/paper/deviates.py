@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import stats
 
 from ..core.arrays import weighted_mean
 from ..core.statistics import MEANS, STATISTICS
@@ -28,7 +29,7 @@ class Deviates:
 
 
 def simulate(settings: Settings) -> Deviates:
-    """Draw the deviates. They are tallied first, which loses nothing and saves time."""
+    """Draw how many deviates take each value, which loses nothing and saves drawing each."""
     size = settings.deviates
     means = {name: np.empty(MUS.size) for name in MEANS}
     reduced, variance, variance_error = (
@@ -36,8 +37,10 @@ def simulate(settings: Settings) -> Deviates:
     )
     gamma_error = moments(Expectation.of_counts(MUS)).constant_error / np.sqrt(size)
     for i, mu in enumerate(MUS):
-        tally = np.bincount(np.random.default_rng([settings.seed, 0, i]).poisson(mu, size))
-        counts = np.arange(tally.size, dtype=np.float64)
+        counts = np.arange(np.ceil(mu + 10 * np.sqrt(mu) + 20))  # no deviate would lie beyond
+        chances = stats.poisson.pmf(counts, mu)
+        rng = np.random.default_rng([settings.seed, 0, i])
+        tally = rng.multinomial(size, chances / chances.sum())
         for name in MEANS:
             means[name][i] = weighted_mean(counts, method=name, weights=tally)
         for name, constant in CONSTANTS.items():

@@ -66,7 +66,7 @@ def test_the_numbers_agree_with_an_independent_minimiser(pha):
 
 
 @pytest.mark.parametrize("victim", ["command", "worker"])
-def test_a_stopped_run_goes_on_to_the_same_numbers(chigamma, tmp_path, cluster, victim):
+def test_a_stopped_run_goes_on_to_the_same_numbers(chigamma, tmp_path, request, victim):
     # The first run is long, so that it cannot finish before it is stopped. It shares its first
     # parts with the second.
     with start("reproduce", "--out", tmp_path, "--tables", 6, "--jobs", 2) as process:
@@ -83,7 +83,9 @@ def test_a_stopped_run_goes_on_to_the_same_numbers(chigamma, tmp_path, cluster, 
 
     kept = len(list(tmp_path.glob("parts/*/table*-from0-*")))
     flags = ("--spectra", 260, "--tables", 6)
-    way = ("--scheduler", cluster) if victim == "worker" else ("--jobs", 2)
+    way = (
+        ("--scheduler", request.getfixturevalue("cluster")) if victim == "worker" else ("--jobs", 2)
+    )
     assert f"{kept} of 24 parts" in chigamma("reproduce", "--out", tmp_path, *flags, *way).out
     expected = run(Settings(spectra=260, tables=(6,))).as_table()
     assert Table.read(tmp_path / "results.ecsv").as_array().tolist() == expected.as_array().tolist()

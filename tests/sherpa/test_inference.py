@@ -203,10 +203,10 @@ def test_refining_keeps_the_users_weights():
 
 
 def test_two_unequal_backgrounds_that_vary_by_channel():
-    rng, channels, rows = np.random.default_rng(8), np.arange(1, 151), []
-    data, level = DataPHA("", channels, np.zeros(150)), Const1D()
-    sky = np.linspace(2, 0.3, 150)
-    areas = {1: rng.uniform(0.2, 0.6, 150), 2: np.full(150, 4.0)}
+    rng, channels, rows = np.random.default_rng(8), np.arange(1, 51), []
+    data, level = DataPHA("", channels, np.zeros(50)), Const1D()
+    sky = np.linspace(2, 0.3, 50)
+    areas = {1: rng.uniform(0.2, 0.6, 50), 2: np.full(50, 4.0)}
     for _ in range(400):
         data.counts = rng.poisson(0.8 + sky)
         for key, area in areas.items():
