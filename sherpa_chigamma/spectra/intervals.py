@@ -8,10 +8,12 @@ import numpy as np
 from scipy import optimize, special
 from sherpa.estmethods import Confidence
 from sherpa.fit import Fit
+from sherpa.models import Model
 from sherpa.optmethods import LevMar
 from sherpa.utils.err import SherpaErr
 
 from ..core.statistics import STATISTICS
+from ..core.types import FloatArray
 from ..core.warning import warn
 from ..inference.convergence import MINIMUM
 from ..inference.derivatives import Function
@@ -74,11 +76,28 @@ def _ends(fit: Fit, fluxes: Mapping[str, Function], level: float) -> Ends:
     return ends
 
 
+class _Remembering(LevMar):
+    """Does each refit of ``conf`` once. Its root finder can ask for each three times."""
+
+    def __init__(self, model: Model, ftol: float) -> None:
+        self.free = model.get_thawed_pars()
+        self.done: dict[object, tuple[object, ...]] = {}
+        super().__init__(ftol=ftol)
+
+    def fit(
+        self, statfunc: Function, pars: FloatArray, *args: object, **kwargs: object
+    ) -> tuple[object, ...]:
+        held = tuple(par.val if par.frozen else None for par in self.free)
+        if (key := (held, tuple(pars))) not in self.done:
+            self.done[key] = super().fit(statfunc, pars, *args, **kwargs)
+        return self.done[key]
+
+
 def _by_conf(fit: Fit, level: float, least: float) -> list[tuple[float, float]]:
     """The ends that Sherpa's ``conf`` finds, and NaN for the others."""
     start, method = fit.model.thawedpars, Confidence()
     method.config.update(sigma=level, soft_limits=True, parallel=False, max_rstat=np.inf)
-    fit.method = LevMar(ftol=_CLOSE_ENOUGH / (least + 1.0))
+    fit.method = _Remembering(fit.model, ftol=_CLOSE_ENOUGH / (least + 1.0))
     fit.estmethod, offsets = method, np.full((2, len(start)), np.nan)
     with suppress(SherpaErr), np.errstate(all="ignore"):  # as with no degrees of freedom
         found = fit.est_errors()

@@ -108,6 +108,15 @@ def test_the_intervals_of_54_counts(pha, fit_json):
     assert ends(found["parameters"][0]) == approx((0.58, 2.33), abs=0.05)
 
 
+def test_the_intervals_are_those_of_sherpas_own_conf(folder, fit_json, ui):
+    found = fit_json("3c273.pi", "--ungroup", "--no-subtract", "--confidence", 68.27)
+    ui.load_pha("3c273.pi"), ui.ungroup(), ui.notice(0.5, 7), ui.set_stat("cstat")
+    ui.set_source("powlaw1d.pl"), ui.set_method("simplex"), ui.fit(), ui.conf()
+    theirs = ui.get_conf_results()
+    for each, *offsets in zip(found["parameters"], theirs.parmins, theirs.parmaxes, strict=True):
+        assert np.subtract(ends(each), each["value"]) == approx(offsets, rel=0.015)
+
+
 def test_the_flux_interval_is_the_profile_of_cstat(folder, fit_json, ui):
     options = "--ungroup", "--no-subtract", "--confidence", 99, "--flux-band", "2:7"
     found = fit_json("3c273.pi", *options)
