@@ -14,7 +14,9 @@ from benchmarks.common import best_times, markdown, resumed, simulation_options
 from sherpa_chigamma.ogip.load import EXAMPLE
 from sherpa_chigamma.ogip.options import DataOptions
 from sherpa_chigamma.parallel import workers
+from sherpa_chigamma.sherpa.solution import solution_of
 from sherpa_chigamma.spectra.expression import build_model
+from sherpa_chigamma.spectra.fit import assess
 from sherpa_chigamma.spectra.flux import fluxes
 from sherpa_chigamma.spectra.intervals import intervals
 from sherpa_chigamma.spectra.minimise import minimise
@@ -22,6 +24,8 @@ from sherpa_chigamma.spectra.options import FitOptions, Job
 from sherpa_chigamma.spectra.quiet import collected_warnings
 
 OPTIONS = FitOptions("tbabs*powlaw1d", stat="chi2lambda")
+UNABSORBED = FitOptions(stat="chi2lambda")
+JOB = Job(str(EXAMPLE), ".", DataOptions((0.5, 7), ungroup=True), OPTIONS)
 
 
 class Case(NamedTuple):
@@ -36,7 +40,7 @@ class Source:
     """A power law of slope 1.8 on 3C 273's response, on 20 background counts."""
 
     def __init__(self, case):
-        self.loaded = Job(str(EXAMPLE), ".", DataOptions((0.5, 7), ungroup=True), OPTIONS).load()
+        self.loaded = JOB.load()
         self.data, source = self.loaded.data, build_model(OPTIONS).source
         source.thawedpars, model = [case.column, 1.8, 1], self.data.get_full_response()(source)
         source.thawedpars = [
@@ -79,15 +83,26 @@ def simulate(task):
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
-def cost(column):
-    """The time of the command's fit of an absorbed spectrum, over that of an unabsorbed one."""
+def search(source, options):
+    return minimise([source.data], options)[0]
+
+
+def whole_fit(source, options):
+    JOB.load()
+    assess(JOB, solution_of(search(source, options)))
+
+
+def cost(column, spectra=8):
+    """The time for absorbed spectra of 1,000 counts, over that for unabsorbed ones."""
+    times = np.zeros((2, 2))
     with collected_warnings():
-        calls = []
-        for each, options in ((column, OPTIONS), (0, FitOptions(stat="chi2lambda"))):
-            source = Source(Case(1000, each))
-            source.draw(np.random.default_rng(0))
-            calls.append(partial(minimise, [source.data], options))
-        return np.divide(*best_times(*calls))
+        pairs = (Source(Case(1000, column)), OPTIONS), (Source(Case(1000, 0)), UNABSORBED)
+        for seed in range(spectra):
+            for source, _ in pairs:
+                source.draw(np.random.default_rng(seed))
+            for row, work in zip(times, (search, whole_fit), strict=True):
+                row += best_times(*(partial(work, *pair) for pair in pairs))
+    return dict(zip(("The search", "The whole fit"), times[:, 0] / times[:, 1], strict=True))
 
 
 def main():
@@ -99,7 +114,7 @@ def main():
             for case, flags in found
         ]
     print(markdown(rows), end="\n\n")
-    print(markdown([{"nH": nh, "Cost": cost(nh)} for nh in (0.01, 0.1, 1.0, 10.0, 30.0)]))
+    print(markdown([{"nH": nh} | cost(nh) for nh in (0.01, 0.1, 1.0, 10.0, 30.0)]))
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from astropy.modeling.parameters import Parameter
 from ..core.types import FloatArray
 from ..inference.convergence import Landscape, Run
 from ..inference.derivatives import Parameters, differences
-from ..inference.rescaling import TOLERANCE, Objective, Rescaled, direction_set, searching
+from ..inference.rescaling import TOLERANCE, Objective, Rescaled, direction_set, searching, walled
 from .problem import Problem
 
 Options = dict[str, Any]
@@ -65,9 +65,7 @@ def _least_squares(
         return start.values, 0
 
     def residuals(z: FloatArray) -> FloatArray:
-        found = landscape.function(space(z))
-        # astropy gives up at a value that is not finite. A wall makes it step back.
-        return found if np.isfinite(found @ found) else np.full(found.size, 1e100)
+        return walled(landscape.function(space(z)))
 
     def derivatives(z: FloatArray) -> FloatArray:
         x, step = space(z), 1e-4 * space.units

@@ -89,6 +89,11 @@ def reflect(value: float, low: float, high: float) -> float:
     return min(max(near + inward * min(depth, 2 * (high - low) - depth), low), high)
 
 
+def walled(residuals: FloatArray) -> FloatArray:
+    """Optimisers give up at residuals that are not finite. A wall makes them step back."""
+    return residuals if np.isfinite(residuals @ residuals) else np.full(residuals.size, _WALL)
+
+
 def direction_set(tolerance: float = TOLERANCE) -> Minimiser:
     """SciPy's unbounded Powell method."""
 
@@ -99,6 +104,24 @@ def direction_set(tolerance: float = TOLERANCE) -> Minimiser:
         )
 
     return minimise
+
+
+def trust_region(landscape: Landscape, start: Parameters, budget: int) -> tuple[FloatArray, int]:
+    """A run of SciPy's TRF method, which slides along a bound where Sherpa's LevMar creeps."""
+    space = Rescaled(landscape, start)
+    if not space.moving.size:
+        return start.values, 0
+    shift = 10.0  # SciPy sizes its first step, and those of its derivatives, by the coordinates
+    found = optimize.least_squares(
+        lambda z: walled(landscape.function(space(z - shift))),
+        space.ones + shift,
+        bounds=space.bounds().T + shift,
+        diff_step=1e-4,
+        max_nfev=min(budget, 100 * space.moving.size),
+    )
+    end, held = space(found.x - shift), np.zeros(start.values.size)
+    held[space.moving] = found.active_mask  # TRF stays just inside a bound
+    return np.select([held < 0, held > 0], [start.lower, start.upper], end), found.nfev
 
 
 def searching(minimise: Minimiser) -> Run:

@@ -74,8 +74,10 @@ def examine_fit(fit: Fit) -> Verdict:
     return examine(landscape_of(fit), free_parameters(fit.model))
 
 
-def settle_fit(fit: Fit, methods: Sequence[OptMethod]) -> tuple[Verdict, FitResults]:
-    """Take a fit of any statistic to its minimum, by `methods` in turn."""
+def settle_fit(
+    fit: Fit, methods: Sequence[OptMethod], first: Sequence[Run] = ()
+) -> tuple[Verdict, FitResults]:
+    """Take a fit of any statistic to its minimum, by the `first` runs and `methods` in turn."""
     own, results = fit.method, None
 
     def running(method: OptMethod) -> Run:
@@ -88,7 +90,9 @@ def settle_fit(fit: Fit, methods: Sequence[OptMethod]) -> tuple[Verdict, FitResu
         return run
 
     try:
-        verdict = settle(landscape_of(fit), free_parameters(fit.model), [*map(running, methods)])
+        verdict = settle(
+            landscape_of(fit), free_parameters(fit.model), [*first, *map(running, methods)]
+        )
     finally:
         fit.method = own
     return verdict, results

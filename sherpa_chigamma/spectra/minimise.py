@@ -12,13 +12,17 @@ from sherpa.optmethods import LevMar, NelderMead
 
 from ..core.warning import warn
 from ..inference.convergence import Verdict
+from ..inference.rescaling import trust_region
 from ..sherpa.inference import refine_fit
 from ..sherpa.powell import Powell
 from ..sherpa.solution import settle_fit, terms_of
 from ..sherpa.stat import STATS
+from ..sherpa.xspec import columns
 from .expression import Built, build_model
 from .options import FitOptions
 from .starts import energies, fitted_band, set_starts
+
+_THIN = 0.1  # 1e22 / cm²: a column that starts below this often ends at its bound of 0
 
 
 def minimise(spectra: Sequence[DataPHA], options: FitOptions) -> tuple[Fit, Built]:
@@ -62,7 +66,9 @@ def reach_minimum(fit: Fit, refine: bool = False) -> None:
 def descend(fit: Fit, refine: bool) -> Verdict:
     """The command's way to a minimum, for a fit of any statistic."""
     methods = LevMar(ftol=1e-11), NelderMead(), Powell()
-    verdict = (refine_fit if refine else settle_fit)(fit, methods)[0]
+    thin = any(not each.frozen and each.val < _THIN for each in columns(fit.model))
+    first = [trust_region] if thin else []
+    verdict = (refine_fit(fit, methods) if refine else settle_fit(fit, methods, first))[0]
     fit.model.thawedpars = verdict.lowest.values
     return verdict
 

@@ -51,6 +51,22 @@ def test_an_absorbed_power_law_fits_from_its_own_start(column, stat):
 
 
 @needs_xspec
+@pytest.mark.parametrize("stat", ["chi2gamma", "chi2lambda"])
+def test_a_column_that_would_be_negative_ends_at_0_with_the_unabsorbed_fit(stat):
+    with collected_warnings():
+        source = absorbed.Source(absorbed.Case(10**4, 0))
+        source.mean[:60] *= 1.3  # a soft excess
+        source.draw(np.random.default_rng(0))
+        fit, plain = (
+            minimise([source.data], FitOptions(model, stat=stat))[0]
+            for model in ("tbabs*powlaw1d", "powlaw1d")
+        )
+    assert fit.model.thawedpars[0] == 0
+    assert fit.model.thawedpars[1:] == approx(plain.model.thawedpars, rel=1e-3)
+    assert fit.calc_stat() == approx(plain.calc_stat(), abs=1e-3)
+
+
+@needs_xspec
 @pytest.mark.parametrize("model", ["diskbb", "xsbbody", "bremss", "cutoffpl", "zpowerlw"])
 def test_models_in_single_precision_reach_a_minimum_and_have_errors(folder, fit_json, ui, model):
     found = fit_json("3c273.pi", "--model", model, "--confidence", 68.27)
