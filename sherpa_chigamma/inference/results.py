@@ -27,7 +27,10 @@ class ParameterErrors(_Printable):
     Attributes
     ----------
     parnames : tuple of str
-    parvals, errors : tuple of float
+        The names of the free parameters.
+    parvals : tuple of float
+        Their fitted values.
+    errors : tuple of float
         An error is NaN if its parameter is in `at_bound` or `unconstrained`.
     covariance : ndarray
         With NaN in the rows and columns of those parameters.
@@ -64,8 +67,10 @@ class Goodness(_Printable):
     ----------
     statval : float
         The statistic at the fit, with your own weights but without those of refinement.
-    expected, sd : float
-        Its mean and standard deviation if the model is true, allowing for the fit.
+    expected : float
+        Its mean if the model is true, allowing for the fit.
+    sd : float
+        Its standard deviation in that case.
     pvalue : float
         The chance of so poor a fit if the model is true. Sparse bins are tested both singly and
         pooled, so it can be small while `statval` is ordinary. NaN with no degrees of freedom.
