@@ -8,7 +8,7 @@ trap 'rm -rf "$work"' EXIT
 cd "$work"
 
 "$root/.venv/bin/python" -m build --outdir dist "$root" >build.log 2>&1 || { cat build.log; exit 1; }
-for source in dist/*.whl dist/*.tar.gz "git+file://$root"; do
+for source in dist/*.whl dist/*.tar.gz "git+file://localhost$root"; do
     rm -rf env
     "$root/.venv/bin/python" -m venv env
     env/bin/python -m pip install --quiet --no-compile "$source"
