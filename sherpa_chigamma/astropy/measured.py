@@ -80,10 +80,11 @@ def first_of_each_pixel(inputs: list[ArrayLike], counts: ArrayLike) -> IntArray 
     photutils joins the overlapping cutouts of a group of stars. Counted twice, their pixels would
     make the errors too small. Separate measurements at one place would differ in their counts.
     """
-    arrays = [checks.unmask(each, "x")[0] for each in (*inputs, counts)]
-    if len(inputs) != 2 or {each.shape for each in arrays} != {(arrays[2].size,)}:
+    if len(inputs) != 2:
         return None
-    x, y, n = arrays
+    x, y, n = (checks.unmask(each, "x")[0] for each in (*inputs, counts))
+    if not x.shape == y.shape == n.shape == (n.size,):
+        return None
     _, first, place = np.unique(x + 1j * y, return_index=True, return_inverse=True)
     first = first[place]
     again = first != np.arange(n.size)

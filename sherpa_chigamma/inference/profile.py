@@ -123,15 +123,16 @@ class Profiler:
             return latest
 
         # Near a bound or in a curved valley a run stops short, so several parameters get more.
+        runs, tolerance = (1, 1e-3) if start.size <= 2 else (_RESTARTS, 2e-4)
         before = math.inf
-        for _ in range(1 if start.size <= 2 else _RESTARTS):
+        for _ in range(runs):
             with np.errstate(all="ignore"):
                 found = optimize.least_squares(
                     function,
                     np.clip(start, self.bounds[0] + 1e-3, self.bounds[1] - 1e-3),
                     lambda z: self._derivatives(pulled, z, latest),  # always at the last z
                     self.bounds,
-                    ftol=(1e-3 if start.size <= 2 else 2e-4) / (self.least + 1.0),
+                    ftol=tolerance / (self.least + 1.0),
                     xtol=None,
                     gtol=1e-12,
                     max_nfev=300,

@@ -46,10 +46,9 @@ def _warn_of_few_counts(fit: Fit, percent: float) -> None:
     counts = sum(bins.counts.sum() for bins in terms_of(fit).parts)
     if counts < _FEW_COUNTS:
         exact = special.gammaincinv(counts + 1, 0.5 + percent / 200)
+        rise = sigmas(percent) ** 2
         profile = optimize.brentq(
-            lambda m: (
-                STATISTICS["lambda"].terms(np.array(counts), np.array(m)) - sigmas(percent) ** 2
-            ),
+            lambda m: STATISTICS["lambda"].terms(np.array(counts), np.array(m)) - rise,
             counts + 1e-9,
             2 * exact,
         )
