@@ -7,6 +7,7 @@ import shutil
 import numpy as np
 import pytest
 from astropy.io import fits
+from astropy.modeling.models import Const1D
 from astropy.table import Table
 from pytest import approx
 
@@ -42,6 +43,23 @@ def test_a_pickled_absorber_brings_its_abundances():
         print(model([0.99995], [1.00005])[0] ** 0.1)
     """)
     assert float(done.stdout.split()[-1]) == approx(0.84050, abs=2e-5)
+
+
+@pytest.mark.parametrize(
+    "name", ["gamma", "lambda", "net lambda", "neyman", "pearson", "cash", "unused"]
+)
+def test_a_pickled_astropy_fitter_keeps_its_fit_and_fits_again(name):
+    folder = SAMPLES.with_name("fitters1")
+    fitter = pickle.loads((folder / "fitters.pickle").read_bytes())[name]
+    stored = json.loads((folder / "fitters.json").read_text()).get(name, {})
+    if stored:
+        assert fitter.fit_info.statval == stored["statval"]
+        assert fitter.fit_info.x.tolist() == stored["x"]
+    if "goodness" in stored:
+        test = fitter.goodness()
+        assert [test.statval, test.expected, test.sd] == approx(stored["goodness"])
+    level = fitter(Const1D(), np.arange(4), [10**6] * 4, weights=[1, 2, 1, 2])
+    assert level.amplitude.value == approx(1e6, abs=10)
 
 
 def test_a_statistic_from_a_newer_release_is_refused(monkeypatch):
