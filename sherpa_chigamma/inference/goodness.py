@@ -16,7 +16,7 @@ from ..core.statistics import Background, Shifted
 from ..core.types import FloatArray
 from ..core.warning import warn
 from .moments import Expectation, Moments, moments, outcomes
-from .pooling import pooled
+from .pooling import TIE, pooled
 from .results import Goodness
 from .solution import Solution, weighted_product
 from .terms import Terms
@@ -25,6 +25,11 @@ from .terms import Terms
 _SIMULATE_UP_TO = 32
 _DRAWS = 2000
 _FEWEST_EXCEEDING = 10
+# With few counts, many draws are the data again, in another order. Their T differs from the
+# data's only by the fit's rounding, and they count as being as poor a fit.
+_SAME_STATISTIC = 1e-3
+_SMALL_MEAN = 10.0  # below this, NumPy draws a count by multiplying uniform deviates
+_SMALL_COUNTS = np.arange(50)  # all that such a mean can give
 
 
 @dataclass(frozen=True)
@@ -102,7 +107,7 @@ def _test(
     if w.size <= _SIMULATE_UP_TO:
         draws = _simulate(null, rng)
         mean, variance = float(draws.mean()), float(draws.var())
-        exceeding = int((draws >= excess).sum())
+        exceeding = int((draws >= excess - _SAME_STATISTIC).sum())
         simulated = (exceeding + 1) / (_DRAWS + 1)
         # Far out in the tail, the simulation sets only a limit.
         pvalue = simulated if exceeding >= _FEWEST_EXCEEDING else min(pvalue, simulated)
@@ -140,12 +145,24 @@ def _tail(excess: float, mean: float, variance: float, third: float) -> float:
     return float(special.gammaincc(shape, max(shape + z * np.sqrt(shape), 0.0)))
 
 
+def _poisson_draws(mean: float, rng: np.random.Generator) -> FloatArray:
+    """Poisson counts that stay the same when the last digits of their mean change.
+
+    For a small mean NumPy uses up one deviate for each count, so one more count would change every
+    draw after it. Inverting the distribution function uses one for each draw.
+    """
+    if mean > _SMALL_MEAN + TIE:
+        return rng.poisson(mean, _DRAWS).astype(np.float64)
+    distribution = special.pdtr(_SMALL_COUNTS, mean)
+    return np.searchsorted(distribution, rng.random(_DRAWS)).astype(np.float64)
+
+
 def _simulate(null: _Null, rng: np.random.Generator) -> FloatArray:
     """Draw T: simulate the counts, and refit the linearised model to each set."""
     e, basis, estimator = null.expected, null.jacobian, null.expected.estimator
 
-    def draw(mean: FloatArray) -> FloatArray:
-        return rng.poisson(mean[:, None], (mean.size, _DRAWS)).T.astype(np.float64)
+    def draw(means: FloatArray) -> FloatArray:
+        return np.column_stack([_poisson_draws(mean, rng) for mean in means])
 
     backgrounds = list(map(Background, map(draw, e.beta), e.scale))
     values, variance = estimator.of_counts(draw(e.mu), backgrounds, e.floor)

@@ -14,18 +14,25 @@ _POOL_COUNTS = 15
 _MOST_POOLS = 100  # for each data set: more would dilute a broad feature again
 _FEWEST_DOF = 2
 
+# A fitted constant is a ratio of whole numbers, so it can lie exactly on a threshold. Moving the
+# threshold by this much keeps the last digits of the fit from deciding the side.
+TIE = 1e-4
+
 
 def pooled(solution: Solution, mu: FloatArray) -> tuple[Terms, FloatArray, FloatArray] | None:
     """The terms, model and basis on pools of neighbours; None if they are too many or too few.
 
-    The pools follow the expected counts `mu`, and never a bin's own noise. The refit is linear.
+    The pools follow the expected counts `mu`, and never a bin's own noise. Their number comes from
+    the observed total, which is the same wherever the fit started. The refit is linear.
     """
     terms, parts, pools, made = solution.terms, [], [], 0
     for bins, share in zip(terms.parts, terms.shares(mu), strict=True):
-        sparse = np.median(share) < _POOL_COUNTS / 2
-        size = max(_POOL_COUNTS, share.sum() / _MOST_POOLS)
-        pool = equal_runs(share, size) if sparse else np.arange(share.size)
-        parts.append(merged(bins, pool) if sparse else bins)
+        if np.median(share) < _POOL_COUNTS / 2 - TIE:
+            pool = equal_runs(share, min(int(bins.counts.sum()) // _POOL_COUNTS, _MOST_POOLS))
+            parts.append(merged(bins, pool))
+        else:
+            pool = np.arange(share.size)
+            parts.append(bins)
         pools.append(pool + made)
         made += pool[-1] + 1
     if not solution.jacobian.shape[1] + _FEWEST_DOF <= made <= mu.size / 2:
@@ -40,14 +47,13 @@ def pooled(solution: Solution, mu: FloatArray) -> tuple[Terms, FloatArray, Float
     return coarse, model + terms.estimator.limited(model, basis @ step), basis
 
 
-def equal_runs(counts: FloatArray, size: float) -> IntArray:
-    """Cut a spectrum into runs of neighbouring bins with about `size` counts, and number them."""
+def equal_runs(counts: FloatArray, runs: int) -> IntArray:
+    """Cut a spectrum into at most `runs` runs of about equal counts, and number each bin's run."""
     total = counts.sum()
-    runs = int(total // size)
-    if runs < 2:
+    if runs < 2 or total == 0:
         return np.zeros(counts.size, dtype=np.intp)
     before = np.cumsum(counts) - counts
-    run = np.minimum(np.floor(before * (runs / total)), runs - 1)
+    run = np.minimum(np.floor(before * (runs / total) + TIE), runs - 1)
     return np.cumsum(np.diff(run, prepend=0) > 0)
 
 

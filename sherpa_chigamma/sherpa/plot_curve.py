@@ -9,7 +9,7 @@ from sherpa.data import Data
 from ..core.statistics import sum_by_bin
 from ..core.types import FloatArray, IntArray
 from ..inference.moments import Expectation
-from ..inference.pooling import equal_runs, merged, on_pools
+from ..inference.pooling import TIE, equal_runs, merged, on_pools
 from ..inference.terms import Terms
 from .datasets import PLANCK, bin_edges, is_pha
 
@@ -43,24 +43,28 @@ def curve_of(data: Data, terms: Terms, model: FloatArray) -> Curve:
     # Groups differ in width, so a spectrum is shown for each unit of its axis.
     per = width if is_pha(data) else np.ones(keep.size)
     mu = Expectation.of_fit(terms, model).mu
-    if keep.size <= _FEW_BINS or np.mean(np.maximum(mu, terms.parts[0].counts) < _SPARSE) < 0.1:
+    counts = terms.parts[0].counts
+    if keep.size <= _FEW_BINS or np.mean(np.maximum(mu, counts) < _SPARSE - TIE) < 0.1:
         return Curve(lower, upper, terms, model, per, keep.size)
-    pool = _pools(mu, lower, upper)
+    pool = _pools(mu, counts.sum(), lower, upper)
     starts = np.flatnonzero(np.diff(pool, prepend=-1))
     edges = np.minimum.reduceat(lower, starts), np.maximum.reduceat(upper, starts)
     terms = on_pools(terms, [merged(terms.parts[0], pool)], pool)
     return Curve(*edges, terms, sum_by_bin(model, pool), sum_by_bin(per, pool), keep.size)
 
 
-def _pools(mu: FloatArray, lower: FloatArray, upper: FloatArray) -> IntArray:
+def _pools(mu: FloatArray, observed: float, lower: FloatArray, upper: FloatArray) -> IntArray:
     """Runs of about equal expected counts, which reach across no wide gap."""
     shares = mu + 0.2 * mu.mean() + 1e-12  # so that an empty tail is not all one bin
-    pools = np.clip(mu.sum() / _POOL_COUNTS, _FEWEST_POOLS, _MOST_POOLS)
+    pools = np.clip(observed / _POOL_COUNTS, _FEWEST_POOLS, _MOST_POOLS)
     steps = np.abs(np.diff(lower + upper)) / 2
     usual = np.maximum((upper - lower)[1:] + (upper - lower)[:-1], 2 * np.median(steps))
     stretches = np.split(shares, np.flatnonzero(steps > 3 * usual) + 1)
-    runs = [np.diff(equal_runs(each, shares.sum() / pools), prepend=-1) for each in stretches]
-    return np.asarray(np.cumsum(np.concatenate(runs)) - 1)
+    starts = []
+    for stretch in stretches:
+        runs = int(pools * stretch.sum() / shares.sum() + TIE)
+        starts.append(np.diff(equal_runs(stretch, runs), prepend=-1))
+    return np.asarray(np.cumsum(np.concatenate(starts)) - 1)
 
 
 def _extent(data: Data) -> tuple[FloatArray, FloatArray]:
