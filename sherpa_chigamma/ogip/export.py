@@ -21,8 +21,8 @@ from ..core.warning import warn
 from ..output import printable, require_writable, whole_file
 from ..sherpa.datasets import background_scale, bins_of, fitted_channels
 from ..sherpa.poisson import EXPORT_KEYWORD, is_modelled
+from .labels import typed_labels
 from .load import Loaded
-from .spectrum import KEPT_KEYWORDS
 
 FORMAT = 1
 
@@ -130,7 +130,7 @@ def _describe(header: fits.Header, loaded: Loaded, remarks: list[str]) -> None:
     header.update(
         {"TELESCOP": "UNKNOWN", "INSTRUME": "UNKNOWN", "FILTER": "NONE", "CHANTYPE": "PI"}
     )
-    header.update({key: data.header[key] for key in KEPT_KEYWORDS if key in data.header})
+    header.update(typed_labels(data.header))
     header.update(
         HDUCLASS="OGIP",
         HDUCLAS1="SPECTRUM",

@@ -6,12 +6,16 @@ import lzma
 import warnings
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 from astropy.io import fits
-from sherpa.astro import io
+from astropy.utils.exceptions import AstropyUserWarning
+
+from .extension import Extension
+from .faults import FileError, reading
+from .header import Header
 
 #: The most that a file may hold, unpacked.
 MAX_BYTES = 2**30
@@ -21,40 +25,30 @@ _BLOCK = 2880
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open, b"\xfd7": lzma.open}
 
 
-class FileError(ValueError):
-    """A file cannot be used. The message starts with its name."""
-
-    def __init__(self, name: object, cause: str) -> None:
-        super().__init__(f"{name}: {cause}")
-
-
 @contextmanager
-def open_fits(path: Path, name: str) -> Iterator[fits.HDUList]:
-    """The HDUs of a whole FITS file, for astropy and for Sherpa's readers.
-
-    Any error in the block becomes a `FileError` that calls the file `name`.
-    """
-    backend = io.backend
+def open_fits(path: Path, name: str) -> Iterator[list[Extension]]:
+    """The extensions of a whole FITS file. Its faults are `FileError`s that call it `name`."""
     try:
         size = _unpacked_size(path, name)
-        io.set_io_backend("pyfits")  # CIAO's default backend cannot take open HDUs
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", fits.verify.VerifyWarning)
-            with _unpacker(path)(path, "rb") as stream:
-                if stream.read(6).upper() != b"SIMPLE":
-                    raise FileError(name, "this is not a FITS file.")
-            with fits.open(path, memmap=False, ignore_missing_simple=True) as hdus:
-                _require_whole(hdus, path, size, name)
-                yield hdus
-    except FileError:
-        raise
+        start = _bytes_at(path, 0)
     except PermissionError:
         raise FileError(name, "there is no permission to read it.") from None
-    except Exception as error:  # readers raise every kind of error at a damaged file
-        cause = " ".join(str(error).split()) or type(error).__name__
-        raise FileError(name, f"the file is damaged or cannot be read ({cause}).") from error
-    finally:
-        io.backend = backend
+    if not start.upper().startswith(b"SIMPLE"):
+        raise FileError(name, "this is not a FITS file.")
+    with warnings.catch_warnings(), ExitStack() as stack:
+        # astropy remarks on every odd card, and we judge those that matter.
+        warnings.simplefilter("ignore", AstropyUserWarning)
+        offsets = [0]  # of each header that was met
+        try:
+            with reading(name):
+                hdus = stack.enter_context(
+                    fits.open(path, memmap=False, ignore_missing_simple=True)
+                )
+            extensions = _whole_extensions(hdus, path, size, name, offsets)
+        except FileError:
+            _name_a_broken_card(path, name, offsets)
+            raise
+        yield extensions
 
 
 def _unpacker(path: Path) -> Any:
@@ -82,22 +76,41 @@ def _unpacked_size(path: Path, name: str) -> int:
     return size
 
 
-def _require_whole(hdus: fits.HDUList, path: Path, size: int, name: str) -> None:
-    end = 0
-    for hdu in hdus:
-        end = hdu.fileinfo()["datLoc"] + hdu.size
+def _bytes_at(path: Path, offset: int) -> bytes:
+    """The keyword that stands at an offset in the unpacked file."""
+    with _unpacker(path)(path, "rb") as stream:
+        stream.seek(offset)
+        return bytes(stream.read(8))
+
+
+def _whole_extensions(
+    hdus: fits.HDUList, path: Path, size: int, name: str, offsets: list[int]
+) -> list[Extension]:
+    """All the extensions, unless the file ends inside one. Notes where each header starts."""
+    extensions: list[Extension] = []
+    remaining = iter(hdus)
+    while True:
+        with reading(name):
+            hdu = next(remaining, None)
+            if hdu is None:
+                break
+            end = hdu.fileinfo()["datLoc"] + hdu.size
         if end > size:
             raise FileError(name, f"the file is cut short: it has {size} of at least {end} bytes.")
-    end += -end % _BLOCK
-    if size > end:
-        with _unpacker(path)(path, "rb") as stream:
-            stream.seek(end)
-            rest = stream.read(8)
-        if b"XTENSION".startswith(rest.upper()):
-            raise FileError(name, "the file is cut short or damaged in the header of an extension.")
+        extensions.append(Extension(hdu, len(extensions), name))
+        offsets.append(end + -end % _BLOCK)
+    if size > offsets[-1] and b"XTENSION".startswith(_bytes_at(path, offsets[-1]).upper()):
+        raise FileError(name, "the file is cut short or damaged in the header of an extension.")
+    return extensions
 
 
-def keyword(header: fits.Header, key: str) -> str:
-    """A keyword's value as text in upper case, or "" if there is none."""
-    value = header.get(key)
-    return "" if value is None else str(value).strip().upper()
+def _name_a_broken_card(path: Path, name: str, offsets: list[int]) -> None:
+    """Raise an error that names the card at which astropy gave up, if a card was the cause."""
+    for offset in reversed(offsets[-2:]):
+        try:
+            with _unpacker(path)(path, "rb") as stream:
+                stream.seek(offset)
+                cards = fits.Header.fromfile(stream)
+        except (EOFError, OSError, ValueError):  # there is no whole header
+            continue
+        Header(cards, name).require_layout()

@@ -23,7 +23,10 @@ from ..sherpa.datasets import (
 from ..sherpa.poisson import is_modelled
 from ..sherpa.stat import check_groups
 from . import locate, matching, responses
+from .faults import FileError
+from .labels import check_origin
 from .locate import Part, Reference
+from .matrix import DIMENSIONLESS
 from .options import DataOptions
 from .selection import select
 from .spectrum import read_spectrum
@@ -31,9 +34,6 @@ from .spectrum import read_spectrum
 #: The spectrum of 3C 273 that Sherpa installs, and the energy range to use with it.
 EXAMPLE = Path(sherpa.__file__).parent / "astro/datastack/tests/data/3c273.pi"
 EXAMPLE_ENERGY = (0.5, 7.0)
-
-# The rows of a pure redistribution matrix sum to 1 at most, and an ARF in cm² is larger too.
-_DIMENSIONLESS = 1.5
 
 
 @dataclass(frozen=True)
@@ -142,7 +142,10 @@ class _Loader:
                 f"{arf.name} and {rmf.name} differ in the outer edge of an end bin, which reaches "
                 "the fitted channels. The narrower bin is used."
             )
-        if not locate.is_none(correction := self.spectrum.files["CORRFILE"]):
+        correction = self.spectrum.files["CORRFILE"]
+        if isinstance(correction, FileError):
+            warn("The header card CORRFILE is broken. Any file that it names is not applied.")
+        elif not locate.is_none(correction):
             warn(f"The correction file {correction} that the header names is not applied.")
         if data.syserror is not None:
             warn("SYS_ERR is added to the variance, as that fraction of each channel's counts.")
@@ -169,7 +172,8 @@ class _Loader:
         )
         for role, text in self.spectrum.files.items():  # no output may replace one, used or not
             with contextlib.suppress(ValueError):
-                if not locate.is_none(text) and (path := locate.named(text, self.path).path):
+                names_one = isinstance(text, str) and not locate.is_none(text)
+                if names_one and (path := locate.named(str(text), self.path).path):
                     self.paths[role] = path
         origin = self.path.resolve(), *self.spectrum.place
         return Loaded(
@@ -179,6 +183,8 @@ class _Loader:
     def _reference(self, role: str, key: str, option: str | None) -> Reference | None:
         """The file that the option names, or else the header; None if they name none."""
         text = self.spectrum.files[key] if option is None else option
+        if isinstance(text, FileError):
+            raise text
         if locate.is_none(text):
             return None
         if option is not None:
@@ -206,8 +212,10 @@ class _Loader:
         )
         rmf = matrix.rmf
         self._note("rmf", matrix)
+        if matrix.parts > 1:
+            self.parts["rmf"] += f" ({matrix.parts} matrices added)"
         matching.match_channels(data, rmf, rmf.offset, rmf.detchans, "response")
-        looks = matrix.row_sum > _DIMENSIONLESS
+        looks = matrix.row_sum > DIMENSIONLESS
         folded = looks if matrix.says_area is None else matrix.says_area
         arf = self._arf(rmf, folded, looks)
         if arf is None:
@@ -217,7 +225,7 @@ class _Loader:
                     "parameters describe the detected counts, not the source. Give one with --arf."
                 )
             return rmf, None, folded
-        foreign = matching.check_origin(data, arf, "ARF")
+        foreign = check_origin(data, arf, "ARF")
         matched, self.uneven = matching.match_grids(arf, rmf, foreign)
         if matched is not arf:
             self.altered |= {"arf", "rmf"}
@@ -232,7 +240,7 @@ class _Loader:
             name = self._name("arf", named.path, named.part)
             area = responses.load_arf(named.path, name, named.part, self.spectrum.partner)
             arf = area.arf
-        is_area = arf is None or arf.specresp.max() > _DIMENSIONLESS  # and no mere correction
+        is_area = arf is None or arf.specresp.max() > DIMENSIONLESS  # and no mere correction
         # A header that names an ARF speaks against one that says FULL. The rows then decide.
         if is_area and folded and self.options.arf is None and (looks or arf is None):
             state = "is missing" if arf is None else "would count it twice"
@@ -255,7 +263,7 @@ class _Loader:
         self._note("arf", area)
         return arf
 
-    def _note(self, role: str, response: responses.Matrix | responses.Area) -> None:
+    def _note(self, role: str, response: responses.Redistribution | responses.Area) -> None:
         for remark in response.remarks:
             warn(remark)
         if response.altered:

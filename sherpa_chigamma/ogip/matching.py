@@ -1,34 +1,13 @@
 """Check that a spectrum's files belong together, and match what differs harmlessly."""
 
-import re
-
 import numpy as np
 from sherpa.astro.data import DataARF, DataPHA, DataRMF
 from sherpa.data import Data
 
 from ..core.types import BoolArray
 from ..core.warning import warn
-from .fitsfile import keyword
-
-_OLD_NAMES = {
-    "AXAF": "CHANDRA",
-    "ASTROD": "ASCA",
-    "ASTROE2": "SUZAKU",
-    "XTE": "RXTE",
-    "GLAST": "FERMI",
-}
-
-
-def check_origin(data: DataPHA, other: Data, role: str) -> bool:
-    """Warn of a file from another telescope or instrument. Returns whether it is the telescope."""
-    for key in ("TELESCOP", "INSTRUME"):
-        texts = [keyword(each.header, key) for each in (data, other)]
-        ours, theirs = (_OLD_NAMES.get(n, n) for n in (re.sub(r"[\W_]", "", t) for t in texts))
-        # "XMM" is "XMM-Newton", and "PN" is "EPN".
-        if not ({ours, theirs} & {"NONE", "UNKNOWN"} or ours in theirs or theirs in ours):
-            warn(f"The spectrum is from {texts[0]}, but the {role} {other.name} is for {texts[1]}.")
-            return key == "TELESCOP"
-    return False
+from .grids import same_energy
+from .labels import check_origin
 
 
 def match_channels(data: DataPHA, other: Data, first: int, size: int, role: str) -> None:
@@ -60,7 +39,7 @@ def match_grids(arf: DataARF, rmf: DataRMF, foreign: bool) -> tuple[DataARF, Boo
     start = int(np.abs(arf.energ_hi - rmf.energ_hi[0]).argmin())
     part = slice(start, start + size)
     ours, theirs = np.array([arf.energ_lo[part], arf.energ_hi[part]]), [rmf.energ_lo, rmf.energ_hi]
-    differ = ~np.isclose(ours, theirs, 1e-3, 1e-5) if ours.shape[1] == size else None
+    differ = ~same_energy(ours, theirs) if ours.shape[1] == size else None
     if (
         differ is None
         or (foreign and arf.energ_hi.size > size)

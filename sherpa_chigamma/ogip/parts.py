@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from astropy.io import fits
-
-from .fitsfile import FileError, keyword
+from .extension import Extension
+from .faults import FileError
+from .header import plain_form
 from .locate import Part
 
 
@@ -24,7 +24,7 @@ class Chosen(NamedTuple):
         Whether the file holds no other of its kind.
     """
 
-    hdu: fits.BinTableHDU
+    table: Extension
     place: tuple[int, int]
     rows: int
     remarks: tuple[str, ...]
@@ -32,13 +32,12 @@ class Chosen(NamedTuple):
 
 
 def choose(
-    hdus: fits.HDUList,
-    tables: list[fits.BinTableHDU],
+    tables: list[Extension],
     name: str,
     part: Part,
     kinds: tuple[str, str],
-    rows_of: Callable[[fits.BinTableHDU], int] = lambda _: 1,
-    preferred: list[fits.BinTableHDU] | None = None,
+    rows_of: Callable[[Extension], int] = lambda _: 1,
+    preferred: list[Extension] | None = None,
     partner: tuple[int, int] | None = None,
 ) -> Chosen:
     """The `part` among a file's `tables` of one kind, which `kinds` calls in singular and plural.
@@ -50,19 +49,19 @@ def choose(
     (kind, plural), row, remarks = kinds, part.row, []
     found = preferred or tables
     if part.extension is not None:
-        found = [hdu for hdu in tables if _is_named(hdu, hdus.index(hdu), part.extension)]
+        found = [table for table in tables if _is_named(table, part.extension)]
         if not found:
-            known = ", ".join(f"[{hdus.index(hdu)}]" for hdu in tables)
+            known = ", ".join(f"[{table.position}]" for table in tables)
             raise FileError(name, f"its extension [{part.extension}] is not {kind}. Give {known}.")
-    hdu, rows = found[0], rows_of(found[0])
+    table, rows = found[0], rows_of(found[0])
     if rows == 1 and found[1:] and row is not None:
         if not 1 <= row <= len(found):
             raise FileError(name, f"there is no row {row}: the {plural} are 1 to {len(found)}.")
-        hdu, row = found[row - 1], None
+        table, row = found[row - 1], None
     elif found[1:]:
         remarks.append(
             f"{name} holds {len(found)} {plural}, and the first is used. Name one, as in "
-            f"'{name}[{hdus.index(found[1])}]'."
+            f"'{name}[{found[1].position}]'."
         )
     if row is None and rows > 1:
         if partner is None or partner[1] != rows:
@@ -75,13 +74,14 @@ def choose(
     row = 1 if row is None else row
     if not 1 <= row <= rows:
         raise FileError(name, f"there is no row {row}: the {plural} are 1 to {rows}.")
-    return Chosen(hdu, (hdus.index(hdu), row), rows, tuple(remarks), rows * len(tables) == 1)
+    return Chosen(table, (table.position, row), rows, tuple(remarks), rows * len(tables) == 1)
 
 
-def _is_named(hdu: fits.BinTableHDU, number: int, text: str) -> bool:
+def _is_named(table: Extension, text: str) -> bool:
     """Whether this is the extension that 2, EXTNAME, or EXTNAME,EXTVER means."""
     if text.isascii() and text.isdigit():
-        return str(number) == (text.lstrip("0") or "0")
+        return str(table.position) == (text.lstrip("0") or "0")
     name, _, version = (each.strip() for each in text.upper().partition(","))
-    own = keyword(hdu.header, "EXTVER") or "1"
-    return name == keyword(hdu.header, "EXTNAME") and version in ("", own)
+    if name != table.header.word("EXTNAME"):
+        return False
+    return not version or plain_form(version) == plain_form(table.header.text("EXTVER") or "1")

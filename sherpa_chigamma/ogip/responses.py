@@ -1,39 +1,36 @@
 """Read an RMF or an ARF of CAL/GEN/92-002, in keV and cm², with energies that rise."""
 
 import functools
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from astropy.io import fits
 from sherpa.astro.data import DataARF, DataRMF
-from sherpa.astro.io import read_rmf
+from sherpa.utils.numeric_types import SherpaUInt
 
 from ..core.types import FloatArray
-from .fitsfile import FileError, keyword, open_fits
+from . import split
+from .extension import Extension
+from .faults import FileError
+from .fitsfile import open_fits
+from .grids import read_edges, read_grid
+from .labels import LABELS, labels_of
 from .locate import Part
+from .matrix import Matrix, read_matrix
 from .parts import choose
-from .spectrum import KEPT_KEYWORDS, describe, is_type2
-from .units import in_kev, square_cm
+from .spectrum import describe, is_type2, rows_in
+from .units import square_cm
 
 _LEAST_ENERGY = 1e-10  # keV: Sherpa's stand-in for 0
 
 
 @dataclass(frozen=True)
-class Matrix:
-    """An RMF.
-
-    Attributes
-    ----------
-    says_area : bool or None
-        Whether its header says that the effective area is folded in; None if it does not say.
-    row_sum : float
-        A typical sum of a row, which is at most 1 without an area.
-    altered : bool
-        Whether a program that reads the file plainly would get another matrix.
-    """
+class Redistribution:
+    """An RMF, which is the sum of `parts` matrices. The other attributes are as in `Matrix`."""
 
     rmf: DataRMF
+    parts: int
     says_area: bool | None
     row_sum: float
     remarks: tuple[str, ...]
@@ -49,7 +46,7 @@ class Area:
     altered: bool
 
 
-def load_rmf(path: Path, name: str, part: Part) -> Matrix:
+def load_rmf(path: Path, name: str, part: Part) -> Redistribution:
     """Read an RMF. The last few are kept, since a catalogue shares them."""
     return _load_rmf(path, name, part, _stamp(path))
 
@@ -64,141 +61,123 @@ def _stamp(path: Path) -> tuple[int, ...]:
     return (found.st_ino, found.st_mtime_ns, found.st_size) if found else ()
 
 
-def _tables(hdus: fits.HDUList, column: str) -> list[fits.BinTableHDU]:
-    tables = (hdu for hdu in hdus if hasattr(hdu, "columns"))
-    return [hdu for hdu in tables if column in map(str.upper, hdu.columns.names)]
-
-
-def _require_kind(hdus: fits.HDUList, column: str, kind: str, name: str) -> list[fits.BinTableHDU]:
-    if not (tables := _tables(hdus, column)):
-        raise FileError(name, f"this is {describe(hdus)}, not {kind}.")
+def _require_kind(
+    extensions: list[Extension], column: str, kind: str, name: str
+) -> list[Extension]:
+    tables = [each for each in extensions if column in each.columns]
+    if not tables:
+        raise FileError(name, f"this is {describe(extensions)}, not {kind}.")
     return tables
 
 
-def _edges(
-    hdu: fits.BinTableHDU, columns: tuple[str, str], name: str, row: int | slice = slice(None)
-) -> tuple[FloatArray, bool]:
-    """The lower and the upper edges in keV, and whether they were converted."""
-    stored = np.array([np.ravel(hdu.data[key][row]) for key in columns], dtype=np.float64)
-    pairs = zip(stored, columns, strict=True)
-    edges = np.array([in_kev(values, hdu.columns[key].unit, key, name) for values, key in pairs])
-    converted = not np.array_equal(edges, stored)
-    return np.sort(edges, axis=0) if converted else edges, converted
-
-
-def _require_grid(edges: FloatArray, name: str) -> None:
-    if not np.isfinite(edges).all():
-        raise FileError(name, "it holds values that are not finite.")
-    if not ((edges[0] >= 0) & (edges[0] <= edges[1])).all():
-        raise FileError(name, "its energy bins are negative or out of order.")
-
-
 @functools.lru_cache(maxsize=2)
-def _load_rmf(path: Path, name: str, part: Part, stamp: tuple[int, ...]) -> Matrix:
-    with open_fits(path, name) as hdus:
-        tables = _require_kind(hdus, "MATRIX", "an RMF", name)
-        chosen = choose(hdus, tables, name, part, ("an RMF's matrix", "matrices"))
-        if chosen.remarks:  # some files mean their matrices as choices, and others as a sum
-            way = f"'{name}[{chosen.place[0]}]'"
-            raise FileError(name, f"it holds several matrices. Choose one, as in {way}.")
-        matrix, all_bounds = chosen.hdu, _tables(hdus, "E_MIN")
+def _load_rmf(path: Path, name: str, part: Part, stamp: tuple[int, ...]) -> Redistribution:
+    with open_fits(path, name) as extensions:
+        tables = _require_kind(extensions, "MATRIX", "an RMF", name)
+        all_bounds = [each for each in extensions if "E_MIN" in each.columns]
         if not all_bounds:
             raise FileError(name, "it has no EBOUNDS extension.")
-        bounds = all_bounds[tables.index(matrix) if len(all_bounds) == len(tables) else 0]
-        grid, converted = _edges(matrix, ("ENERG_LO", "ENERG_HI"), name)
-        channels, also = _edges(bounds, ("E_MIN", "E_MAX"), name)
-        _require_grid(grid, name)
-        unit = square_cm(matrix.columns["MATRIX"].unit, "MATRIX", name)
-        rmf, emptied = _read_by_sherpa(matrix, bounds)
-        first, remarks = _first_channel(rmf, matrix, bounds, name)
-        says = {"FULL": True, "REDIST": False, "DETECTOR": False}
-        says_area = says.get(keyword(matrix.header, "HDUCLAS3"), True if unit else None)
+        if len(all_bounds) != len(tables):
+            all_bounds = all_bounds[:1] * len(tables)
+        bounds_of = dict(zip(tables, all_bounds, strict=True))
 
-    used = rmf.n_chan > 0
-    if (rmf.f_chan + rmf.n_chan)[used].max(initial=0) > first + rmf.detchans:
-        raise FileError(name, "its matrix runs past its last channel.")
-    if not np.isfinite(rmf.matrix).all():
-        raise FileError(name, "it holds values that are not finite.")
-    # Each group's and each element's place in the matrix says which energy it belongs to.
-    of_group = np.repeat(np.arange(rmf.n_grp.size), rmf.n_grp.astype(np.intp))
-    of_element = np.repeat(of_group, rmf.n_chan.astype(np.intp))
-    values, starts = rmf.matrix * (unit or 1.0), np.where(used, rmf.f_chan, first)
-    row_sum = float(np.percentile(np.bincount(of_element, values), 90))
-    rows, groups, elements = slice(None), slice(None), slice(None)
-    if falling := grid[0, 0] > grid[0, -1]:  # XSPEC's models would take these for wavelengths
-        rows = slice(None, None, -1)
-        groups, elements = (np.argsort(-each, kind="stable") for each in (of_group, of_element))  # type: ignore[assignment]
-    made = type(rmf)(
-        name,
-        rmf.detchans,
-        *grid[:, rows].copy(),
-        rmf.n_grp[rows].copy(),
-        starts[groups].astype(rmf.f_chan.dtype),
-        rmf.n_chan[groups],
-        values[elements],
-        first,
-        *channels,
-        rmf.header,
-        _LEAST_ENERGY,
+        chosen = choose(tables, name, part, ("an RMF's matrix", "matrices"))
+        several = bool(chosen.remarks)  # and the user has not narrowed them down to one
+        if several:
+            matrix = _sum_of(bounds_of, name)
+        else:
+            matrix = read_matrix(chosen.table, bounds_of[chosen.table])
+        remarks = matrix.remarks
+        if not several and not chosen.only and split.are_marked_as_parts(tables, matrix):
+            remarks += (
+                f"The {len(tables)} matrices of {name} are marked as parts of one response. With "
+                f"only {name}{part} the flux is too high: name no matrix, and they are added.",
+            )
+        channels, converted = read_edges(bounds_of[chosen.table], ("E_MIN", "E_MAX"))
+        header = labels_of(chosen.table.header)
+        if kind := chosen.table.header.word("HDUCLAS3"):
+            header["HDUCLAS3"] = kind
+    return Redistribution(
+        _as_sherpas(matrix, channels, header, name),
+        len(tables) if several else 1,
+        matrix.says_area,
+        matrix.row_sum,
+        remarks,
+        matrix.altered or converted or not chosen.only,
     )
-    changes = converted, also, emptied, falling, unit not in (None, 1), first != rmf.offset
-    return Matrix(made, says_area, row_sum, remarks, any(changes) or not chosen.only)
 
 
-def _read_by_sherpa(matrix: fits.BinTableHDU, bounds: fits.BinTableHDU) -> tuple[DataRMF, bool]:
-    """Sherpa's reading of a matrix, and whether empty groups had to be hidden from it."""
-    for hdu, title in ((matrix, "MATRIX"), (bounds, "EBOUNDS")):
-        hdu.name = title
-        for key in {key for key, value in hdu.header.items() if value is None}:
-            hdu.header.remove(key, remove_all=True)  # Sherpa refuses a keyword with no value
-    # Where MATRIX holds one number in a row, Sherpa would keep that of an empty group too.
-    groups, sizes = matrix.data["N_GRP"], matrix.data["N_CHAN"]
-    empty = np.array([n > 0 and not np.any(size) for n, size in zip(groups, sizes, strict=True)])
-    groups[empty] = 0
-    return read_rmf(fits.HDUList([fits.PrimaryHDU(), matrix, bounds])), bool(empty.any())
+def _sum_of(bounds_of: dict[Extension, Extension], name: str) -> Matrix:
+    """The sum of a file's matrices, each of which is given with its EBOUNDS."""
+    tables = list(bounds_of)
+    try:
+        split.require_parts(tables)
+        return split.added([read_matrix(*pair) for pair in bounds_of.items()], name)
+    except split.Alternatives as cause:
+        raise FileError(
+            name,
+            f"it holds {len(tables)} matrices {cause}, so they are not added. Choose one, as in "
+            f"'{name}[{tables[0].position}]'.",
+        ) from None
 
 
-def _first_channel(
-    rmf: DataRMF, matrix: fits.BinTableHDU, bounds: fits.BinTableHDU, name: str
-) -> tuple[int, tuple[str, ...]]:
-    """The number that F_CHAN gives the first channel, and any remark on that.
-
-    TLMIN should say. A wrong choice would shift the whole spectrum by a channel.
-    """
-    starts, sizes = rmf.f_chan[rmf.n_chan > 0], rmf.n_chan[rmf.n_chan > 0]
-    stated = (
-        f"TLMIN{[n.upper() for n in matrix.columns.names].index('F_CHAN') + 1}" in matrix.header
-    )
-    if starts.min() == 0:
-        wrong = stated and rmf.offset != 0
-        return 0, (f"{name} uses channel 0 against its TLMIN, so F_CHAN counts from 0.",) * wrong
-    if stated or bounds.data["CHANNEL"][0] != 0:
-        return int(rmf.offset), ()
-    if (starts + sizes).max() > rmf.detchans:
-        return 1, ()
-    return 0, (f"{name} has no TLMIN for F_CHAN, which is taken to count from 0.",)
+def _as_sherpas(
+    matrix: Matrix, channels: FloatArray, header: dict[str, object], name: str
+) -> DataRMF:
+    """A matrix in OGIP's packed form: each run of neighbouring channels in a row is a group."""
+    elements = matrix.elements
+    elements.sum_duplicates()  # which sorts each row too
+    columns, row_starts = elements.indices, elements.indptr
+    starts_group = np.diff(columns, prepend=columns[0] - 2) != 1
+    starts_group[row_starts[row_starts < columns.size]] = True
+    (firsts,) = np.nonzero(starts_group)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # of an edge of 0, which is replaced
+        return DataRMF(
+            name,
+            elements.shape[1],
+            *matrix.grid,
+            n_grp=np.diff(np.searchsorted(firsts, row_starts)).astype(SherpaUInt),
+            f_chan=(columns[firsts] + matrix.first_channel).astype(SherpaUInt),
+            n_chan=np.diff(firsts, append=columns.size).astype(SherpaUInt),
+            matrix=elements.data,
+            offset=matrix.first_channel,
+            e_min=channels[0],
+            e_max=channels[1],
+            header=header,
+            ethresh=_LEAST_ENERGY,
+        )
 
 
 @functools.lru_cache(maxsize=2)
 def _load_arf(
     path: Path, name: str, part: Part, partner: tuple[int, int], stamp: tuple[int, ...]
 ) -> Area:
-    def rows_of(hdu: fits.BinTableHDU) -> int:
-        return len(hdu.data) if is_type2(hdu.data["SPECRESP"]) else 1
-
-    with open_fits(path, name) as hdus:
-        tables = _require_kind(hdus, "SPECRESP", "an ARF", name)
-        chosen = choose(hdus, tables, name, part, ("an ARF", "ARFs"), rows_of, partner=partner)
-        hdu = chosen.hdu
-        row: int | slice = chosen.place[1] - 1 if is_type2(hdu.data["SPECRESP"]) else slice(None)
-        grid, converted = _edges(hdu, ("ENERG_LO", "ENERG_HI"), name, row)
-        unit = square_cm(hdu.columns["SPECRESP"].unit, "SPECRESP", name) or 1.0
-        area = unit * np.ravel(hdu.data["SPECRESP"][row]).astype(np.float64)
-        header = {key: hdu.header[key] for key in KEPT_KEYWORDS if hdu.header.get(key) is not None}
-        _require_grid(grid, name)
+    with open_fits(path, name) as extensions:
+        tables = _require_kind(extensions, "SPECRESP", "an ARF", name)
+        chosen = choose(
+            tables,
+            name,
+            part,
+            ("an ARF", "ARFs"),
+            lambda table: rows_in(table.column("SPECRESP")),
+            partner=partner,
+        )
+        table = chosen.table
+        in_rows = is_type2(table.column("SPECRESP"))
+        row: int | slice = chosen.place[1] - 1 if in_rows else slice(None)
+        grid, converted = read_grid(table, row)
+        unit = square_cm(table.unit("SPECRESP"), "SPECRESP", name) or 1.0
+        area = unit * table.numbers("SPECRESP", row)
+        if area.size != grid.shape[1]:
+            raise FileError(name, "its column SPECRESP does not hold one area for each energy.")
         if not np.isfinite(area).all() or not area.max() > 0:
             raise FileError(name, "its effective area is not finite, or is nowhere above 0.")
+        header = labels_of(table.header)
+        if in_rows:  # each row has its own order
+            own = set(LABELS) & set(table.columns)
+            header |= {key: str(table.column(key)[row]).strip() for key in own}
         order = np.argsort(grid[0], kind="stable")
         arf = DataARF(name, *grid[:, order], area[order], header=header, ethresh=_LEAST_ENERGY)
-    changes = converted, unit != 1, grid[0, 0] > grid[0, -1], isinstance(row, int), not chosen.only
+    changes = converted, unit != 1, grid[0, 0] > grid[0, -1], in_rows, not chosen.only
     return Area(arf, chosen.remarks, any(changes))

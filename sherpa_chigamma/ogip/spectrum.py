@@ -7,25 +7,32 @@ only some of those forms, so astropy reads the file.
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from astropy.io import fits
 from sherpa.astro.data import DataPHA
 
 from ..core.checks import is_whole
-from ..core.types import FloatArray, IntArray
+from ..core.types import AnyArray, FloatArray, IntArray
 from ..core.warning import warn
-from ..sherpa.poisson import has_other_errors, is_fractional, is_modelled, says_poisson, why_not_raw
-from .fitsfile import FileError, keyword, open_fits
+from ..sherpa.poisson import (
+    EXPORT_KEYWORD,
+    has_other_errors,
+    is_fractional,
+    is_modelled,
+    says_poisson,
+    why_not_raw,
+)
+from .extension import Extension
+from .faults import FileError
+from .fitsfile import open_fits
+from .labels import LABELS
 from .locate import Part
 from .parts import Chosen, choose
 
 FILE_KEYWORDS = ("RESPFILE", "ANCRFILE", "BACKFILE", "CORRFILE")
 
-KEPT_KEYWORDS = ("TELESCOP", "INSTRUME", "FILTER", "DETNAM", "GRATING", "OBJECT", "CHANTYPE")
 _SIDE_BACKGROUNDS = {"BACKGROUND_UP": "BACKSCUP", "BACKGROUND_DOWN": "BACKSCDN"}
-# Extensions that never hold a spectrum. Parsing their headers would take most of the time.
+# Extensions that never hold a spectrum. A fault in their columns then costs nothing.
 _OTHERS = re.compile(r"(?i)(STD)?GTI\d*|MASK|REG(ION|\d+)|EBOUNDS")
 
 # EXPOSURE is often written with six or seven digits, so RATE × EXPOSURE can miss by this much.
@@ -41,7 +48,7 @@ class Spectrum:
     ----------
     data : DataPHA
     files : dict
-        The header's `FILE_KEYWORDS`.
+        The header's `FILE_KEYWORDS`. A broken card stands as its error, until it is needed.
     has_backscal : bool
         Whether the file gave BACKSCAL; 1 stands in for it otherwise.
     has_inner_background : bool
@@ -53,7 +60,7 @@ class Spectrum:
     """
 
     data: DataPHA
-    files: dict[str, str]
+    files: dict[str, str | FileError]
     has_backscal: bool
     has_inner_background: bool
     rows: int
@@ -69,9 +76,10 @@ class _Row:
     """The values of one spectrum, whether they are columns or keywords."""
 
     def __init__(self, chosen: Chosen, name: str) -> None:
-        self.header, self._table, self.name = chosen.hdu.header, chosen.hdu.data, name
-        self._columns = {column.strip().upper(): column for column in chosen.hdu.columns.names}
-        self.is_rate, values = "COUNTS" not in self._columns, _values(chosen.hdu)
+        self._table = chosen.table
+        self.name = name
+        self.is_rate = not self.has_column("COUNTS")
+        values = _values(chosen.table)
         self._row = chosen.place[1] - 1 if is_type2(values) else slice(None)
         self.size = np.size(values[self._row])
         if not 0 < self.size <= MAX_CHANNELS:
@@ -87,7 +95,7 @@ class _Row:
             raise FileError(self.name, "its channels must be whole numbers that rise.")
         first, size = held[0], held[-1] - held[0] + 1
         detector = self.numbers("DETCHANS", size)[0]
-        start = self.numbers(f"TLMIN{list(self._columns).index('CHANNEL') + 1}", min(first, 1))[0]
+        start = self.numbers(self._table.card_of("CHANNEL", "TLMIN"), min(first, 1))[0]
         if size < detector and start <= first and held[-1] < start + detector:
             first, size = start, detector
         if size > MAX_CHANNELS:
@@ -101,94 +109,110 @@ class _Row:
         return full
 
     def has_column(self, key: str) -> bool:
-        return key in self._columns
+        return key in self._table.columns
 
-    def get(self, key: str) -> Any:
-        if key in self._columns:
-            return self._table[self._columns[key]][self._row]
-        return self.header.get(key)
+    def has(self, key: str) -> bool:
+        return self.has_column(key) or self._table.header.value(key) is not None
 
     def text(self, key: str) -> str:
-        value = self.get(key)
-        return "" if value is None else str(np.ravel(value)[0]).strip()
+        if self.has_column(key):
+            return str(np.ravel(self._table.column(key)[self._row])[0]).strip()
+        return self._table.header.text(key)
+
+    def label(self, key: str) -> str:
+        """Text that only describes the spectrum, and that we can do without."""
+        return self.text(key) if self.has_column(key) else self._table.header.label(key)
+
+    def file_name(self, key: str) -> str | FileError:
+        try:
+            return self.text(key)
+        except FileError as error:
+            return error
 
     def numbers(self, key: str, default: float) -> FloatArray:
         """One value for each channel."""
-        value = self.get(key)
-        try:
-            values = np.asarray(default if value is None else value, dtype=np.float64).reshape(-1)
-            return np.array(np.broadcast_to(values, self.size))
-        except ValueError:
-            if isinstance(value, str) and value.strip().lower() in ("", "none"):
-                return np.full(self.size, default)
-            raise FileError(
-                self.name, f"{key} is not a number, nor one for each channel."
-            ) from None
+        if not self.has_column(key):
+            number = self._table.header.number(key)
+            return np.full(self.size, default if number is None else number, dtype=np.float64)
+        if self._table.column(key).dtype.kind in "SU" and self.text(key).lower() in ("", "none"):
+            return np.full(self.size, default, dtype=np.float64)
+        values = self._table.numbers(key, self._row)
+        if values.size not in (1, self.size):
+            raise FileError(self.name, f"{key} is not a number, nor one for each channel.")
+        return np.array(np.broadcast_to(values, self.size))
 
 
 def read_spectrum(path: Path, name: str, part: Part, source: Spectrum | None = None) -> Spectrum:
     """Read a spectrum from a file or, if `source` is given, the background to that."""
     role = "spectrum" if source is None else "background"
-    with open_fits(path, name) as hdus:
-        tables = [hdu for hdu in hdus if _is_spectrum(hdu)]
+    with open_fits(path, name) as extensions:
+        tables = list(filter(_is_spectrum, extensions))
         if not tables:
-            raise FileError(name, f"this is {describe(hdus)}, not a spectrum (a PHA file).")
+            raise FileError(name, f"this is {describe(extensions)}, not a spectrum (a PHA file).")
         chosen = choose(
-            hdus,
             tables,
             name,
             part,
             ("a spectrum", "spectra"),
-            lambda hdu: len(hdu.data) if is_type2(_values(hdu)) else 1,
-            [hdu for hdu in tables if _is_background(hdu) == (role == "background")],
+            lambda table: rows_in(_values(table)),
+            [table for table in tables if _is_background(table) == (role == "background")],
             source.partner if source else None,
         )
-        if cause := why_not_raw(chosen.hdu.header, role):
+        header = chosen.table.header
+        marks = {key: text for key in (EXPORT_KEYWORD, "HDUCLAS2") if (text := header.text(key))}
+        if cause := why_not_raw(marks, role):
             raise FileError(name, cause)
         values = _Row(chosen, name)
         data = _data(values, role)
-        inner = any(each is not chosen.hdu and _is_background(each) for each in tables)
-        files = {key: values.text(key) for key in FILE_KEYWORDS}
-        has_backscal = values.get("BACKSCAL") is not None
+        inner = any(each is not chosen.table and _is_background(each) for each in tables)
+        files = {key: values.file_name(key) for key in FILE_KEYWORDS}
+        has_backscal = values.has("BACKSCAL")
     for remark in chosen.remarks:
         warn(remark)
     return Spectrum(data, files, has_backscal, inner, chosen.rows, chosen.place)
 
 
-def is_type2(column: Any) -> bool:
+def is_type2(column: AnyArray) -> bool:
     """Whether a column holds a whole spectrum, or ARF, in each row."""
     return bool(column.dtype == object or (column.ndim == 2 and column.shape[1] > 1))
 
 
-def _values(hdu: fits.BinTableHDU) -> Any:
-    names = {name.strip().upper(): name for name in hdu.columns.names}
-    return hdu.data[names.get("COUNTS") or names["RATE"]]
+def rows_in(column: AnyArray) -> int:
+    """The number of spectra, or ARFs, in a column."""
+    return len(column) if is_type2(column) else 1
 
 
-def _is_spectrum(hdu: fits.BinTableHDU) -> bool:
-    if not isinstance(hdu, fits.BinTableHDU | fits.TableHDU) or _OTHERS.fullmatch(hdu.name):
+def _values(table: Extension) -> AnyArray:
+    return table.column("COUNTS" if "COUNTS" in table.columns else "RATE")
+
+
+def _is_spectrum(table: Extension) -> bool:
+    if not table.is_table or _OTHERS.fullmatch(table.header.label("EXTNAME")):
         return False
-    columns = {name.strip().upper() for name in hdu.columns.names}
-    marked = "SPECTRUM" in (keyword(hdu.header, "EXTNAME"), keyword(hdu.header, "HDUCLAS1"))
-    return bool(columns & {"COUNTS", "RATE"}) and (marked or "CHANNEL" in columns)
+    if not {"COUNTS", "RATE"} & set(table.columns):
+        return False
+    if "CHANNEL" in table.columns:
+        return True
+    return any(table.header.word(key) == "SPECTRUM" for key in ("EXTNAME", "HDUCLAS1"))
 
 
-def _is_background(hdu: fits.BinTableHDU) -> bool:
-    return keyword(hdu.header, "HDUCLAS2") in ("BKG", "BACKGROUND")
+def _is_background(table: Extension) -> bool:
+    return table.header.word("HDUCLAS2") in ("BKG", "BACKGROUND")
 
 
-def describe(hdus: fits.HDUList) -> str:
+def describe(extensions: list[Extension]) -> str:
     """What kind of file this is, in words."""
-    tables = [hdu for hdu in hdus if hasattr(hdu, "columns")]
-    columns = {name.upper() for hdu in tables for name in hdu.columns.names}
+    columns = {column for each in extensions for column in each.columns}
     for column, kind in (("MATRIX", "an RMF"), ("SPECRESP", "an ARF")):
         if column in columns:
             return kind
-    if any(map(_is_spectrum, tables)):
+    if any(map(_is_spectrum, extensions)):
         return "a spectrum"
-    if any(hdu.is_image and hdu.size for hdu in hdus):
+    if any(each.is_image for each in extensions):
         return "an image"
-    return "a table of another kind" if tables else "a FITS file with no data (perhaps cut short)"
+    if any(each.is_table for each in extensions):
+        return "a table of another kind"
+    return "a FITS file with no data (perhaps cut short)"
 
 
 def _data(values: _Row, role: str) -> DataPHA:
@@ -210,9 +234,7 @@ def _data(values: _Row, role: str) -> DataPHA:
         return float(found[0]) if np.ptp(found) == 0 else values.padded(found, 1)
 
     counts = values.padded(as_counts("RATE" if values.is_rate else "COUNTS"), 0)
-    header: dict[str, object] = {
-        k: values.text(k) for k in KEPT_KEYWORDS if values.get(k) is not None
-    }
+    header = {key: label for key in LABELS if (label := values.label(key))}
     header["POISSERR"] = values.text("POISSERR")
     quality = values.padded(values.numbers("QUALITY", 0), 1).astype(np.int16)
     shared = {"quality": quality, "exposure": seconds, "areascal": scale("AREASCAL")}
@@ -220,12 +242,13 @@ def _data(values: _Row, role: str) -> DataPHA:
         values.name, values.channels, counts, backscal=scale("BACKSCAL"), header=header, **shared
     )
     _take_errors(data, values, role, seconds if values.is_rate else 1.0)
-    grouping = values.padded(values.numbers("GROUPING", 0), 1)
-    if values.has_column("GROUPING") and (grouping < 0).any():
-        data.grouping = np.sign(grouping).astype(np.int16)
-        data.group()
+    if values.has_column("GROUPING"):
+        grouping = values.padded(values.numbers("GROUPING", 0), 1)
+        if (grouping < 0).any():
+            data.grouping = np.sign(grouping).astype(np.int16)
+            data.group()
     for key, side in enumerate(filter(values.has_column, _SIDE_BACKGROUNDS), start=1):
-        if values.get(area := _SIDE_BACKGROUNDS[side]) is None:
+        if not values.has(area := _SIDE_BACKGROUNDS[side]):
             raise FileError(values.name, f"it has {side}, but not its {area}.")
         counts = values.padded(as_counts(side), 0)
         other = DataPHA(values.name, values.channels, counts, backscal=scale(area), **shared)

@@ -13,7 +13,8 @@ from astropy.table import MaskedColumn, Table
 
 from .._version import __version__
 from ..output import printable, require_writable, whole_file
-from .fitsfile import FileError, open_fits
+from .faults import FileError
+from .fitsfile import open_fits
 from .locate import given
 from .spectrum import describe
 
@@ -71,8 +72,9 @@ def _is_ours(path: Path) -> bool:
         with path.open("rb") as stream:
             return bool(_OURS[path.suffix.lower()].match(stream.read(2**20)))
     try:
-        with open_fits(path, str(path)) as hdus:
-            kind, ours = describe(hdus), any(_FORMAT_KEYWORD in hdu.header for hdu in hdus[1:2])
+        with open_fits(path, str(path)) as extensions:
+            kind = describe(extensions)
+            ours = any(each.header.label(_FORMAT_KEYWORD) for each in extensions[1:2])
     except FileError:
         return False
     if not ours and kind in ("a spectrum", "an RMF", "an ARF"):  # a header may name it as an input

@@ -6,7 +6,7 @@ import numpy as np
 from astropy import units
 
 from ..core.types import FloatArray
-from .fitsfile import FileError
+from .faults import FileError
 
 # Case cannot tell milli from mega, and no detector counts photons of a meV.
 _CASED = {each.lower(): each for each in ("eV", "keV", "MeV", "GeV", "TeV", "PeV", "Angstrom")}

@@ -6,7 +6,19 @@ from astropy.table import Table
 from pytest import approx
 
 from tests.helpers import values
-from tests.ogip.files import CHANNELS, COUNTS, EDGES, arf, arf_rows, bounds, matrix, spectrum, write
+from tests.ogip.files import (
+    CHANNELS,
+    COUNTS,
+    EDGES,
+    arf,
+    arf_rows,
+    bounds,
+    grid,
+    matrix,
+    spectrum,
+    table,
+    write,
+)
 
 LEVEL = np.linspace(50.3, 20.7, 64)
 BAND = "--energy", "0.76:8.3"
@@ -44,6 +56,42 @@ def two_matrices():
 
 def two_spectra():
     return {"pha": [spectrum(10 * COUNTS), spectrum()]}
+
+
+def from_zero(**keywords):
+    hdu = matrix(first=CHANNELS - 1)
+    hdu.header.update(keywords)
+    return hdu
+
+
+def set_up(**pairs):
+    """Each keyword's value in the spectrum and in the ARF."""
+    area = arf()
+    area.header.update({key: theirs for key, (_, theirs) in pairs.items()})
+    return {"pha": [spectrum(**{key: ours for key, (ours, _) in pairs.items()})], "arf": [area]}
+
+
+def split_matrix(wings=EDGES[::2], **keywords):
+    """A core of 80%, and 20% that two neighbouring energies share between their two channels."""
+    columns, units = grid(wings, "keV")
+    columns |= {"N_GRP": [1] * 32, "F_CHAN": CHANNELS[::2], "N_CHAN": [2] * 32}
+    columns["MATRIX"] = np.full((32, 2), 0.1)
+    coarse = table("MATRIX", columns, units, DETCHANS=64, TLMIN4=1, EXTVER=2, **keywords)
+    pairs = np.repeat(COUNTS.reshape(32, 2).sum(axis=1), 2)
+    counts = np.rint(0.8 * COUNTS + 0.1 * pairs)
+    return {"pha": [spectrum(counts)], "rmf": [matrix(0.8, EXTVER=1), coarse, bounds()]}
+
+
+def split_by_energy():
+    low, high = matrix(EXTVER=1), matrix(EXTVER="2")
+    low.data, high.data = low.data[:40], high.data[40:]
+    return {"rmf": [high, low, bounds()]}
+
+
+def marked(*headers, value=0.5):
+    """Matrices with different EXTVER, and these other keywords."""
+    parts = [matrix(value, EXTVER=k + 1, **each) for k, each in enumerate(headers)]
+    return {"rmf": [*parts, bounds()]}
 
 
 def doubled(**keywords):
@@ -96,6 +144,21 @@ RIGHT = {
         "a.pha",
         "for ROSAT",
     ),
+    "TLMIN as text": (lambda: {"rmf": [from_zero(TLMIN4="0"), bounds()]}, "a.pha", "in order"),
+    "split matrix": (split_matrix, "a.pha", ""),
+    "split by energy": (split_by_energy, "a.pha", ""),
+    "other order": (lambda: set_up(TG_M=("+1", -1)), "a.pha", "its TG_M is -1"),
+    "other arm": (lambda: set_up(TG_PART=(1, 2)), "a.pha", "TG_PART"),
+    "other grating": (lambda: set_up(GRATING=("HETG", "LETG")), "a.pha", "another grating"),
+    "no grating": (lambda: set_up(GRATING=("HETG", "NONE")), "a.pha", "another grating"),
+    "other filter": (lambda: set_up(FILTER=("Thin1", "Thick")), "a.pha", "another filter"),
+    "other detector": (lambda: set_up(DETNAM=("DET1", "DET10")), "a.pha", "another detector"),
+    "other chip": (lambda: set_up(DETNAM=("ACIS-0123", "ACIS-S3")), "a.pha", "another detector"),
+    "one setup in two spellings": (
+        lambda: set_up(TG_M=("+1", 1.0), FILTER=("THIN", "Thin1"), DETNAM=("ACIS-567", "ACIS-7")),
+        "a.pha",
+        "",
+    ),
     "modelled background": (modelled, "a.pha", ""),
     "exact background": (lambda: on_background(POISSERR=False), "a.pha", "taken as exact"),
 }
@@ -117,7 +180,10 @@ def test_the_answer_is_right(chigamma, case):
 
 @pytest.mark.parametrize(
     "case",
-    ["TeV", "ARF by row", "matrix by number", "empty group", "wider ARF", "modelled background"],
+    [
+        *("TeV", "ARF by row", "matrix by number", "empty group", "wider ARF"),
+        *("modelled background", "split matrix"),
+    ],
 )
 def test_an_export_gives_plain_sherpa_the_same_fit(chigamma, ui, case):
     files, arguments, _ = RIGHT[case]
@@ -140,6 +206,11 @@ def test_an_export_gives_plain_sherpa_the_same_fit(chigamma, ui, case):
         (type2, "a.pha{2} --row 1", "--row for 1"),
         (lambda: {"arf": [arf_rows(1.0, 2.0)]}, "a.pha", "a.arf{N}"),
         (two_matrices, "a.pha", "Choose one, as in 'a.rmf[1]'"),
+        (lambda: marked({"RSP_NUM": 1}, {"RSP_NUM": 2}), "a.pha", "for different times"),
+        (lambda: marked({"TSTART": 10.0}, {"TSTART": 20.0}), "a.pha", "for different times"),
+        (lambda: marked({"ORDER": 1}, {"ORDER": 2}), "a.pha", "for different orders"),
+        (lambda: marked({}, {}, value=1.0), "a.pha", "count each photon 2 times"),
+        (lambda: split_matrix(EDGES[::2] + 0.04), "a.pha", "not unions of the finest"),
         (lambda: in_units(1, "furlong"), "a.pha", "'furlong', which is not one of energy"),
         (lambda: in_units(1, "keV", 1.0, "s"), "a.pha", "not one of area"),
         (lambda: {"arf": [arf(edges=EDGES + 0.01)]}, "a.pha", "different energy bins"),
@@ -150,6 +221,26 @@ def test_an_export_gives_plain_sherpa_the_same_fit(chigamma, ui, case):
 def test_refusals(refusal, files, arguments, cause):
     write(**files())
     assert cause in refusal("fit", *arguments.split())
+
+
+def test_the_parts_of_a_response_are_added_in_the_open(chigamma):
+    write(**split_matrix())
+    assert "a.rmf (2 matrices added)" in chigamma("fit", "a.pha", *BAND).out
+    (core,) = chigamma("fit", "a.pha", "--rmf", "a.rmf[1]", *BAND, "--json").records
+    assert values(core)[1] == approx(0.0125, rel=0.01)
+    assert "With only a.rmf[1] the flux is too high" in core["warnings"][0]
+
+
+def test_a_sum_of_matrices_past_the_limit_is_refused_before_it_is_made(refusal):
+    size = 12_000  # one coarse row over all the channels, repeated for as many energies
+    edges, channels = np.linspace(1, 13, size + 1), np.arange(1, size + 1)
+    fine = grid(edges, "keV")[0] | {"N_GRP": np.ones(size), "F_CHAN": channels}
+    fine |= {"N_CHAN": np.ones(size), "MATRIX": np.full(size, 0.5)}
+    coarse = grid(edges[::size], "keV")[0] | {"N_GRP": [1], "F_CHAN": [1], "N_CHAN": [size]}
+    coarse["MATRIX"] = np.full((1, size), 0.5 / size)
+    ebounds = table("EBOUNDS", {"CHANNEL": channels} | grid(edges, "", ("E_MIN", "E_MAX"))[0])
+    write(rmf=[table("MATRIX", fine, EXTVER=1), table("MATRIX", coarse, EXTVER=2), ebounds])
+    assert "144,012,000 elements, and the limit is" in refusal("fit", "a.pha")
 
 
 def test_an_edge_that_differs_inside_the_band_draws_a_warning(chigamma):

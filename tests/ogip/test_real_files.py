@@ -3,10 +3,14 @@
 import gzip
 import shutil
 
+import numpy as np
 import pytest
 from astropy.io import fits
 from pytest import approx
+from sherpa.astro.io import read_rmf
 
+from sherpa_chigamma.ogip.locate import Part
+from sherpa_chigamma.ogip.responses import load_rmf
 from tests.helpers import EXAMPLE, reference_terms, values
 
 SWIFT_RMF = "swxpc0to12s6_20130101v014.rmf.gz"
@@ -78,6 +82,20 @@ def test_a_rate_column(fit_json, pha, ui):
     assert values(rate) == values(counts) == by_sherpa(ui, pha / "source.pi", **files)
 
 
+@pytest.mark.filterwarnings("ignore:The minimum ENERG_LO")
+@pytest.mark.parametrize(
+    "name",
+    ["9774.rmf", "epn_ff20_dY9.rmf", "s0_mar24.rmf", SWIFT_RMF, "bn090217206_n6_weightedrsp.rsp"],
+)
+def test_a_matrix_folds_as_sherpas_own_reading_of_it_does(pha, name):
+    ours, theirs = load_rmf(pha / name, name, Part()).rmf, read_rmf(str(pha / name))
+    photons = np.random.default_rng(0).random(theirs.energ_lo.size)
+    assert ours.apply_rmf(photons) == approx(theirs.apply_rmf(photons), rel=1e-12)
+    assert ours.offset == theirs.offset
+    for edges in ("energ_lo", "energ_hi", "e_min", "e_max"):
+        assert (getattr(ours, edges) == getattr(theirs, edges)).all()
+
+
 def test_a_type_2_file_asks_for_a_row(refusal, pha):
     assert "12 spectra. Choose one with --row" in refusal("fit", pha / "3c120_pha2_rate.gz")
     assert "no row 13" in refusal("fit", pha / "3c120_pha2_rate.gz", "--row", 13)
@@ -85,7 +103,6 @@ def test_a_type_2_file_asks_for_a_row(refusal, pha):
 
 
 def test_a_row_of_rates_is_read_as_the_same_order_in_counts(pha):
-    from sherpa_chigamma.ogip.locate import Part
     from sherpa_chigamma.ogip.spectrum import read_spectrum
 
     data = read_spectrum(pha / "3c120_pha2_rate.gz", "", Part(row=10)).data
