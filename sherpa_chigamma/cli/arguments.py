@@ -16,7 +16,33 @@ class UsageError(Exception):
     """The command was used wrongly."""
 
 
+class _LastCounts(argparse.Action):
+    """Stores a value, as argparse does, and notes in `repeated` a flag that had another."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: object,
+        option_string: str | None = None,
+    ) -> None:
+        given = vars(namespace).setdefault("given", {})
+        if given.setdefault(self.dest, values) != values:
+            vars(namespace).setdefault("repeated", []).append(option_string)
+        setattr(namespace, self.dest, values)
+
+
+def repeated_options(args: argparse.Namespace) -> list[str]:
+    """A warning for each option whose earlier value was dropped."""
+    flags = dict.fromkeys(getattr(args, "repeated", []))
+    return [f"{flag} is given more than once, and only the last is used." for flag in flags]
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.register("action", None, _LastCounts)
+
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message}. See '{self.prog} --help'.")
 

@@ -8,12 +8,13 @@ from ..ogip.locate import is_none
 from ..ogip.options import DataOptions
 from ..spectra.expression import Built, ModelError, build_model
 from ..spectra.options import FitOptions, Job
-from .arguments import UsageError
+from .arguments import UsageError, repeated_options
 
 
 def make_jobs(args: Namespace, files: list[str]) -> list[Job]:
     """A job for each file, or one for a joint fit, or one for the example spectrum."""
-    ranges, remarks = args.energy or [None if files else EXAMPLE_ENERGY], []
+    ranges = args.energy or [None if files else EXAMPLE_ENERGY]
+    remarks = repeated_options(args)
     energy = ranges[-1]
     if len(set(ranges)) > 1:
         ends = ["" if end is None else f"{end:g}" for each in ranges for end in each]

@@ -5,11 +5,13 @@ from argparse import Namespace
 from ..paper import design, report
 from ..paper.run import reproduce
 from ..parallel import WorkerError, workers
-from .display import complain, say
+from .arguments import repeated_options
+from .display import complain, say, show_warnings
 
 
 def run(args: Namespace) -> int:
     """Reproduce the paper."""
+    show_warnings(repeated_options(args))
     spectra = args.spectra or (design.QUICK_SPECTRA if args.quick else design.SPECTRA)
     settings = design.Settings(
         spectra, args.seed, args.framework, args.tables or tuple(design.TABLES)

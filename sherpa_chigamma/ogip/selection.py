@@ -4,11 +4,13 @@ import numpy as np
 from sherpa.astro.data import DataPHA
 
 from ..core.types import BoolArray, IntArray
-from ..sherpa.datasets import bins_of, fitted_channels
+from ..core.warning import warn
+from ..sherpa.datasets import bin_edges, bins_of, fitted_channels
 from .options import DataOptions
 
 # 2 only marks a group that fell short of its counts, and the background's groups are not used.
 _GOOD_BACKGROUND_QUALITY = (0, 2)
+_FAR_OUTSIDE = np.sqrt(2)  # half an octave in energy; an ordinary last group reaches less far
 
 
 def bad_channels(data: DataPHA, backgrounds: list[DataPHA], own_groups: bool) -> BoolArray:
@@ -61,11 +63,30 @@ def select(data: DataPHA, backgrounds: list[DataPHA], options: DataOptions) -> t
         rmf = data.get_rmf()
         span = f"{rmf.e_min.min():.3g} to {rmf.e_max.max():.3g} keV"
         raise ValueError(f"no good channel lies in the energy range. The channels span {span}.")
+    if own_groups:
+        _warn_of_wide_groups(data, ends)
     if options.group is None:
         return "the file's" if own_groups else "none", int(bad.sum())
     bins_of(data)  # bad counts are refused before they are grouped
     regroup(data, options.group)
     return f"{options.group} counts", int(bad.sum())
+
+
+def _warn_of_wide_groups(data: DataPHA, ends: tuple[float | None, ...]) -> None:
+    """A group that overlaps a range is used whole, and the outermost ones can be very wide."""
+    lower, upper = bin_edges(data)
+    lows = [0.0 if end is None else end for end in ends[::2]]
+    highs = [np.inf if end is None else end for end in ends[1::2]]
+    far_points = [low / _FAR_OUTSIDE for low in lows] + [high * _FAR_OUTSIDE for high in highs]
+    for point in far_points:
+        asked_for = any(low <= point <= high for low, high in zip(lows, highs, strict=True))
+        holding = (lower < point) & (point < upper)
+        if holding.any() and not asked_for:
+            warn(
+                f"One of the file's groups spans {lower[holding][0]:.3g} to "
+                f"{upper[holding][0]:.3g} keV, which takes the fit far outside the energy range. "
+                "Give --ungroup or --group to keep inside it."
+            )
 
 
 def regroup(data: DataPHA, counts: int) -> None:

@@ -12,7 +12,14 @@ from . import xspec_library as library
 from .xspec_library import Tables, XspecError
 
 
-def add_xspec_models(abund: str = "angr") -> None:
+class _Default(str):
+    """A default that can be told from the same word given on purpose."""
+
+
+_ANGR = _Default("angr")
+
+
+def add_xspec_models(abund: str = _ANGR) -> None:
     """Give Sherpa the XSPEC models that need no data files, as CIAO's Sherpa names them.
 
     These are ``xstbabs``, ``xsztbabs``, ``xsphabs``, ``xszphabs``, ``xswabs``, ``xspowerlaw``,
@@ -23,7 +30,8 @@ def add_xspec_models(abund: str = "angr") -> None:
     Parameters
     ----------
     abund : str
-        The table of abundances, for the whole process. ``tbabs`` was made for "wilm".
+        The table of abundances, for the whole process. ``tbabs`` was made for "wilm". A warning
+        says so if the default replaces a table that was chosen before.
 
     Raises
     ------
@@ -32,7 +40,12 @@ def add_xspec_models(abund: str = "angr") -> None:
     """
     if (saved := xspec_models.restored_abundances()) not in (None, abund):
         warn(f"The restored models were fitted with the abundances {saved}, and now get {abund}.")
-    set_xsabund(abund)
+    elif abund is _ANGR and (present := get_xsabund()) != _ANGR:
+        warn(
+            f"The abundances were {present}, and are now back to {_ANGR}. To keep them, call "
+            f"add_xspec_models(abund={present!r})."
+        )
+    set_xsabund(str(abund))
     if _own():
         return
     ui = import_module("sherpa.astro.ui")

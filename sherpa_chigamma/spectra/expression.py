@@ -44,6 +44,7 @@ class Built(NamedTuple):
     source: Model
     factors: list[Model]
     chosen: list[Parameter]
+    set_twice: list[Parameter]
 
     @property
     def free(self) -> list[Parameter]:
@@ -64,7 +65,7 @@ def build_model(options: FitOptions, spectra: int = 1) -> Built:
             xspec.set_xsabund(options.abund or Tables().abund)
     except XspecError as error:
         raise ModelError(str(error)) from None
-    built = Built(source, [Scale1D(f"scale{k + 1}") for k in range(1, spectra)], [])
+    built = Built(source, [Scale1D(f"scale{k + 1}") for k in range(1, spectra)], [], [])
     parameters = {each.fullname: each for each in source.pars}
     for factor in built.factors:
         if parameters.setdefault(factor.c0.fullname, factor.c0) is not factor.c0:
@@ -72,6 +73,8 @@ def build_model(options: FitOptions, spectra: int = 1) -> Built:
         factor.c0.min = 0.0
     for name, value in options.values:
         parameter = _parameter(parameters, name)
+        if parameter in built.chosen and parameter.val != value:
+            built.set_twice.append(parameter)
         try:
             parameter.val = value
         except ParameterErr as error:

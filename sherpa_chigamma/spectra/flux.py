@@ -13,15 +13,19 @@ from ..sherpa import xspec
 from .options import Job
 
 _BINS_PER_DECADE = 500  # beyond the response's grid
+_OVERHANG = 0.02  # of an energy: a band may reach this far past the data in silence
 
 
 def flux_band(job: Job, spectra: list[Loaded]) -> tuple[float, float]:
     """The band of the flux: by default the range that was fitted, as far as responses reach."""
     low, high = min(s.used.energy_lo for s in spectra), max(s.used.energy_hi for s in spectra)
-    if band := job.fit.flux_band:
-        if band[0] < 0.98 * low or band[1] > 1.02 * high:
-            warn(f"The flux is extrapolated: only {low:.3g} to {high:.3g} keV was fitted.")
-        return band
+    band = job.fit.flux_band or _default_band(job, spectra, low, high)
+    if band[0] < (1 - _OVERHANG) * low or band[1] > (1 + _OVERHANG) * high:
+        warn(f"The flux is extrapolated: only {low:.3g} to {high:.3g} keV was fitted.")
+    return band
+
+
+def _default_band(job: Job, spectra: list[Loaded], low: float, high: float) -> tuple[float, float]:
     ends, grids = job.data.energy or (None,), [each.data.get_rmf() for each in spectra]
     asked = low if ends[0] is None else ends[0], high if ends[-1] is None else ends[-1]
     reach = min(rmf.energ_lo.min() for rmf in grids), max(rmf.energ_hi.max() for rmf in grids)

@@ -28,6 +28,8 @@ _THIN = 0.1  # 1e22 / cm²: a column that starts below this often ends at its bo
 def minimise(spectra: Sequence[DataPHA], options: FitOptions) -> tuple[Fit, Built]:
     """The `Fit` of one spectrum or of several together, at its minimum; and its model."""
     built = build_model(options, len(spectra))
+    for each in dict.fromkeys(built.set_twice):
+        warn(f"--set gives {each.fullname} more than once, and only the last is used.")
     sources = [built.source, *(built.source * factor for factor in built.factors)]
     models = [data.get_full_response()(each) for data, each in zip(spectra, sources, strict=True)]
     joint = (DataSimulFit("", spectra), SimulFitModel("", models)) if built.factors else None

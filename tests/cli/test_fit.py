@@ -168,6 +168,45 @@ def test_wrong_usage(refusal, arguments, cause):
     assert cause in refusal("fit", *arguments, status=2)
 
 
+def test_a_default_band_that_reaches_past_the_good_data(fit_json):
+    assert fit_json(PI, "--ungroup")["warnings"] == []
+    edit(PI, columns={"QUALITY": 1 * (np.arange(1024) >= 137)})  # above 2 keV
+    record = fit_json(PI, "--ungroup")
+    assert record["flux"]["band"] == [0.5, 7]
+    assert record["warnings"] == ["The flux is extrapolated: only 0.496 to 2 keV was fitted."]
+
+
+def test_a_group_that_reaches_far_outside_the_range(chigamma):
+    def fitted(*options):
+        return chigamma("fit", PI, "--json", "--energy", *options).records[0]
+
+    record = fitted("0.3:10")
+    assert record["used"]["energy_hi"] == approx(14.95, abs=0.01)
+    (warning,) = record["warnings"]
+    assert "9.87 to 15 keV" in warning
+    assert "--ungroup" in warning
+    for options in (["0.3:10", "--ungroup"], ["0.3:10", "--group", 15], ["0.5:2,2.5:"]):
+        assert fitted(*options)["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("first", "last"),
+    [
+        (["--arf", "none"], ["--arf", "3c273.arf"]),
+        (["--flux-band", "1:2"], ["--flux-band", "2:7"]),
+        (["--model", "bbody"], ["--model", "powlaw1d"]),
+        (["--stat", "chi2lambda"], ["--stat", "chi2gamma"]),
+        (["--set", "ref=2"], ["--set", "powlaw1d.ref=3"]),
+    ],
+)
+def test_the_last_of_an_option_counts_with_a_warning(fit_json, first, last):
+    twice, once = fit_json(PI, *first, *last), fit_json(PI, *last, *last)
+    (warning,) = twice["warnings"]
+    assert warning.startswith(last[0])
+    assert "only the last is used" in warning
+    assert twice | {"warnings": []} == once
+
+
 def test_a_plot_of_a_file_with_an_awkward_name(chigamma, refusal, folder):
     (folder / PI).rename(r"$\no$ [bold].pi")
     result = chigamma("fit", r"$\no$ [bold].pi", "--energy", "0.5:7", "--plot", "fit.png")

@@ -22,7 +22,7 @@ LO, HI = EDGES[:-1], EDGES[1:]
 
 @pytest.fixture
 def xs(ui):
-    cg.add_xspec_models()
+    cg.add_xspec_models("angr")
     yield ui
     ui.set_xsabund("angr"), ui.set_xsxsect("vern")
 
@@ -112,6 +112,15 @@ def test_adding_the_models_after_a_restore_does_not_change_abundances_in_silence
     pickle.loads(pickle.dumps(xs.xstbabs.gal))
     with pytest.warns(cg.ChiGammaWarning, match="fitted with the abundances wilm"):
         cg.add_xspec_models()
+
+
+def test_a_second_call_does_not_put_the_abundances_back_in_silence(xs):
+    cg.add_xspec_models(abund="wilm")
+    with pytest.warns(cg.ChiGammaWarning, match="were wilm, and are now back to angr"):
+        cg.add_xspec_models()
+    assert xs.get_xsabund() == "angr"
+    cg.add_xspec_models(abund="wilm")
+    cg.add_xspec_models(abund="angr")  # which is asked for, and draws no warning
 
 
 def test_a_ciao_script_prints_nothing_and_is_restored_in_a_new_process(tmp_path):
