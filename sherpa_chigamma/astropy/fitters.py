@@ -42,6 +42,10 @@ class PoissonFitter(Fitter):
     sky : float
         A known level of counts in every bin, which is added to the model. It is for programs
         that call the fitter for you, and cannot pass a `background`.
+    weights_are : {'auto', 'errors', 'factors'}
+        'errors' are 1/σ of the counts. They are left out, since the statistic has its own, and
+        only their zeros mask. 'factors' multiply the residuals. 'auto' tells the two apart, and
+        warns if it leaves weights out or is in doubt.
 
     Attributes
     ----------
@@ -62,6 +66,7 @@ class PoissonFitter(Fitter):
         covariance: str | None = None,
         refine: bool = False,
         sky: float = 0.0,
+        weights_are: str = "auto",
     ) -> None:
         from .solving import Settings
         from .weights import WeightFilter
@@ -69,7 +74,7 @@ class PoissonFitter(Fitter):
         if covariance is None:
             covariance = "calibrated" if statistic == "gamma" else "curvature"
         self._settings = Settings(statistic, method, calc_uncertainties, covariance, refine, sky)
-        self._filter = WeightFilter()
+        self._filter = WeightFilter(weights_are)
         self._solutions: list[Solution] = []
         self.fit_info: OptimizeResult = {}
 
@@ -104,7 +109,7 @@ class PoissonFitter(Fitter):
             left out.
         weights : array_like, optional
             Multiplies each residual, on top of the Poisson weight. Weights that are only the
-            errors of the counts are left out, with a warning. A weight of 0 always masks.
+            errors of the counts are left out: see `weights_are`. A weight of 0 always masks.
         maxiter : int, optional
             The optimiser's most evaluations, in the whole fit.
         acc : float, optional
@@ -188,7 +193,7 @@ class Chi2GammaFitter(PoissonFitter):
 
     Parameters
     ----------
-    method, calc_uncertainties, covariance, refine, sky
+    method, calc_uncertainties, covariance, refine, sky, weights_are
         As in `PoissonFitter`.
 
     Examples
@@ -206,5 +211,6 @@ class Chi2GammaFitter(PoissonFitter):
         covariance: str = "calibrated",
         refine: bool = False,
         sky: float = 0.0,
+        weights_are: str = "auto",
     ) -> None:
-        super().__init__("gamma", method, calc_uncertainties, covariance, refine, sky)
+        super().__init__("gamma", method, calc_uncertainties, covariance, refine, sky, weights_are)
