@@ -60,10 +60,14 @@ class Source:
             self.level / self.loaded.used.background_scale
         )
 
+    def ends(self):
+        """The ends of each 90% interval."""
+        fit, built = minimise([self.data], OPTIONS)
+        return intervals(fit, fluxes(self.loaded, built.source, (0.5, 7)), 90)
+
     def covered(self):
         """Whether each interval holds the truth. An open end holds all beyond it."""
-        fit, built = minimise([self.data], OPTIONS)
-        ends = intervals(fit, fluxes(self.loaded, built.source, (0.5, 7)), 90)
+        ends = self.ends()
         return {
             name: not (ends[name][0] > v or ends[name][1] < v) for name, v in self.truth.items()
         }

@@ -187,10 +187,15 @@ def lambda_row(simulator):
         row["profile"].append(fit.fit().statval - results.statval)
         parameter.thaw()
     if simulator.case.groups == "none":
-        source.thawedpars, simulator.line.ampl = results.parvals, 10 * simulator.unit
-        with_line = Fit(fit.data, simulator.fold(source + simulator.line), fit.stat)
-        row["line"] = results.statval - with_line.fit().statval
+        row["line"] = drop_with_a_line(simulator, fit, results)
     return row
+
+
+def drop_with_a_line(simulator, fit, results):
+    """How much a line at a known energy lowers a fit's statistic."""
+    simulator.source.thawedpars, simulator.line.ampl = results.parvals, 10 * simulator.unit
+    with_line = Fit(fit.data, simulator.fold(simulator.source + simulator.line), fit.stat)
+    return results.statval - with_line.fit().statval
 
 
 def rival_row(simulator):

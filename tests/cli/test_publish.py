@@ -75,10 +75,20 @@ def test_models_in_single_precision_reach_a_minimum_and_have_errors(folder, fit_
 
 
 @needs_xspec
-def test_ninety_per_cent_intervals_cover():
-    found = absorbed.simulate((absorbed.Case(100), 0, 12))
-    assert found.pop("fitted").all()
-    assert 0.7 < np.mean(list(found.values())) < 1
+def test_ninety_per_cent_intervals_cover_and_are_no_wider_than_they_need_be():
+    source, rng, spectra = absorbed.Source(absorbed.Case(1000)), np.random.default_rng(0), 40
+    ends = []
+    with collected_warnings():
+        for _ in range(spectra):
+            source.draw(rng)
+            found = source.ends()
+            ends.append([found[name] for name in source.truth])
+    lower, upper = np.transpose(ends, (2, 0, 1))
+    truth = np.array(list(source.truth.values()))
+    assert np.isfinite(ends).all()
+    assert ((lower < truth) & (truth < upper)).mean(axis=0).min() > 0.9 - 3 * 0.3 / spectra**0.5
+    scatter = ((lower + upper) / 2).std(axis=0)
+    assert (upper - lower).mean(axis=0) / scatter == approx([2 * 1.645] * 5, rel=0.35)
 
 
 @needs_xspec

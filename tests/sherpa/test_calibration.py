@@ -3,22 +3,27 @@
 import numpy as np
 import pytest
 from pytest import approx
+from sherpa.stats import CStat
 
 import sherpa_chigamma as cg
 from benchmarks.simulation import (
     NINETY,
     Case,
     Simulator,
+    drop_with_a_line,
     gamma_row,
     half_range,
     lambda_row,
     measure,
     rival_row,
 )
+from sherpa_chigamma.inference.goodness import goodness
+from sherpa_chigamma.sherpa.solution import solution_of
 
 
 def assert_rate(flags, rate):
     margin = 3 * np.sqrt(rate * (1 - rate) / len(flags))
+    assert margin < min(rate, 1 - rate), "so few simulations would pass a rate of 0, or of 1"
     assert np.mean(flags, axis=0) == approx(rate, abs=margin)
 
 
@@ -27,31 +32,49 @@ def assert_unbiased(ratios):
     assert (np.abs(np.median(ratios, axis=0) - 1) < 3 * error).all()
 
 
-def assert_uniform(pvalues):
-    assert_rate(pvalues < 0.05, 0.05)
-    assert_rate(pvalues < 0.5, 0.5)
+GAMMA_CASES = {
+    Case(50, groups="paper"): 250,
+    Case(300): 100,
+    Case(1000, 300, 5, "steep"): 100,
+    Case(300, 100, 0.1, groups="fixed"): 100,
+}
 
 
 @pytest.mark.parametrize(
-    ("case", "sims"),
-    [
-        (Case(50, groups="paper"), 250),
-        (Case(300), 100),
-        (Case(1000, 300, 5, "steep"), 100),
-        (Case(300, 100, 0.1, groups="fixed"), 100),
-    ],
-    ids=str,
+    ("case", "stat"),
+    [(case, cg.Chi2Gamma) for case in GAMMA_CASES]
+    + [(Case(100, 30, 1, "sky", groups), cg.Chi2Lambda) for groups in ("none", 1)],
+    ids=lambda each: getattr(each, "label", str(each)),
 )
+def test_false_alarms_of_the_p_value(case, stat):
+    def row(simulator):
+        return {"p": goodness(solution_of(simulator.fit(stat())[0])).pvalue}
+
+    assert_rate(measure(case, 400, row)["p"] < 0.05, 0.05)
+
+
+@pytest.mark.usefixtures("pha")
+def test_refining_brings_the_scatter_near_that_of_cstat():
+    def row(simulator):
+        fit, plain = simulator.fit(cg.Chi2Gamma())
+        fits = {"plain": plain, "refined": cg.refine(fit), "cstat": simulator.fit(CStat())[1]}
+        return {name: each.parvals[0] for name, each in fits.items()}
+
+    found = measure(Case(300, response="9774"), 250, row)
+    scatter = {name: slopes.std() for name, slopes in found.items()}
+    assert scatter["refined"] < 0.85 * scatter["plain"]
+    assert scatter["refined"] < 1.35 * scatter["cstat"]
+
+
+@pytest.mark.parametrize(("case", "sims"), GAMMA_CASES.items(), ids=str)
 def test_chi2gamma(case, sims):
     found = measure(case, sims, gamma_row)
     assert_rate(found["calibrated"], 0.683)
     assert_rate(found["refined covar"], 0.683)
-    assert_uniform(found["gamma p"])
+    assert_rate(found["gamma p"] < 0.5, 0.5)
     if case.groups != "paper":
         assert_unbiased(found["gamma"])
         assert_unbiased(found["refined"])
-    if case == Case(300):
-        assert found["refined"][:, 0].std() < found["gamma"][:, 0].std()
     if case.scale == 5:
         assert found["curvature"].mean() > 0.683 + 3 * 0.033  # the fault that calibration mends
 
@@ -62,10 +85,15 @@ def test_chi2lambda_on_a_sparse_background_like_the_skys(groups):
     assert_unbiased(found["lambda"])
     assert_rate(found["profile"] <= 1, 0.683)
     assert_rate(found["profile"] <= NINETY, 0.9)
-    assert_uniform(found["lambda p"])
+    assert_rate(found["lambda p"] < 0.5, 0.5)
     assert found["lambda"].std(axis=0) / found["careful"].std(axis=0) == approx(0.95, abs=0.12)
-    if groups == "none":
-        assert_rate(found["line"] > NINETY, 0.05)
+
+
+def test_false_detections_of_a_line():
+    def row(simulator):
+        return {"drop": drop_with_a_line(simulator, *simulator.fit(cg.Chi2Lambda()))}
+
+    assert_rate(measure(Case(100, 30, 1, "sky"), 400, row)["drop"] > NINETY, 0.05)
 
 
 @pytest.mark.parametrize("background", [10, 30])
