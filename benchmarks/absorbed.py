@@ -11,17 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.common import best_times, markdown, resumed, simulation_options
+from sherpa_chigamma.jobs.expression import build_model
+from sherpa_chigamma.jobs.fit import assess
+from sherpa_chigamma.jobs.flux import fluxes
+from sherpa_chigamma.jobs.intervals import intervals
+from sherpa_chigamma.jobs.minimise import minimise
+from sherpa_chigamma.jobs.options import FitOptions, Job
+from sherpa_chigamma.jobs.quiet import collected_warnings
 from sherpa_chigamma.ogip.load import EXAMPLE
 from sherpa_chigamma.ogip.options import DataOptions
 from sherpa_chigamma.parallel import workers
 from sherpa_chigamma.sherpa.solution import solution_of
-from sherpa_chigamma.spectra.expression import build_model
-from sherpa_chigamma.spectra.fit import assess
-from sherpa_chigamma.spectra.flux import fluxes
-from sherpa_chigamma.spectra.intervals import intervals
-from sherpa_chigamma.spectra.minimise import minimise
-from sherpa_chigamma.spectra.options import FitOptions, Job
-from sherpa_chigamma.spectra.quiet import collected_warnings
 
 OPTIONS = FitOptions("tbabs*powlaw1d", stat="chi2lambda")
 UNABSORBED = FitOptions(stat="chi2lambda")

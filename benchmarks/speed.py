@@ -20,9 +20,9 @@ from sherpa.stats import Chi2Gehrels, WStat
 
 import sherpa_chigamma as cg
 from benchmarks.common import best_times, data_file, markdown
+from sherpa_chigamma.jobs.fit import fit_file
+from sherpa_chigamma.jobs.options import FitOptions, Job
 from sherpa_chigamma.ogip.options import DataOptions
-from sherpa_chigamma.spectra.fit import fit_file
-from sherpa_chigamma.spectra.options import FitOptions, Job
 
 ASTROPY_FITTERS = {
     "trf": "TRFLSQFitter",

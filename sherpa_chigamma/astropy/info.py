@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..core.types import FloatArray
-from ..inference.convergence import OUT_OF_EVALUATIONS, Verdict
+from ..numerics.convergence import OUT_OF_EVALUATIONS, Verdict
 from .problem import Problem
 
 _CONVERGED = (1, 2, 3, 4)  # SciPy's values of status

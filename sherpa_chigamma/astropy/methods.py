@@ -17,9 +17,9 @@ from astropy.modeling.optimizers import Simplex
 from astropy.modeling.parameters import Parameter
 
 from ..core.types import FloatArray
-from ..inference.convergence import Landscape, Run
-from ..inference.derivatives import Parameters, differences
-from ..inference.rescaling import TOLERANCE, Objective, Rescaled, direction_set, searching, walled
+from ..numerics.convergence import Landscape, Run
+from ..numerics.derivatives import Parameters, differences
+from ..numerics.rescaling import TOLERANCE, Objective, Rescaled, direction_set, searching, walled
 from .problem import Problem
 
 Options = dict[str, Any]

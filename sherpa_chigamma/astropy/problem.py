@@ -8,10 +8,10 @@ from astropy.modeling import Model
 
 from ..core.types import FloatArray
 from ..core.warning import warn
-from ..inference.derivatives import Parameters
 from ..inference.ordering import positions
 from ..inference.solution import Solution, linearise
 from ..inference.terms import Estimator, Terms
+from ..numerics.derivatives import Parameters
 from .integration import BinIntegral, evaluate
 from .measured import Counts
 

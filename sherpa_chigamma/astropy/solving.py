@@ -12,11 +12,11 @@ from ..core.statistics import STATISTICS, choose
 from ..core.types import FloatArray
 from ..core.warning import ChiGammaWarning, warn
 from ..inference import errors, refinement
-from ..inference.convergence import Landscape, Verdict, better, settle
-from ..inference.rescaling import EVALUATIONS_PER_PARAMETER, linear_only
 from ..inference.results import warn_of_doubtful_errors
 from ..inference.solution import Solution
 from ..inference.terms import ESTIMATORS, GAMMA
+from ..numerics.convergence import Landscape, Verdict, better, settle
+from ..numerics.rescaling import EVALUATIONS_PER_PARAMETER, linear_only
 from .info import combined, fit_info
 from .integration import ACCURACY
 from .methods import LEAST_SQUARES, OPTIONS, Options, as_astropy, make_run

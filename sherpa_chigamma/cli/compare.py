@@ -4,10 +4,10 @@ from argparse import Namespace
 from dataclasses import asdict
 from typing import Any
 
-from ..ogip.table import require_table_path, write_table
+from ..jobs.compare import Comparison, Measured, compare
+from ..jobs.quiet import blaming, collected_warnings
+from ..jobs.table import require_table_path, write_table
 from ..parallel import workers
-from ..spectra.compare import Comparison, Measured, compare
-from ..spectra.quiet import blaming, collected_warnings
 from .display import say, show_json, show_table, show_tables, show_used, show_warnings
 from .jobs import make_jobs, model_of
 
@@ -45,7 +45,7 @@ def run(args: Namespace) -> int:
         notes = {"warnings": " | ".join(messages)} | tables
         write_table(args.table, [run_itself | row | notes for row in _rows(result)], job.options)
     if args.plot:
-        from ..spectra.compare_plot import save_comparison
+        from ..jobs.compare_plot import save_comparison
 
         save_comparison(result, args.plot)
     return 0

@@ -18,7 +18,7 @@ from ..output import printable
 
 if TYPE_CHECKING:
     from ..ogip.load import Used
-    from ..sherpa.xspec_library import Tables
+    from ..xspec.library import Tables
 
 # A rule under the heads, in ASCII for any terminal or log.
 _RULE = box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)

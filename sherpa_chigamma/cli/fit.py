@@ -5,10 +5,10 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 
-from ..ogip.table import holds_anything, require_table_path, write_table
+from ..jobs.fit import Report, fit_file
+from ..jobs.options import Job
+from ..jobs.table import holds_anything, require_table_path, write_table
 from ..parallel import available_cores, spread, workers
-from ..spectra.fit import Report, fit_file
-from ..spectra.options import Job
 from .arguments import UsageError
 from .display import complain, say, show_json
 from .jobs import make_jobs, model_of

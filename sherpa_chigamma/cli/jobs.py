@@ -3,11 +3,11 @@
 import os
 from argparse import Namespace
 
+from ..jobs.expression import Built, ModelError, build_model
+from ..jobs.options import FitOptions, Job
 from ..ogip.load import EXAMPLE, EXAMPLE_ENERGY
 from ..ogip.locate import is_none
 from ..ogip.options import DataOptions
-from ..spectra.expression import Built, ModelError, build_model
-from ..spectra.options import FitOptions, Job
 from .arguments import UsageError, repeated_options
 
 

@@ -5,10 +5,10 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from ..inference.results import POOLED
+from ..jobs.expression import Built
+from ..jobs.fit import Estimate, Report
+from ..jobs.options import Job
 from ..ogip.load import Used
-from ..spectra.expression import Built
-from ..spectra.fit import Estimate, Report
-from ..spectra.options import Job
 from .display import say, show_table, show_tables, show_used, show_warnings
 
 

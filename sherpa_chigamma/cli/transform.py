@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
+from ..jobs.quiet import blaming, collected_warnings
 from ..ogip.export import export
-from ..spectra.quiet import blaming, collected_warnings
 from .display import say, show_used, show_warnings
 from .jobs import make_jobs
 

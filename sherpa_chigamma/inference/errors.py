@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ..core.types import BoolArray, FloatArray
-from .derivatives import Probe, norm
+from ..numerics.derivatives import Probe, norm
 from .results import ParameterErrors
 from .solution import Solution, weighted_product
 

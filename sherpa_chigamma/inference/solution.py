@@ -7,7 +7,15 @@ from typing import Self
 import numpy as np
 
 from ..core.types import BoolArray, FloatArray
-from .derivatives import Effect, Function, Parameters, bounds_reached, differences, effects, norm
+from ..numerics.derivatives import (
+    Effect,
+    Function,
+    Parameters,
+    bounds_reached,
+    differences,
+    effects,
+    norm,
+)
 from .moments import Expectation, Moments, moments
 from .terms import Terms
 

@@ -15,9 +15,9 @@ from ..core.bins import Bins
 from ..core.statistics import STATISTICS, Background, Shifted, model_variance, shift_net, unshifted
 from ..core.types import AnyArray, FloatArray, IntArray
 from ..core.warning import warn
+from ..numerics.convergence import Landscape
+from ..numerics.derivatives import Function
 from .background import background_level
-from .convergence import Landscape
-from .derivatives import Function
 
 _HARMLESS = 0.3  # σ of bias
 

@@ -13,9 +13,9 @@ from sherpa.utils.logging import SherpaVerbosity
 from ..core.statistics import STATISTICS, model_variance, unshifted
 from ..core.types import FloatArray
 from ..core.warning import ChiGammaWarning
-from ..inference import rescaling
-from ..inference.convergence import Landscape, plainly_converged, settle
-from ..inference.derivatives import Parameters
+from ..numerics import rescaling
+from ..numerics.convergence import Landscape, plainly_converged, settle
+from ..numerics.derivatives import Parameters
 from .design import BINS, EDGES, START_FACTOR, START_SLOPE, TABLES, Part, Table
 
 _SLOPE_LIMIT = 10.0  # Sherpa's own for a power law

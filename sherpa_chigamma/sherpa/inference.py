@@ -12,9 +12,9 @@ from ..core.bins import Bins
 from ..core.types import FloatArray
 from ..core.warning import warn
 from ..inference import errors, refinement
-from ..inference.convergence import Verdict
 from ..inference.goodness import goodness as _goodness
 from ..inference.results import Goodness, ParameterErrors, warn_of_doubtful_errors
+from ..numerics.convergence import Verdict
 from . import private
 from .datasets import bins_of, members
 from .private import Id

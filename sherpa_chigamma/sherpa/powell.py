@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from sherpa.optmethods import OptMethod
 
 from ..core.types import FloatArray
-from ..inference import rescaling
-from ..inference.convergence import Landscape, settle
-from ..inference.derivatives import Parameters
+from ..numerics import rescaling
+from ..numerics.convergence import Landscape, settle
+from ..numerics.derivatives import Parameters
 from .choices import offer
 
 

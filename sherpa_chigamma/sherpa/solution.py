@@ -9,10 +9,10 @@ from sherpa.optmethods import OptMethod
 from sherpa.utils.err import ParameterErr
 
 from ..core.types import FloatArray
-from ..inference.convergence import Landscape, Run, Verdict, examine, settle
-from ..inference.derivatives import Function, Parameters
 from ..inference.solution import Solution, linearise
 from ..inference.terms import Terms
+from ..numerics.convergence import Landscape, Run, Verdict, examine, settle
+from ..numerics.derivatives import Function, Parameters
 from .datasets import members
 from .stat import CountsStat, terms_in
 

@@ -9,9 +9,9 @@ from pytest import approx
 from scipy import optimize
 
 from benchmarks import absorbed
-from sherpa_chigamma.spectra.minimise import minimise
-from sherpa_chigamma.spectra.options import FitOptions
-from sherpa_chigamma.spectra.quiet import collected_warnings
+from sherpa_chigamma.jobs.minimise import minimise
+from sherpa_chigamma.jobs.options import FitOptions
+from sherpa_chigamma.jobs.quiet import collected_warnings
 from tests.helpers import edit, needs_xspec, python, values
 
 KEV = 1.602176e-9  # erg

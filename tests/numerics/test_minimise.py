@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from sherpa_chigamma.inference.convergence import Landscape, better, examine, settle
-from sherpa_chigamma.inference.derivatives import Parameters
-from sherpa_chigamma.inference.rescaling import direction_set, searching, trust_region
+from sherpa_chigamma.numerics.convergence import Landscape, better, examine, settle
+from sherpa_chigamma.numerics.derivatives import Parameters
+from sherpa_chigamma.numerics.rescaling import direction_set, searching, trust_region
 
 OPTIMISERS = {"trust region": trust_region, "Powell": searching(direction_set())}
 # The origin and the unit in which the solver sees each parameter.

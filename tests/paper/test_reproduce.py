@@ -8,7 +8,7 @@ import pytest
 from astropy.table import Table
 from pytest import approx
 
-from sherpa_chigamma.inference.convergence import plainly_converged
+from sherpa_chigamma.numerics.convergence import plainly_converged
 from sherpa_chigamma.paper import checkpoints, verdicts
 from sherpa_chigamma.paper.claims import experiment_claims
 from sherpa_chigamma.paper.design import TABLES, TOTALS, Part, Settings, parts

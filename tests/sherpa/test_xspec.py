@@ -12,7 +12,7 @@ from pytest import approx
 from sherpa.utils.err import ArgumentErr
 
 import sherpa_chigamma as cg
-from sherpa_chigamma.sherpa import xspec_library
+from sherpa_chigamma.xspec import library as xspec_library
 from tests.helpers import EXAMPLE, needs_xspec, python
 
 pytestmark = needs_xspec

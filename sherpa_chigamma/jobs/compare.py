@@ -12,7 +12,7 @@ from ..ogip.load import Used
 from ..output import require_writable
 from ..parallel import Workers, spread
 from ..sherpa.solution import solution_of
-from ..sherpa.xspec_library import Tables
+from ..xspec.library import Tables
 from .fit import assess
 from .flux import flux_band, fluxes
 from .minimise import minimise

@@ -12,8 +12,8 @@ from typing import NamedTuple
 from sherpa.models import ArithmeticModel, Model, Parameter, Scale1D
 from sherpa.utils.err import ParameterErr
 
-from ..sherpa import xspec
-from ..sherpa.xspec_library import OFFERED, Tables, XspecError
+from ..xspec import catalogue as xspec
+from ..xspec.library import OFFERED, Tables, XspecError
 from .options import FitOptions
 
 MAX_LENGTH = 1000

@@ -16,7 +16,7 @@ from ..inference.terms import LAMBDA
 from ..ogip.load import Loaded, Used
 from ..output import require_writable, whole_file
 from ..sherpa.solution import solution_of
-from ..sherpa.xspec_library import Tables
+from ..xspec.library import Tables
 from . import advice
 from .flux import flux_band, fluxes, propagate
 from .intervals import intervals

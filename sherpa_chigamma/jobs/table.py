@@ -12,11 +12,11 @@ import numpy as np
 from astropy.table import MaskedColumn, Table
 
 from .._version import __version__
+from ..ogip.faults import FileError
+from ..ogip.fitsfile import open_fits
+from ..ogip.locate import given
+from ..ogip.spectrum import describe
 from ..output import printable, require_writable, whole_file
-from .faults import FileError
-from .fitsfile import open_fits
-from .locate import given
-from .spectrum import describe
 
 FORMAT = 1
 

@@ -7,9 +7,10 @@ from types import ModuleType
 from sherpa.models import Model, Parameter
 
 from ..core.warning import warn
-from . import private, xspec_models
-from . import xspec_library as library
-from .xspec_library import Tables, XspecError
+from ..sherpa import private
+from . import library
+from . import models as xspec_models
+from .library import Tables, XspecError
 
 
 class _Default(str):

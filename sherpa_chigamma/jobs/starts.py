@@ -8,9 +8,9 @@ from sherpa.models import Model, Parameter
 
 from ..core.types import FloatArray
 from ..core.warning import warn
-from ..sherpa import xspec
 from ..sherpa.datasets import bin_edges, members
 from ..sherpa.solution import predicted, terms_of
+from ..xspec import catalogue as xspec
 from .expression import Built
 
 _AMPLITUDES = ("ampl", "norm", "c0", "flux", "area")

@@ -11,13 +11,13 @@ from sherpa.models import Model, SimulFitModel
 from sherpa.optmethods import LevMar, NelderMead
 
 from ..core.warning import warn
-from ..inference.convergence import Verdict
-from ..inference.rescaling import trust_region
+from ..numerics.convergence import Verdict
+from ..numerics.rescaling import trust_region
 from ..sherpa.inference import refine_fit
 from ..sherpa.powell import Powell
 from ..sherpa.solution import settle_fit, terms_of
 from ..sherpa.stat import STATS
-from ..sherpa.xspec import columns
+from ..xspec.catalogue import columns
 from .expression import Built, build_model
 from .options import FitOptions
 from .starts import energies, fitted_band, set_starts

@@ -7,9 +7,9 @@ from sherpa.models import Model
 
 from ..core.types import FloatArray
 from ..core.warning import warn
-from ..inference.derivatives import Function, Parameters, differences
+from ..numerics.derivatives import Function, Parameters, differences
 from ..ogip.load import Loaded
-from ..sherpa import xspec
+from ..xspec import catalogue as xspec
 from .options import Job
 
 _BINS_PER_DECADE = 500  # beyond the response's grid

@@ -15,9 +15,9 @@ from sherpa.utils.err import SherpaErr
 from ..core.statistics import STATISTICS
 from ..core.types import FloatArray
 from ..core.warning import warn
-from ..inference.convergence import MINIMUM
-from ..inference.derivatives import Function
-from ..inference.profile import LowerMinimum, Profiler, sigmas
+from ..numerics.convergence import MINIMUM
+from ..numerics.derivatives import Function
+from ..numerics.profile import LowerMinimum, Profiler, sigmas
 from ..sherpa.solution import free_parameters, landscape_of, terms_of
 from .minimise import reach_minimum
 

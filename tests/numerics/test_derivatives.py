@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from sherpa_chigamma.inference.convergence import Landscape, examine
-from sherpa_chigamma.inference.derivatives import Parameters, effects
-from sherpa_chigamma.inference.rescaling import reflect
+from sherpa_chigamma.numerics.convergence import Landscape, examine
+from sherpa_chigamma.numerics.derivatives import Parameters, effects
+from sherpa_chigamma.numerics.rescaling import reflect
 
 
 def one(value, lower=-np.inf, upper=np.inf):

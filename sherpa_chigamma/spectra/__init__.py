@@ -1,1 +1,0 @@
-"""Fit and compare spectra, with no FITS."""

@@ -1,0 +1,1 @@
+"""XSPEC's models: Sherpa's own where it has them, and otherwise those of the extra ``xspec``."""

@@ -1,0 +1,157 @@
+"""XSPEC's models as Sherpa's, with the names and the parameters that Sherpa gives them.
+
+Each class is made on first use from the library's description.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sherpa.astro.utils import get_xspec_norm, get_xspec_position
+from sherpa.models import Parameter, RegriddableModel1D, modelCacher1d
+from sherpa.utils.guess import param_apply_limits
+
+from ..core.types import FloatArray, IntArray
+from ..core.warning import warn
+from ..sherpa.datasets import PLANCK
+from . import library
+from .library import Tables, XspecError
+
+#: The version of the state that is pickled.
+FORMAT = 1
+_STORED_AS = "sherpa_chigamma.sherpa.xspec_models"  # the module that saved sessions name
+
+_chosen: list[Tables] = []  # empty until the user, or a restored session, has chosen
+_restored: list[Tables] = []  # those of a restored session, until the user chooses again
+
+
+def tables() -> Tables:
+    """The tables that all the models of this process use."""
+    return _chosen[0] if _chosen else Tables()
+
+
+def choose_tables(**names: str) -> None:
+    """Set the abundances, the cross-sections, or both."""
+    _chosen[:], _restored[:] = [library.checked(tables()._replace(**names))], []
+
+
+def restored_abundances() -> str | None:
+    """Those that came with restored models, if they still hold."""
+    return _restored[0].abund if _restored else None
+
+
+class XSModel(RegriddableModel1D):
+    """A model of XSPEC's library. As in Sherpa's own, a grid that falls is in Å."""
+
+    kind: ClassVar[str]
+
+    def __init__(self, name: str | None = None, *more: Parameter) -> None:
+        name, parameters = name or self.kind, []
+        for each in library.definition(self.kind).pars:
+            unit = "10^22 atoms / cm^2" if each.name == "nH" else each.units or ""
+            limits = 2 * (each.hardmin, each.hardmax)
+            parameters.append(Parameter(name, each.name, each.default, *limits, unit, each.frozen))
+        for each in (*parameters, *more):
+            setattr(self, each.name, each)
+        super().__init__(name, (*parameters, *more))
+
+    def _on_grid(self, values: Sequence[float], grid: tuple[ArrayLike, ...]) -> FloatArray:
+        if len(grid) != 2:
+            raise XspecError(f"{self.name} needs the lower and the upper edge of each bin.")
+        edges, bins = _edges(*(np.asarray(each, dtype=np.float64).tobytes() for each in grid))
+        return self._in_bins(values, edges)[bins]
+
+    def _in_bins(self, values: Sequence[float], edges: FloatArray) -> FloatArray:
+        return library.evaluate(self.kind, values, edges, tables())
+
+
+class XSAdditiveModel(XSModel):
+    """A source, in photons/cm²/s in each bin."""
+
+    def __init__(self, name: str | None = None) -> None:
+        super().__init__(name, Parameter(name or self.kind, "norm", 1.0, 0.0, 1e24, 0.0))
+
+    def calc(self, p: Sequence[float], *grid: ArrayLike, **_: object) -> FloatArray:
+        """The model in each bin."""
+        return np.asarray(p[-1] * self._shape(p[:-1], *grid))
+
+    @modelCacher1d
+    def _shape(self, p: Sequence[float], *grid: ArrayLike) -> FloatArray:
+        return self._on_grid(p, grid)
+
+    def guess(self, dep: ArrayLike, *grid: ArrayLike, **options: object) -> None:
+        """Set the norm, and a line's energy, from the data."""
+        param_apply_limits(get_xspec_norm(dep, self(*grid)), self.norm, **options)
+        if self.kind == "gaussian":
+            param_apply_limits(get_xspec_position(dep, *grid), self.LineE, **options)
+
+
+class XSMultiplicativeModel(XSModel):
+    """An absorber. Sherpa's cache is not used, since it would not see a change of the tables."""
+
+    def calc(self, p: Sequence[float], *grid: ArrayLike, **_: object) -> FloatArray:
+        """The share that is transmitted in each bin."""
+        return self._on_grid(p, grid)
+
+    def _in_bins(self, values: Sequence[float], edges: FloatArray) -> FloatArray:
+        if self.kind == "wabs":  # it is quick, and only nearly exponential
+            return super()._in_bins(values, edges)
+        return np.exp(-values[0] * _opacity(self.kind, (*values[1:],), edges.tobytes(), tables()))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_stored": (FORMAT, *tables())}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        version, *names = state["_stored"]
+        if version > FORMAT:
+            raise ValueError("This model was saved by a newer sherpa-chigamma. Upgrade it.")
+        if _chosen and tables() != Tables(*names):
+            warn(f"The restored models bring back their own {Tables(*names)}.")
+        _chosen[:] = _restored[:] = [Tables(*names)]
+        self.__dict__.update({key: each for key, each in state.items() if key != "_stored"})
+
+
+@functools.lru_cache(maxsize=32)
+def _opacity(kind: str, others: tuple[float, ...], edges: bytes, chosen: Tables) -> FloatArray:
+    """The optical depth for nH = 1. Each bin's is from the thickest column that is not opaque."""
+    grid = np.frombuffer(edges)
+    opacity = np.full(grid.size - 1, 1e9)
+    for column in (1e-4, 0.1, 100.0):
+        through = library.evaluate(kind, (column, *others), grid, chosen)
+        clear = through > 1e-30  # some models keep only single precision
+        opacity[clear] = -np.log(through[clear]) / column
+    return opacity
+
+
+@functools.lru_cache(maxsize=32)
+def _edges(first: bytes, second: bytes) -> tuple[FloatArray, IntArray]:
+    """One rising row of edges in keV, and each bin's place in it. A gap gets a bin too."""
+    lower, upper = np.sort([np.frombuffer(first), np.frombuffer(second)], axis=0)
+    if lower[0] > lower[-1] > 0:
+        lower, upper = PLANCK / upper, PLANCK / lower
+    room = lower[1:] - upper[:-1]
+    if not (lower[0] >= 0 and (room >= -0.01 * (upper - lower)[1:]).all()):
+        raise XspecError(
+            "XSPEC's models need bins that are positive, in order, and do not overlap."
+        )
+    gaps = np.flatnonzero(room > 1e-6 * upper[:-1])
+    edges = np.append(np.insert(lower, gaps + 1, upper[gaps]), upper[-1])
+    bins = np.arange(lower.size)
+    return np.maximum(edges, 1e-10), bins + np.searchsorted(gaps, bins)
+
+
+@functools.cache
+def model_class(kind: str) -> type[XSModel]:
+    """The class of a model, by its name in lower case and without "xs"."""
+    found = library.definition(kind)
+    base = XSMultiplicativeModel if kind in library.ABSORBERS else XSAdditiveModel
+    members = {"kind": kind, "__module__": _STORED_AS, "__doc__": f"XSPEC's {found.name} model."}
+    return type(found.clname, (base,), members)
+
+
+def __getattr__(name: str) -> type[XSModel]:
+    if name.startswith("XS") and name[2:].lower() in library.OFFERED:
+        return model_class(name[2:].lower())
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
