@@ -11,8 +11,8 @@ from scipy.optimize import OptimizeResult
 from ..core import checks
 from ..core.types import BoolArray, FloatArray
 from ..core.warning import warn
+from ..inference.estimators import ESTIMATORS, LAMBDA
 from ..inference.solution import Solution
-from ..inference.terms import ESTIMATORS, LAMBDA
 from .constraints import check_constraints
 from .edges import split_edges
 from .integration import holds_counts_model

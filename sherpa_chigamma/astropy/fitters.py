@@ -175,8 +175,8 @@ class PoissonFitter(Fitter):
         Goodness
             Or a list of them, for a model set.
         """
+        from ..inference.estimators import ESTIMATORS
         from ..inference.goodness import goodness
-        from ..inference.terms import ESTIMATORS
 
         if not ESTIMATORS[self._settings.statistic].calibrated:
             raise ValueError("goodness needs the statistic 'gamma' or 'lambda'.")

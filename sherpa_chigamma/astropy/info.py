@@ -4,27 +4,28 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..core.types import FloatArray
-from ..numerics.convergence import OUT_OF_EVALUATIONS, Verdict
+from ..numerics.convergence import Minimum
+from ..numerics.minimise import OUT_OF_EVALUATIONS
 from .problem import Problem
 
 _CONVERGED = (1, 2, 3, 4)  # SciPy's values of status
 
 
-def fit_info(problem: Problem, verdict: Verdict, method: str) -> OptimizeResult:
+def fit_info(problem: Problem, minimum: Minimum, method: str) -> OptimizeResult:
     """What is reported of one problem, which is at its end."""
     info, at, terms, counts = (
         OptimizeResult(problem.info),
-        verdict.lowest,
+        minimum.parameters,
         problem.terms,
         problem.counts,
     )
     model = problem.predict(at.values)
-    info.update(x=at.values, nfev=problem.nfev, message=verdict.message)
-    info.update(success=verdict.converged, statval=terms.statval(model))
+    info.update(x=at.values, nfev=problem.nfev, message=minimum.message)
+    info.update(success=minimum.converged, statval=terms.statval(model))
     if info.get("rank", info.x.size) < info.x.size:
         info.update(success=False, message="The data do not determine every coefficient.")
     if not info.success:
-        info.status = 0 if verdict.failure == OUT_OF_EVALUATIONS else -1
+        info.status = 0 if minimum.failure == OUT_OF_EVALUATIONS else -1
     elif info.get("status") not in _CONVERGED:
         info.status = 2
 
@@ -39,8 +40,8 @@ def fit_info(problem: Problem, verdict: Verdict, method: str) -> OptimizeResult:
     if method == "simplex":
         info.update(final_func_val=info.statval, num_function_calls=info.nfev)
         info.exit_mode = int(not info.success)
-    elif method in ("trf", "lm") and verdict.columns is not None:
-        jac = verdict.columns * terms.unit**0.5
+    elif method in ("trf", "lm") and minimum.jacobian is not None:
+        jac = minimum.jacobian * terms.unit**0.5
         grad = terms.residuals(model) @ jac
         # As in SciPy, a slope that leads to a bound counts by the room that is left.
         room = np.where(grad < 0, at.upper - at.values, at.values - at.lower)

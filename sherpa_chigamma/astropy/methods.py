@@ -17,9 +17,11 @@ from astropy.modeling.optimizers import Simplex
 from astropy.modeling.parameters import Parameter
 
 from ..core.types import FloatArray
-from ..numerics.convergence import Landscape, Run
-from ..numerics.derivatives import Parameters, differences
-from ..numerics.rescaling import TOLERANCE, Objective, Rescaled, direction_set, searching, walled
+from ..numerics.derivatives import jacobian_over
+from ..numerics.minimise import Optimiser
+from ..numerics.optimisers import SEARCH_TOLERANCE, Statistic, powell, scaled, walled
+from ..numerics.problem import Objective, Parameters
+from ..numerics.scaling import Scaling
 from .problem import Problem
 
 Options = dict[str, Any]
@@ -34,20 +36,20 @@ OPTIONS = {
 }
 
 
-def make_run(method: str, problem: Problem, options: Options) -> Run:
+def make_optimiser(method: str, problem: Problem, options: Options) -> Optimiser:
     """One run of a method. What its fitter reports goes to the problem's `info`."""
     if method == "linear":
         return lambda *_: (_linear(problem, options), 1)
     if method == "powell":
-        return searching(direction_set(options.get("acc", TOLERANCE)))
+        return powell(options.get("acc", SEARCH_TOLERANCE))
     if method == "simplex":
-        return searching(functools.partial(_simplex, options.get("acc", 1e-7)))
+        return scaled(functools.partial(_simplex, options.get("acc", 1e-7)))
     return functools.partial(_least_squares, method, problem, options)
 
 
-def _simplex(acc: float, objective: Objective, start: FloatArray, maxfev: int) -> FloatArray:
+def _simplex(acc: float, statistic: Statistic, start: FloatArray, maxfev: int) -> FloatArray:
     with _quietly():
-        found = Simplex()(objective, start, (), maxfun=maxfev, acc=acc, ftol=1e-9, maxiter=np.inf)
+        found = Simplex()(statistic, start, (), maxfun=maxfev, acc=acc, ftol=1e-9, maxiter=np.inf)
     return np.asarray(found[0])
 
 
@@ -55,23 +57,23 @@ def _least_squares(
     method: str,
     problem: Problem,
     options: Options,
-    landscape: Landscape,
+    objective: Objective,
     start: Parameters,
     budget: int,
 ) -> tuple[FloatArray, int]:
-    """Run astropy's fitter on the rescaled parameters."""
-    space, fitter = Rescaled(landscape, start), LEAST_SQUARES[method]()
+    """Optimiser astropy's fitter on the rescaled parameters."""
+    space, fitter = Scaling(objective, start), LEAST_SQUARES[method]()
     if budget < 2 or not space.moving.size:
         return start.values, 0
 
     def residuals(z: FloatArray) -> FloatArray:
-        return walled(landscape.function(space(z)))
+        return walled(objective.function(space(z)))
 
     def derivatives(z: FloatArray) -> FloatArray:
         x, step = space(z), 1e-4 * space.units
         # In a mirror, a step runs backwards.
         slopes = np.where(space(z + 1e-4) < x, -1.0, 1.0) if method == "lm" else 1.0
-        columns = differences(landscape.function, start.at(x), step) * space.units * slopes
+        columns = jacobian_over(objective.function, start.at(x), step) * space.units * slopes
         return np.nan_to_num(columns[:, space.moving].T, posinf=0, neginf=0)
 
     model = _stand_in(space.moving.size, linear=False)(*space.ones)

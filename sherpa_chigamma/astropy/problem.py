@@ -8,10 +8,11 @@ from astropy.modeling import Model
 
 from ..core.types import FloatArray
 from ..core.warning import warn
+from ..inference.estimators import Estimator
 from ..inference.ordering import positions
 from ..inference.solution import Solution, linearise
-from ..inference.terms import Estimator, Terms
-from ..numerics.derivatives import Parameters
+from ..inference.terms import Terms
+from ..numerics.problem import Parameters
 from .integration import BinIntegral, evaluate
 from .measured import Counts
 

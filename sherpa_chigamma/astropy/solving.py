@@ -12,17 +12,22 @@ from ..core.statistics import STATISTICS, choose
 from ..core.types import FloatArray
 from ..core.warning import ChiGammaWarning, warn
 from ..inference import errors, refinement
+from ..inference.estimators import ESTIMATORS, GAMMA
 from ..inference.results import warn_of_doubtful_errors
 from ..inference.solution import Solution
-from ..inference.terms import ESTIMATORS, GAMMA
-from ..numerics.convergence import Landscape, Verdict, better, settle
-from ..numerics.rescaling import EVALUATIONS_PER_PARAMETER, linear_only
+from ..numerics.convergence import Minimum, better
+from ..numerics.derivatives import sensitivities
+from ..numerics.minimise import minimise
+from ..numerics.optimisers import EVALUATIONS_PER_PARAMETER
+from ..numerics.problem import Objective, Parameters
 from .info import combined, fit_info
 from .integration import ACCURACY
-from .methods import LEAST_SQUARES, OPTIONS, Options, as_astropy, make_run
+from .methods import LEAST_SQUARES, OPTIONS, Options, as_astropy, make_optimiser
 from .problem import Problem
 
 _EVALUATIONS = 1000  # of 'trf' and 'lm', from each start
+_LOWER = 1e-3  # the least gain for which another way's end is followed to its minimum
+_MUCH_BETTER = 0.8  # of the starting statistic, after fitting the amplitudes alone
 
 
 class ConvergenceWarning(ChiGammaWarning, AstropyUserWarning):
@@ -101,7 +106,8 @@ class _Solver:
 
     def __init__(self, method: str, problem: Problem, options: Options) -> None:
         self.method, self.problem, self.options = method, problem, options
-        self.run, self.accurate = make_run(method, problem, options), True
+        self.optimiser = make_optimiser(method, problem, options)
+        self.accurate = True
 
     def fit(self, refine: bool) -> OptimizeResult:
         problem, terms = self.problem, self.problem.terms
@@ -115,15 +121,15 @@ class _Solver:
             raise ValueError("Method 'lm' needs at least as many bins as free parameters.")
         if problem.integral is not None:
             problem.integral.sharpen(problem.values)
-        verdict = self._finish(self._explore())
+        minimum = self._finish(self._lowest_minimum())
 
-        def refit(factors: FloatArray) -> tuple[FloatArray, Verdict]:
+        def refit(factors: FloatArray) -> tuple[FloatArray, Minimum]:
             problem.terms = replace(terms, weights=terms.own_weights * factors)
-            outcome = self._finish(self._settle(problem.parameters.values))
+            outcome = self._finish(self._minimise(problem.parameters.values))
             return self._model(), outcome
 
         if refine:
-            verdict = refinement.refine(terms, self._model(), refit)
+            minimum = refinement.refine(terms, self._model(), refit)
         if not self.accurate:
             warn(
                 f"The model could not be integrated over the bins to {ACCURACY:g}: it has a "
@@ -131,13 +137,13 @@ class _Solver:
             )
         if not terms.estimator.least_squares and self._model().min() < 0:
             warn("The fitted model is negative in some bins, where this statistic is undefined.")
-        return fit_info(problem, verdict, self.method)
+        return fit_info(problem, minimum, self.method)
 
     def _model(self) -> FloatArray:
         return self.problem.predict(self.problem.parameters.values)
 
-    def _landscape(self) -> Landscape:
-        return self.problem.terms.landscape(self.problem.predict)
+    def _objective(self) -> Objective:
+        return self.problem.terms.objective(self.problem.predict)
 
     def _budget(self) -> int:
         if "maxiter" in self.options:
@@ -145,39 +151,64 @@ class _Solver:
         searches = self.method not in LEAST_SQUARES
         return EVALUATIONS_PER_PARAMETER * len(self.problem.free) if searches else _EVALUATIONS
 
-    def _paid(self, x: FloatArray, nfev: int) -> FloatArray:
-        self.problem.nfev += nfev
-        return x
+    def _run(self, objective: Objective, start: Parameters) -> FloatArray:
+        """One run of the method, with no check."""
+        with np.errstate(all="ignore"):
+            end, evaluations = self.optimiser(objective, start, self._budget())
+        self.problem.nfev += evaluations
+        return end
 
-    def _settle(self, x: FloatArray) -> Verdict:
-        found = settle(self._landscape(), self.problem.parameters.at(x), [self.run], self._budget())
-        self.problem.nfev += found.nfev
-        return found
+    def _minimise(self, values: FloatArray) -> Minimum:
+        start = self.problem.parameters.at(values)
+        minimum = minimise(self._objective(), start, [self.optimiser], self._budget())
+        self.problem.nfev += minimum.evaluations
+        return minimum
 
-    def _explore(self) -> Verdict:
+    def _lowest_minimum(self) -> Minimum:
         """The best minimum from a few ways down, since a rough start can lead any one astray."""
-        problem, start, ends = self.problem, self.problem.parameters, []
-        squares = problem.terms.estimator.least_squares
-        if self.method in LEAST_SQUARES and squares and not problem.integral and self._budget() > 1:
-            limited = self.options | {"maxiter": self._budget()}
-            ends.append(self._paid(*as_astropy(self.method, problem, limited)))
-        best = self._settle(start.values)
-        if self.method != "linear":
-            # Amplitudes first, and by χ²_γ, whose ground is the gentlest.
-            gamma = replace(problem.terms, estimator=GAMMA).landscape(problem.predict)
-            with np.errstate(all="ignore"):
-                x = self._paid(*self.run(gamma, linear_only(gamma, start), self._budget()))
-                if not squares or not best.converged or gamma(x) < 0.8 * gamma(start.values):
-                    ends.insert(0, self._paid(*self.run(gamma, start.at(x), self._budget())))
-        for x in ends:
-            if not best.converged or self._landscape()(x) < best.value - 1e-3:
-                best = better(best, self._settle(x))
+        by_astropy = self._end_of_astropys_fitter()
+        best = self._minimise(self.problem.parameters.values)
+        for end in (self._end_with_amplitudes_first(best), by_astropy):
+            if end is None:
+                continue
+            if not best.converged or self._objective()(end) < best.statistic - _LOWER:
+                best = better(best, self._minimise(end))
         return best
 
-    def _finish(self, verdict: Verdict) -> Verdict:
+    def _end_of_astropys_fitter(self) -> FloatArray | None:
+        """Where astropy's own fitter ends, if it can take this fit. Ours then never does worse."""
+        problem = self.problem
+        can_take_it = self.method in LEAST_SQUARES and problem.terms.estimator.least_squares
+        if not can_take_it or problem.integral or self._budget() < 2:
+            return None
+        options = self.options | {"maxiter": self._budget()}
+        end, evaluations = as_astropy(self.method, problem, options)
+        problem.nfev += evaluations
+        return end
+
+    def _end_with_amplitudes_first(self, direct: Minimum) -> FloatArray | None:
+        """Where χ²_γ, whose surface is the gentlest, leads once the amplitudes are right.
+
+        None if that can only be the way that gave the `direct` minimum.
+        """
+        if self.method == "linear":
+            return None
+        problem = self.problem
+        start = problem.parameters
+        gamma = replace(problem.terms, estimator=GAMMA).objective(problem.predict)
+        effects = sensitivities(gamma.function, start, gamma.function(start.values))
+        shapes = np.array([not each.is_linear for each in effects])
+        rescaled = self._run(gamma, start.holding(shapes))
+        with np.errstate(all="ignore"):
+            amplitudes_were_off = gamma(rescaled) < _MUCH_BETTER * gamma(start.values)
+        if direct.converged and problem.terms.estimator.least_squares and not amplitudes_were_off:
+            return None
+        return self._run(gamma, start.at(rescaled))
+
+    def _finish(self, minimum: Minimum) -> Minimum:
         """Move to a minimum, and go on from it while the integrals over bins need sharpening."""
-        self.problem.move(verdict.lowest.values)
+        self.problem.move(minimum.parameters.values)
         if self.problem.integral is None:
-            return verdict
+            return minimum
         changed, self.accurate = self.problem.integral.sharpen(self.problem.values)
-        return self._finish(self._settle(verdict.lowest.values)) if changed else verdict
+        return self._finish(self._minimise(minimum.parameters.values)) if changed else minimum

@@ -11,6 +11,7 @@ from ..core.types import FloatArray, IntArray
 _WINDOW_COUNTS = 8.0  # or √total, if that is more
 _FEWEST_WINDOWS = 4  # fewer could not follow the shape of the sky's background
 _FEATURE = 4.5  # σ: a bin that differs from its neighbours by this much has a level of its own
+_ROUNDING = 1e-6  # counts come here multiplied by a scale, so they are not quite whole
 
 
 def background_level(scaled: FloatArray, scale: FloatArray, width: FloatArray) -> FloatArray:
@@ -18,28 +19,47 @@ def background_level(scaled: FloatArray, scale: FloatArray, width: FloatArray) -
 
     `scale` is a, and `width` the number of channels in each bin. The bins are in order.
     """
-    counts, index = scaled / scale, np.arange(scaled.size)
+    counts = scaled / scale
     total = counts.sum()
     wanted = max(min(_WINDOW_COUNTS, total / _FEWEST_WINDOWS), np.sqrt(total), 1.0)
+    reach = _least_reach(counts, wanted)
+    window_counts = _sum_of_neighbours(counts, reach)
+    window_scaled = _sum_of_neighbours(scaled, reach)
+    window_channels = _sum_of_neighbours(width, reach)
 
-    def around(values: FloatArray, reach: IntArray) -> FloatArray:
-        sums = np.concatenate([[0.0], np.cumsum(values)])
-        inside = (
-            sums[np.minimum(index + reach + 1, index.size)] - sums[np.maximum(index - reach, 0)]
-        )
-        return np.asarray(np.maximum(inside - values, 0.0))
-
-    short, reach = np.zeros_like(index), np.full_like(index, index.size)
-    while (reach - short).max() > 1:  # bisect all the windows at once
-        middle = (short + reach + 1) // 2
-        enough = around(counts, middle) >= wanted - 1e-6
-        short, reach = np.where(enough, short, middle), np.where(enough, middle, reach)
-
-    held, channels, found = (around(each, reach) for each in (counts, width, scaled))
     # A level from so few counts is often too low, which would invent sources. One more cures that.
-    extra = (np.minimum(held, wanted) < _WINDOW_COUNTS - 1e-6) * (found + scale) / (held + 1.0)
-    share = width / np.maximum(channels, 1.0)
-    level = share * (found + extra)
-    miss = 2.0 * (np.sqrt(counts + 0.375) - np.sqrt(level / scale + 0.375))
-    alone = (channels == 0) | (np.abs(miss) > _FEATURE * np.sqrt(1.0 + share))
-    return np.where(alone, scale * np.maximum(counts, 1.0), level)
+    has_few = np.minimum(window_counts, wanted) < _WINDOW_COUNTS - _ROUNDING
+    one_count = (window_scaled + scale) / (window_counts + 1.0)  # the mean scale of the counts
+    share = width / np.maximum(window_channels, 1.0)
+    level = share * (window_scaled + np.where(has_few, one_count, 0.0))
+
+    difference = anscombe(counts) - anscombe(level / scale)
+    is_feature = np.abs(difference) > _FEATURE * np.sqrt(1.0 + share)  # the window scatters too
+    has_no_neighbours = window_channels == 0
+    return np.where(is_feature | has_no_neighbours, scale * np.maximum(counts, 1.0), level)
+
+
+def anscombe(counts: FloatArray) -> FloatArray:
+    """Anscombe's transform, which gives Poisson counts a variance of about 1."""
+    return np.asarray(2.0 * np.sqrt(counts + 3 / 8))
+
+
+def _sum_of_neighbours(values: FloatArray, reach: IntArray) -> FloatArray:
+    """For each bin, the sum over the `reach` bins to each side of it, without its own value."""
+    index = np.arange(values.size)
+    before = np.append(0.0, np.cumsum(values))
+    first = np.maximum(index - reach, 0)
+    end = np.minimum(index + reach + 1, values.size)
+    return np.asarray(np.maximum(before[end] - before[first] - values, 0.0))
+
+
+def _least_reach(counts: FloatArray, wanted: float) -> IntArray:
+    """For each bin, the least reach whose neighbours hold the `wanted` counts; by bisection."""
+    too_short = np.zeros(counts.size, dtype=np.intp)
+    enough = np.full(counts.size, counts.size, dtype=np.intp)
+    while (enough - too_short).max() > 1:
+        middle = (too_short + enough + 1) // 2
+        is_enough = _sum_of_neighbours(counts, middle) >= wanted - _ROUNDING
+        too_short = np.where(is_enough, too_short, middle)
+        enough = np.where(is_enough, middle, enough)
+    return enough

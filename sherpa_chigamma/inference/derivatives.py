@@ -1,5 +1,5 @@
 """The name under which astropy fitters of format 1 pickled their parameters."""
 
-from ..numerics.derivatives import Parameters
+from ..numerics.problem import Parameters
 
 __all__ = ["Parameters"]

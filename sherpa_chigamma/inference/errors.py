@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 from ..core.types import BoolArray, FloatArray
-from ..numerics.derivatives import Probe, norm
+from ..numerics.derivatives import Difference
+from ..numerics.problem import norm
 from .results import ParameterErrors
 from .solution import Solution, weighted_product
 
@@ -81,7 +82,7 @@ def _far_from_linear(solution: Solution, covariance: FloatArray, judged: BoolArr
             missed = change(point) - solution.jacobian @ (point - at.values)
             if not abs(refit[k] @ missed) <= _MISPLACED * error:
                 return True
-        probe = partial(Probe, lambda x: factor * change(x), at, 0 * factor, k)
+        probe = partial(Difference, lambda x: factor * change(x), at, 0 * factor, k)
         for distance in _DISTANCES:
             far = probe(distance * min(error, 1 / norm(column)))
             pairs = zip((-column, column), far.changes, strict=True)

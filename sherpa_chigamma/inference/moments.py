@@ -11,7 +11,8 @@ from ..core.poisson import node_grid, poisson_nodes, ragged_range
 from ..core.statistics import Background, Shifted
 from ..core.types import FloatArray, IntArray
 from .background import background_level
-from .terms import GAMMA, Estimator, Terms
+from .estimators import GAMMA, Estimator
+from .terms import Terms
 
 _REACH = 5.5  # σ: the moments are then good to about 1e-5
 _NODES_AT_ONCE = 50_000

@@ -7,15 +7,8 @@ from typing import Self
 import numpy as np
 
 from ..core.types import BoolArray, FloatArray
-from ..numerics.derivatives import (
-    Effect,
-    Function,
-    Parameters,
-    bounds_reached,
-    differences,
-    effects,
-    norm,
-)
+from ..numerics.derivatives import Sensitivity, bounds_reached, jacobian_over, sensitivities
+from ..numerics.problem import Function, Parameters, norm
 from .moments import Expectation, Moments, moments
 from .terms import Terms
 
@@ -80,7 +73,7 @@ def linearise(terms: Terms, predict: Function, parameters: Parameters) -> Soluti
     if not np.isfinite(model).all():
         raise ValueError("The model is not finite at these parameters.")
     factor = np.sqrt(terms.information(model) / terms.unit)
-    found = effects(lambda x: factor * kept(x), parameters, factor * model, slack=1.02)
+    found = sensitivities(lambda x: factor * kept(x), parameters, factor * model, slack=1.02)
     slopes, steps = zip(*(_slope(each, model.size) for each in found), strict=True)
     columns = np.column_stack(slopes)
 
@@ -91,7 +84,7 @@ def linearise(terms: Terms, predict: Function, parameters: Parameters) -> Soluti
         # An amplitude of 1e-12 is an amplitude of 0, and leaves the shape undetermined.
         snapped = parameters.at(np.where(at_bound, reached, parameters.values))
         with np.errstate(all="ignore"):
-            moving &= differences(kept, snapped, moving * np.array(steps)).any(axis=0)
+            moving &= jacobian_over(kept, snapped, moving * np.array(steps)).any(axis=0)
 
     sizes = np.linalg.norm(columns[:, moving], axis=0)
     square = np.linalg.qr(columns[:, moving] / sizes, mode="r")
@@ -107,9 +100,10 @@ def linearise(terms: Terms, predict: Function, parameters: Parameters) -> Soluti
     )
 
 
-def _slope(effect: Effect, size: int) -> tuple[FloatArray, float]:
+def _slope(effect: Sensitivity, size: int) -> tuple[FloatArray, float]:
     """The derivative where it holds over 1σ, and else the mean slope there; and its step."""
-    wide, near = effect.wide, effect.near
+    wide = effect.one_sigma
+    near = effect.local
     if wide is None or not norm(wide.slope) < np.inf:
         return np.zeros(size), 0.0
     weak = wide.size < 0.5  # it never reaches 1σ, so there is no such slope

@@ -1,8 +1,4 @@
-"""Each statistic, described once. Both adapters, the errors and the test of fit work from this.
-
-A statistic turns each bin's counts into a value y and a variance. Its score, whose sum a fit
-sets to 0, is u = (y − m)/variance, and its term is the square of its residual.
-"""
+"""A statistic's weighted sum over the bins of a fit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,146 +8,29 @@ from typing import Self
 import numpy as np
 
 from ..core.bins import Bins
-from ..core.statistics import STATISTICS, Background, Shifted, model_variance, shift_net, unshifted
+from ..core.statistics import Shifted
 from ..core.types import AnyArray, FloatArray, IntArray
 from ..core.warning import warn
-from ..numerics.convergence import Landscape
-from ..numerics.derivatives import Function
-from .background import background_level
+from ..numerics.problem import Function, Objective
+from . import estimators
 
 _HARMLESS = 0.3  # σ of bias
 
-
-class Estimator:
-    """χ²_γ: Mighell's equation 20, with our extension to backgrounds. The others derive from it."""
-
-    symbol = "χ²_γ"
-    least_squares = True  # the data alone fix the variances
-    calibrated = True  # it has calibrated errors and a test of fit
-
-    def prepare(self, bins: Bins) -> Shifted:
-        """What the statistic needs of the data."""
-        return bins.shifted
-
-    def floor(self, bins: Bins) -> FloatArray:
-        """The part of each bin's variance that its own counts do not change."""
-        return bins.floor
-
-    def of_counts(
-        self, counts: FloatArray, backgrounds: Sequence[Background], floor: FloatArray
-    ) -> Shifted:
-        """What `prepare` would give, had the bins held these counts and no modelled background."""
-        return shift_net(counts, backgrounds, floor)
-
-    def scattered(self, data: Shifted, error: FloatArray, known: FloatArray) -> Shifted:
-        """The data with a Gaussian error added. Where a background B is `known`, it is B's."""
-        return Shifted(data.values + error, data.variance)
-
-    def variance(self, data: Shifted, model: FloatArray) -> FloatArray:
-        """The variance that the statistic takes each bin to have."""
-        return data.variance
-
-    def residuals(self, data: Shifted, model: FloatArray) -> FloatArray:
-        """The roots of the terms, with the sign of model − data."""
-        residuals: FloatArray = (model - data.values) / np.sqrt(self.variance(data, model))
-        return residuals
-
-    def terms(self, data: Shifted, model: FloatArray) -> FloatArray:
-        """Each bin's share of the statistic."""
-        return np.square(self.residuals(data, model))
-
-    def limited(self, model: FloatArray, change: FloatArray) -> FloatArray:
-        """A linear refit's change of the model. A true refit would keep a variance above 0."""
-        return change if self.least_squares else np.maximum(change, -0.8 * np.maximum(model, 0.0))
-
-
-class _Neyman(Estimator):
-    """The modified Neyman statistic, equation 21."""
-
-    calibrated = False
-
-    def prepare(self, bins: Bins) -> Shifted:
-        return unshifted(bins.counts)
-
-
-class _Pearson(_Neyman):
-    """Pearson's statistic, equation 22."""
-
-    least_squares = False
-
-    def variance(self, data: Shifted, model: FloatArray) -> FloatArray:
-        return model_variance(model)
-
-
-class _Lambda(_Pearson):
-    """χ²_λ, equation 23. Like Sherpa's ``cstat``, it takes a model below 0 as 0."""
-
-    symbol, calibrated = "χ²_λ", True
-
-    def prepare(self, bins: Bins) -> Shifted:
-        return Shifted(bins.net, self.floor(bins))
-
-    def floor(self, bins: Bins) -> FloatArray:
-        """C = Σ a (1 + a) β + B + σ², which gives y + c a variance that equals its mean, m + c."""
-        offset = np.square(bins.systematic) + np.maximum(bins.known, 0.0)
-        for scaled, a in zip(bins.background, bins.scale, strict=True):
-            offset += (1.0 + a) * background_level(scaled, a, bins.width)
-        return offset
-
-    def of_counts(
-        self, counts: FloatArray, backgrounds: Sequence[Background], floor: FloatArray
-    ) -> Shifted:
-        return Shifted(counts - sum(a * b for b, a in backgrounds), floor)
-
-    def scattered(self, data: Shifted, error: FloatArray, known: FloatArray) -> Shifted:
-        change = np.maximum(known - error * (known != 0), 0.0) - np.maximum(known, 0.0)
-        return Shifted(data.values + error, data.variance + change)
-
-    def variance(self, data: Shifted, model: FloatArray) -> FloatArray:
-        return model_variance(np.maximum(model, 0.0) + data.variance)
-
-    def residuals(self, data: Shifted, model: FloatArray) -> FloatArray:
-        sign = np.maximum(model, 0.0) - data.values
-        return np.copysign(np.sqrt(self.terms(data, model)), sign)
-
-    def terms(self, data: Shifted, model: FloatArray) -> FloatArray:
-        (y, c), m = data, np.maximum(model, 0.0)
-        terms = STATISTICS["lambda"].terms(np.maximum(y + c, 0.0), m + c)
-        # Clipping y + c at 0 would bias the fit. This keeps the score at (y − m)/(m + c).
-        terms -= 2.0 * np.minimum(y + c, 0.0) * np.log1p(m / model_variance(c))
-        return terms
-
-
-class _NetLambda(_Lambda):
-    """χ²_λ of net counts, by the shifted-Poisson model of Yavuz & Fessler (1997)."""
-
-    def terms(self, data: Shifted, model: FloatArray) -> FloatArray:
-        # A model below 0 costs more the lower it goes, or a fit could stray there and stay.
-        return super().terms(data, model) - 2.0 * np.minimum(model, 0.0)
-
-
-class _Cash(_Lambda):
-    """Cash's C, equation 33. It differs from χ²_λ by a constant, so those residuals serve."""
-
-    calibrated = False
-
-    def residuals(self, data: Shifted, model: FloatArray) -> FloatArray:
-        return ESTIMATORS["lambda"].residuals(data, model)
-
-    def terms(self, data: Shifted, model: FloatArray) -> FloatArray:
-        return STATISTICS["cash"].terms(data.values, model)
-
-
-GAMMA, LAMBDA = Estimator(), _NetLambda()
-
-#: The paper's five. With a background, `LAMBDA` stands in for "lambda".
-ESTIMATORS = {
-    "gamma": GAMMA,
-    "neyman": _Neyman(),
-    "pearson": _Pearson(),
-    "lambda": _Lambda(),
-    "cash": _Cash(),
+# The names under which astropy fitters of format 1 pickled their statistics.
+_FORMAT_1 = {
+    "Estimator": estimators.Gamma,
+    "_Neyman": estimators.Neyman,
+    "_Pearson": estimators.Pearson,
+    "_Lambda": estimators.Lambda,
+    "_NetLambda": estimators.NetLambda,
+    "_Cash": estimators.Cash,
 }
+
+
+def __getattr__(name: str) -> type[estimators.Estimator]:
+    if name in _FORMAT_1:
+        return _FORMAT_1[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 @dataclass(frozen=True)
@@ -161,7 +40,7 @@ class Terms:
     `weights` are the term weights q, refinement included, and `own_weights` the user's share.
     """
 
-    estimator: Estimator
+    estimator: estimators.Estimator
     parts: Sequence[Bins]
     own_weights: FloatArray
     weights: FloatArray
@@ -229,10 +108,10 @@ class Terms:
                         f"χ²_λ's flux is high by about {shift:.1f}σ. Group the bins, or use χ²_γ."
                     )
 
-    def landscape(self, predict: Function) -> Landscape:
+    def objective(self, predict: Function) -> Objective:
         """The statistic in units of `unit`, given the model as a function of the parameters."""
         factor = self.unit**-0.5
-        return Landscape(lambda x: factor * self.residuals(predict(x)))
+        return Objective(lambda x: factor * self.residuals(predict(x)))
 
     def shares(self, values: AnyArray) -> list[AnyArray]:
         """Split one value for each bin among the data sets."""

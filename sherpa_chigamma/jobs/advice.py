@@ -7,9 +7,9 @@ import numpy as np
 from sherpa.fit import Fit
 
 from ..inference.errors import curvature_errors
+from ..inference.estimators import GAMMA, LAMBDA
 from ..inference.results import ParameterErrors
 from ..inference.solution import Solution
-from ..inference.terms import GAMMA, LAMBDA
 from .expression import Built
 from .options import Job
 from .starts import fitted_band, middle_energy

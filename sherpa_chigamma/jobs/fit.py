@@ -9,10 +9,10 @@ from sherpa.fit import Fit
 
 from ..core.warning import warn
 from ..inference.errors import calibrated_errors
+from ..inference.estimators import LAMBDA
 from ..inference.goodness import goodness
 from ..inference.results import Goodness, ParameterErrors, warn_of_doubtful_errors, why_no_error
 from ..inference.solution import Solution
-from ..inference.terms import LAMBDA
 from ..ogip.load import Loaded, Used
 from ..output import require_writable, whole_file
 from ..sherpa.solution import solution_of

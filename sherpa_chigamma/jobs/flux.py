@@ -7,7 +7,8 @@ from sherpa.models import Model
 
 from ..core.types import FloatArray
 from ..core.warning import warn
-from ..numerics.derivatives import Function, Parameters, differences
+from ..numerics.derivatives import jacobian_over
+from ..numerics.problem import Function, Parameters
 from ..ogip.load import Loaded
 from ..xspec import catalogue as xspec
 from .options import Job
@@ -69,7 +70,7 @@ def propagate(
     flux: Function, at: Parameters, covariance: FloatArray, steps: FloatArray
 ) -> tuple[float, float]:
     """A flux, and its error by linear propagation over `steps`. A step of 0 holds a parameter."""
-    (value,), (slope,) = flux(at.values), differences(flux, at, steps)
+    (value,), (slope,) = flux(at.values), jacobian_over(flux, at, steps)
     felt = slope != 0
     variance = slope[felt] @ covariance[np.ix_(felt, felt)] @ slope[felt]
     return float(value), float(np.sqrt(variance)) if variance > 0 else np.nan

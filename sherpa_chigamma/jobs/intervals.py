@@ -15,10 +15,10 @@ from sherpa.utils.err import SherpaErr
 from ..core.statistics import STATISTICS
 from ..core.types import FloatArray
 from ..core.warning import warn
-from ..numerics.convergence import MINIMUM
-from ..numerics.derivatives import Function
+from ..numerics.convergence import TOLERANCE
+from ..numerics.problem import Function
 from ..numerics.profile import LowerMinimum, Profiler, sigmas
-from ..sherpa.solution import free_parameters, landscape_of, terms_of
+from ..sherpa.solution import free_parameters, objective_of, terms_of
 from .minimise import reach_minimum
 
 _RESTARTS = 5
@@ -61,7 +61,7 @@ def _warn_of_few_counts(fit: Fit, percent: float) -> None:
 
 def _ends(fit: Fit, fluxes: Mapping[str, Function], level: float) -> Ends:
     at = free_parameters(fit.model)
-    profiler = Profiler(landscape_of(fit).function, at)
+    profiler = Profiler(objective_of(fit).function, at)
     quantities = {name: itemgetter([k]) for k, name in enumerate(at.names)} | dict(fluxes)
     known: Ends = {}
     # With more parameters, or at a bound, conf's refits are slow and can stop short.
@@ -101,7 +101,7 @@ def _by_conf(fit: Fit, level: float, least: float) -> list[tuple[float, float]]:
     with suppress(SherpaErr), np.errstate(all="ignore"):  # as with no degrees of freedom
         found = fit.est_errors()
         offsets = np.array([found.parmins, found.parmaxes], dtype=np.float64)
-    if fit.calc_stat() < least - 2 * MINIMUM:
+    if fit.calc_stat() < least - 2 * TOLERANCE:
         raise LowerMinimum(fit.model.thawedpars)
     moved, fit.model.thawedpars = fit.model.thawedpars, start
     return list(zip(*(offsets + moved), strict=True))

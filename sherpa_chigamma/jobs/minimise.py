@@ -11,11 +11,11 @@ from sherpa.models import Model, SimulFitModel
 from sherpa.optmethods import LevMar, NelderMead
 
 from ..core.warning import warn
-from ..numerics.convergence import Verdict
-from ..numerics.rescaling import trust_region
+from ..numerics.convergence import Minimum
+from ..numerics.optimisers import trust_region
 from ..sherpa.inference import refine_fit
 from ..sherpa.powell import Powell
-from ..sherpa.solution import settle_fit, terms_of
+from ..sherpa.solution import minimise_fit, terms_of
 from ..sherpa.stat import STATS
 from ..xspec.catalogue import columns
 from .expression import Built, build_model
@@ -56,23 +56,23 @@ def minimise(spectra: Sequence[DataPHA], options: FitOptions) -> tuple[Fit, Buil
 
 def reach_minimum(fit: Fit, refine: bool = False) -> None:
     """`descend`, with an error if that fails, and warnings of doubtful parameters."""
-    verdict = descend(fit, refine)
-    if verdict.failure:
+    minimum = descend(fit, refine)
+    if minimum.failure:
         raise ValueError(
-            f"the fit did not converge. {verdict.message} Give better starting values with --set."
+            f"the fit did not converge. {minimum.message} Give better starting values with --set."
         )
-    for doubt in () if verdict.excused else verdict.doubts:
+    for doubt in () if minimum.unidentifiable_at_bound else minimum.doubts:
         warn(doubt)
 
 
-def descend(fit: Fit, refine: bool) -> Verdict:
+def descend(fit: Fit, refine: bool) -> Minimum:
     """The command's way to a minimum, for a fit of any statistic."""
     methods = LevMar(ftol=1e-11), NelderMead(), Powell()
     thin = any(not each.frozen and each.val < _THIN for each in columns(fit.model))
     first = [trust_region] if thin else []
-    verdict = (refine_fit(fit, methods) if refine else settle_fit(fit, methods, first))[0]
-    fit.model.thawedpars = verdict.lowest.values
-    return verdict
+    minimum = (refine_fit(fit, methods) if refine else minimise_fit(fit, methods, first))[0]
+    fit.model.thawedpars = minimum.parameters.values
+    return minimum
 
 
 def _check_adds_over_bins(data: DataPHA, source: Model) -> None:

@@ -133,12 +133,12 @@ class _Twin:
         fit = Fit(data, model, _STATS[name]())
         failed = np.full((2, len(self.trials.truth) + 1), np.nan)
         try:
-            verdict = descend(fit, refine=name == OURS[1])
+            minimum = descend(fit, refine=name == OURS[1])
         except FitErr:  # as when one of Sherpa's statistics meets a bin whose error is 0
             return failed
-        if not verdict.converged:
+        if not minimum.converged:
             return failed
-        at, (covariance, steps) = verdict.lowest, _covariance(fit)
+        at, (covariance, steps) = minimum.parameters, _covariance(fit)
         flux = propagate(self.flux, at, covariance, steps)
         return np.column_stack([(at.values, np.sqrt(np.diag(covariance))), flux])
 

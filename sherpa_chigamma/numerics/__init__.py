@@ -1,1 +1,6 @@
-"""Any sum of squares: derivatives, convergence, minima and profiles. It knows nothing of counts."""
+"""The minimum of any sum of squares, and the region around it. It knows nothing of counts.
+
+Residuals are in units of σ, so a change of length 1 in them is a change of 1σ. Read the modules
+in this order: `problem`, `derivatives`, `gauss_newton`, `convergence`, `minimise`, `scaling`,
+`optimisers`.
+"""

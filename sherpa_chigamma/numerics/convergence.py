@@ -1,106 +1,136 @@
-"""The one rule for "converged": whether a fit is at its minimum, and when to go on.
+"""The one rule for "converged": a point is a minimum if a search around it finds nothing lower.
 
-An optimiser's own word is never taken. A point is a minimum if no probe around it is lower, and
-the linearised model promises no lower one. The frameworks' optimisers do the minimising.
+An optimiser's own report is never believed, since each stops on a test of its own progress, which
+is also slow in a narrow valley or on flat ground. `check_convergence` looks for a lower point:
+
+1. It moves each parameter alone, by about 1σ to each side.
+2. It moves them together, along the Gauss-Newton step, and backtracks if that overshoots.
+3. If that step predicts a decrease and delivers none, one parameter may sit on a kink and spoil it.
+   So the step is tried again without each parameter in turn.
+
+The point fails if the lowest of those trials is lower by more than `TOLERANCE`. A predicted
+decrease alone never fails it, but tells `minimise` that going on is worth while. This is MINUIT's
+criterion (James & Roos 1975, Comput. Phys. Commun. 10, 343), with each prediction put to the test.
+The minimum is a local one.
 """
 
 import math
-import sys
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
 from ..core.types import BoolArray, FloatArray
-from .derivatives import Effect, Function, Parameters, bounds_reached, effects
+from .derivatives import Sensitivity, bounds_reached, jacobian_of, sensitivities
+from .gauss_newton import Step, gauss_newton_step
+from .problem import Function, Objective, Parameters
 
-MINIMUM = 1e-2  # a point from which the statistic can fall by less is a minimum: a tenth of σ
-_AIM = 1e-4  # a fit goes on until it can fall by less than this: a hundredth of σ
-_RELATIVE = 1e-8  # or than this share of a statistic so large that optimisers stop sooner
-_LARGEST = 1e15  # beyond this, the statistic's rounding hides a change of 1σ
-_ROUNDS = 12
+#: A point is a minimum if the statistic cannot fall by this much: it is within a tenth of σ.
+TOLERANCE = 1e-2
+#: A fit goes on until the statistic cannot fall by this much: a hundredth of σ.
+TARGET = 1e-4
 
-OUT_OF_EVALUATIONS = "It ran out of evaluations."
+_LARGE = 1e4  # optimisers stop on a relative change, so above this statistic both limits grow
+_TOO_LARGE = 1e15  # rounding of such a statistic hides a change of 1σ
 
-
-@dataclass(frozen=True)
-class Landscape:
-    """A statistic as a function of the free parameters.
-
-    `function` gives the residuals whose squares it sums or, if `scalar`, only its own value.
-    """
-
-    function: Function
-    scalar: bool = False
-
-    def total(self, vector: FloatArray) -> float:
-        """The statistic, given what `function` returned. It is infinite if it is not finite."""
-        value = float(vector[0] if self.scalar else vector.dot(vector))
-        return value if math.isfinite(value) else math.inf
-
-    def __call__(self, x: FloatArray) -> float:
-        """The statistic at `x`."""
-        return self.total(self.function(x))
+_BACKTRACKING = (1.0, 0.5, 0.1, 0.01, 0.001)  # the shares of a step that are tried
+_RIDGE = 10.0  # times the error of a derivative
+_SLIGHT_RIDGE = 1e-7  # the same, for a second try that only keeps the step finite
+_OVERSHOOT = 10.0  # a step that rises this many times what it was to fall has left a curved valley
+_LEADING = 0.1  # a parameter leads a step if it moves this share of what any other does, in σ
+_WELL_DETERMINED = 0.1  # the least singular value of unit columns: correlations below 0.99
 
 
-#: One run of an optimiser: (landscape, start, most evaluations) -> (end, evaluations made).
-Run = Callable[[Landscape, Parameters, int], tuple[FloatArray, int]]
+def differs(first: float, second: float) -> bool:
+    """Whether two values of a statistic differ by more than the tolerance."""
+    return abs(first - second) > _grown(TOLERANCE, min(first, second))
+
+
+def _grown(limit: float, statistic: float) -> float:
+    return limit * max(1.0, abs(statistic) / _LARGE)
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """What was found around a point.
+class Minimum:
+    """The lowest point that a check found, and whether the point that it checked is a minimum.
 
     Attributes
     ----------
-    lowest, value
-        The lowest point that was seen, and the statistic there.
-    gain, promise : float
-        How much lower that is, and how much lower the linearised model should be able to go.
+    parameters, statistic
+        The lowest point, and the statistic there.
     failure : str or None
         Why the point is no minimum.
-    idle, stepwise, leading : tuple of str
-        The parameters that have no effect; that have none over small steps; and that the
-        promised step would move most.
-    runaway : bool
-        Whether the leading ones may be running off along a curved valley.
-    excused : bool
-        Whether the idle ones are so at a true minimum, as a shape is when its amplitude is at
-        its bound of 0.
+    decrease : float
+        How much lower `statistic` is than that of the point that was checked.
+    predicted_decrease : float
+        What the Gauss-Newton step predicted. Infinite for a statistic that has no residuals.
+    insensitive, stepwise : tuple of str
+        The parameters that have no effect; and those that have none over small steps.
+    unidentifiable_at_bound : bool
+        Whether the insensitive ones are so at a true minimum, as a line's position is when its
+        amplitude is at its bound of 0.
+    leading : tuple of str
+        The parameters that the Gauss-Newton step moves most.
+    is_diverging : bool
+        Whether those may be running off along a curved valley that has no bottom.
+    jacobian : ndarray or None
+        Of the residuals, at the point that was checked.
+    evaluations : int
+        Those that optimisers made on the way here.
     """
 
-    lowest: Parameters
-    value: float
-    gain: float = 0.0
-    promise: float = 0.0
+    parameters: Parameters
+    statistic: float
     failure: str | None = None
-    idle: tuple[str, ...] = ()
+    decrease: float = 0.0
+    predicted_decrease: float = 0.0
+    insensitive: tuple[str, ...] = ()
     stepwise: tuple[str, ...] = ()
+    unidentifiable_at_bound: bool = False
     leading: tuple[str, ...] = ()
-    runaway: bool = False
-    excused: bool = False
-    columns: FloatArray | None = None  # the derivatives of the residuals
-    nfev: int = 0
+    is_diverging: bool = False
+    jacobian: FloatArray | None = None
+    evaluations: int = 0
 
     @property
     def converged(self) -> bool:
         """Whether this is a minimum in all the parameters."""
-        return self.failure is None and (self.excused or not self.idle)
+        if self.failure:
+            return False
+        return self.unidentifiable_at_bound or not self.insensitive
 
     @property
-    def loose(self) -> tuple[str, ...]:
+    def target(self) -> float:
+        """The least decrease that is worth another run of an optimiser."""
+        return _grown(TARGET, self.statistic)
+
+    @property
+    def is_on_target(self) -> bool:
+        """Whether neither the trials nor the prediction leave anything to go on for."""
+        return not self.failure and max(self.decrease, self.predicted_decrease) <= self.target
+
+    @property
+    def predicts_lower(self) -> bool:
+        """Whether the predicted decrease is more than the tolerance."""
+        return self.predicted_decrease > _grown(TOLERANCE, self.statistic)
+
+    @property
+    def diverging(self) -> tuple[str, ...]:
         """The parameters that may have no minimum."""
-        return self.leading if self.runaway else ()
+        return self.leading if self.is_diverging else ()
 
     @property
     def doubts(self) -> list[str]:
         """Sentences that name the parameters whose values may mean nothing."""
-        forms = (
-            (self.idle, "The fit does not vary with {}: they have no effect at these values."),
+        sentences = (
+            (
+                self.insensitive,
+                "The fit does not vary with {}: they have no effect at these values.",
+            ),
             (self.stepwise, "Small changes of {} have no effect, so a better fit may be missed."),
-            (self.loose, "The fit may have no minimum in {}, which the data hardly constrain."),
+            (self.diverging, "The fit may have no minimum in {}, which the data hardly constrain."),
         )
-        return [form.format(", ".join(names)) for names, form in forms if names]
+        return [sentence.format(", ".join(names)) for names, sentence in sentences if names]
 
     @property
     def message(self) -> str:
@@ -108,160 +138,157 @@ class Verdict:
         return " ".join(filter(None, [self.failure, *self.doubts])) or "converged"
 
 
-def settle(
-    landscape: Landscape, start: Parameters, runs: Sequence[Run], budget: int = sys.maxsize
-) -> Verdict:
-    """Run optimisers until the fit is at its minimum, in at most `budget` of their evaluations.
-
-    Each run starts from the lowest point so far. The next of `runs` takes over from one that
-    stalls or has had two turns.
-    """
-    verdict, nfev, rung, stalled = Verdict(start, math.inf), 0, 0, False
-    for turn in range(_ROUNDS):
-        with np.errstate(all="ignore"):
-            end, used = runs[rung](landscape, verdict.lowest, budget - nfev)
-        if turn and landscape(end) > verdict.value:
-            end = verdict.lowest.values
-        nfev, before, verdict = nfev + used, verdict.value, examine(landscape, start.at(end))
-        aim = max(_AIM, _RELATIVE * abs(verdict.value))
-        stalled = nfev < budget and not before - verdict.value > aim
-        reached = verdict.failure is None and max(verdict.gain, verdict.promise) <= aim
-        if reached or nfev >= budget or (stalled and rung == len(runs) - 1):
-            break
-        rung = min(rung + (stalled or turn % 2), len(runs) - 1)
-    if nfev >= budget and (verdict.failure or _matters(verdict.promise, verdict.value)):
-        verdict = replace(verdict, failure=OUT_OF_EVALUATIONS)
-    elif not stalled and _matters(verdict.promise, verdict.value):
-        falling = landscape.scalar or _matters(before - verdict.value, verdict.value)
-        failure = verdict.failure or ("It is still falling." if falling else None)
-        verdict = replace(verdict, failure=failure, runaway=True)
-    return replace(verdict, nfev=nfev)
+def better(first: Minimum, second: Minimum) -> Minimum:
+    """The lower of two fits. Of two equally low, the first, unless only the second converged."""
+    if differs(first.statistic, second.statistic):
+        return min(first, second, key=attrgetter("statistic"))
+    if second.converged and not first.converged:
+        return second
+    return first
 
 
-def better(first: Verdict, second: Verdict) -> Verdict:
-    """Of two fits of one statistic, the first, unless the second is lower or as low and sound."""
-    gain = first.value - second.value
-    level = not _matters(abs(gain), second.value)
-    return second if (second.converged > first.converged if level else gain > 0) else first
-
-
-def examine(landscape: Landscape, at: Parameters) -> Verdict:
+@np.errstate(all="ignore")  # a trial may lie where the model is not finite
+def check_convergence(objective: Objective, at: Parameters) -> Minimum:
     """Judge whether the parameters are at a minimum. No optimiser is run."""
-    with np.errstate(all="ignore"):
-        centre = landscape.function(at.values)
-        value = landscape.total(centre)
-        if not abs(value) < _LARGEST:
-            cause = "too large to show a minimum" if value < math.inf else "not finite"
-            return Verdict(at, value, failure=f"The statistic is {cause}.")
-        found = effects(landscape.function, at, centre)
-        idle = np.array([not each.wide for each in found])
-        seen = [(value, at.values)] + [
-            (landscape.total(centre + change), point)
-            for each in found
-            if each.wide
-            for point, change in zip(each.wide.points, each.wide.changes, strict=True)
-        ]
-        promise, leaps, wild = math.inf, np.zeros(len(found)), False
-        columns = np.column_stack([each.near.slope if each.near else 0 * centre for each in found])
-        if not landscape.scalar:
-            promise, leaps, wild, points = _look_ahead(landscape, at, centre, found, columns)
-            seen += points
+    centre = objective.function(at.values)
+    statistic = objective.statistic_of(centre)
+    if statistic == math.inf:
+        return Minimum(at, statistic, "The statistic is not finite.")
+    if abs(statistic) >= _TOO_LARGE:
+        return Minimum(at, statistic, "The statistic is too large to show a minimum.")
 
-    least, where = min(seen, key=lambda pair: pair[0])
-    short = _matters(value - least, value)
-    held = at.lower == at.upper
-    stepwise = ~idle & [not (landscape.scalar or each.near) for each in found]
-    return Verdict(
-        at.at(where),
-        least,
-        value - least,
-        promise,
-        f"The statistic can still fall by {value - least:.2g} or more." if short else None,
-        at.named(idle & ~held),
-        at.named(stepwise),
-        at.named(leaps > 0.1 * leaps.max()),
-        wild and not short,
-        any(idle)
-        and (0 <= value < MINIMUM or not np.isnan(bounds_reached(at, found)[~held]).all()),
-        columns,
+    trials = _Trials(objective, at, centre)
+    effects = sensitivities(objective.function, at, centre)
+    trials.move_each_alone(effects)
+    insensitive = np.array([each.one_sigma is None for each in effects]) & ~at.held
+    if objective.is_scalar:
+        step = None
+        jacobian = None
+        stepwise = [False] * len(effects)  # a scalar has no slope at any minimum
+    else:
+        jacobian = jacobian_of(effects, centre.size)
+        step = trials.move_together(jacobian, np.array([each.accuracy for each in effects]))
+        stepwise = [bool(each.one_sigma and not each.local) for each in effects]
+
+    decrease = statistic - trials.least
+    failure = None
+    if trials.found_lower:
+        failure = f"The statistic can still fall by {decrease:.2g} or more."
+    return Minimum(
+        at.at(trials.lowest),
+        trials.least,
+        failure,
+        decrease,
+        predicted_decrease=step.predicted_decrease if step else math.inf,
+        insensitive=at.named(insensitive),
+        stepwise=at.named(stepwise),
+        unidentifiable_at_bound=bool(insensitive.any()) and _has_vanished(at, effects, statistic),
+        leading=at.named(step.in_sigma > _LEADING * step.in_sigma.max()) if step else (),
+        is_diverging=trials.overshot and not trials.found_lower,
+        jacobian=jacobian,
     )
 
 
-def plainly_converged(residuals: Function, x: FloatArray, steps: FloatArray) -> BoolArray:
-    """Which of many small fits `settle` would leave as they are, judged all at once.
+def _has_vanished(at: Parameters, effects: list[Sensitivity], statistic: float) -> bool:
+    """Whether a component may have no effect by right: it is held at a bound, or is not needed."""
+    fit_is_perfect = 0 <= statistic < TOLERANCE
+    at_bound = ~np.isnan(bounds_reached(at, effects)) & ~at.held
+    return fit_is_perfect or bool(at_bound.any())
 
-    `x` has a row for each fit, far from any bound, and `residuals` gives one for each. `steps` are
-    small beside σ. Only a smooth and well-determined minimum passes: the rest need `settle`.
+
+class _Trials:
+    """The search for a lower point around `at`, which keeps the lowest that it sees."""
+
+    def __init__(self, objective: Objective, at: Parameters, centre: FloatArray) -> None:
+        self._objective = objective
+        self._at = at
+        self._centre = centre
+        self._start = objective.statistic_of(centre)
+        self.lowest = at.values
+        self.least = self._start
+        self.overshot = False
+
+    @property
+    def found_lower(self) -> bool:
+        """Whether any trial was lower by more than the tolerance."""
+        return differs(self._start, self.least)
+
+    def move_each_alone(self, effects: list[Sensitivity]) -> None:
+        """Take the points of the 1σ steps as trials. They have been evaluated already."""
+        for each in effects:
+            if each.one_sigma:
+                for point, change in zip(
+                    each.one_sigma.points, each.one_sigma.changes, strict=True
+                ):
+                    self._keep(point, self._objective.statistic_of(self._centre + change))
+
+    def move_together(self, jacobian: FloatArray, accuracy: FloatArray) -> Step:
+        """Try the Gauss-Newton step, and others like it where that one may mislead. Returns it."""
+        step = self._step(jacobian, _RIDGE * accuracy)
+        whole_step_rise = 0.0
+        # However little it gains, a step onto a bound is tried: a column of 0 should read 0.
+        if step.predicted_decrease > TARGET or self._ends_on_a_bound(step):
+            whole_step_rise = self._backtrack(step)
+        if step.limited_by_ridge:
+            # The valley may be real, and only too narrow for the derivatives to prove it.
+            self._backtrack(self._step(jacobian, _SLIGHT_RIDGE * accuracy))
+        if differs(self._start, self._start - step.predicted_decrease) and not self.found_lower:
+            self.overshot = whole_step_rise > _OVERSHOOT * max(step.predicted_decrease, 1.0)
+            for k in np.flatnonzero(jacobian.any(axis=0)):
+                without_one = jacobian.copy()
+                without_one[:, k] = 0.0
+                self._backtrack(self._step(without_one, _RIDGE * accuracy))
+        return step
+
+    def _step(self, jacobian: FloatArray, ridge: FloatArray) -> Step:
+        return gauss_newton_step(self._at, self._centre, jacobian, ridge)
+
+    def _ends_on_a_bound(self, step: Step) -> bool:
+        end = self._at.values + step.change
+        on_a_bound = (end <= self._at.lower) | (end >= self._at.upper)
+        return bool((on_a_bound & (step.change != 0)).any())
+
+    def _backtrack(self, step: Step) -> float:
+        """Try less and less of a step until it goes down. Returns the whole step's rise."""
+        rises = []
+        for share in _BACKTRACKING:
+            point = self._at.clip(self._at.values + share * step.change)
+            statistic = self._objective(point)
+            self._keep(point, statistic)
+            rises.append(statistic - self._start)
+            if statistic < self._start:
+                break
+        return rises[0]
+
+    def _keep(self, point: FloatArray, statistic: float) -> None:
+        if statistic < self.least:
+            self.lowest = point
+            self.least = statistic
+
+
+@np.errstate(all="ignore")
+def plainly_converged(residuals: Function, values: FloatArray, steps: FloatArray) -> BoolArray:
+    """Which of many small fits are on target, judged all at once.
+
+    This is a quick form of the check that passes only smooth and well-determined minima. Give the
+    others to `minimise`. `values` has a row for each fit, far from any bound, and `residuals` gives
+    a row for each. `steps`, in the same shape as `values`, are small beside σ.
     """
-    with np.errstate(all="ignore"):
-        centre, shifts = residuals(x), [steps * axis for axis in np.eye(x.shape[1])]
-        columns = np.stack([residuals(x + h) - residuals(x - h) for h in shifts], axis=-1) / 2
-        sizes = np.linalg.norm(columns, axis=1)
-        columns = np.nan_to_num(columns / sizes[:, None], posinf=0.0, neginf=0.0)
-        directions, singular, _ = np.linalg.svd(columns, full_matrices=False)
-        promise = np.square(np.einsum("fb,fbp->fp", centre, directions)).sum(axis=1)
-        passed = (promise <= _AIM) & (singular[:, -1] > 0.1)
-        for h, size in zip(shifts, sizes.T, strict=True):
-            for side in (-1.0, 1.0):  # 1σ to each side must be higher
-                moved = residuals(x + side * h / size[:, None])
-                passed &= np.square(moved).sum(axis=1) > np.square(centre).sum(axis=1)
+    centre = residuals(values)
+    shifts = [steps * axis for axis in np.eye(values.shape[1])]  # one for each parameter
+    changes = [(residuals(values + shift) - residuals(values - shift)) / 2 for shift in shifts]
+    lengths = [np.linalg.norm(change, axis=1, keepdims=True) for change in changes]
+
+    # The Gauss-Newton step would remove the part of the residuals that the columns of J span.
+    jacobians = np.stack(changes, axis=-1) / np.stack(lengths, axis=-1)
+    jacobians = np.nan_to_num(jacobians, posinf=0.0, neginf=0.0)
+    bases, singular_values, _ = np.linalg.svd(jacobians, full_matrices=False)
+    predicted_decrease = np.square(np.einsum("fb,fbp->fp", centre, bases)).sum(axis=1)
+    passed = (predicted_decrease <= TARGET) & (singular_values[:, -1] > _WELL_DETERMINED)
+
+    statistic = np.square(centre).sum(axis=1)
+    for shift, length in zip(shifts, lengths, strict=True):
+        one_sigma = shift / length
+        for moved in (values - one_sigma, values + one_sigma):
+            passed &= np.square(residuals(moved)).sum(axis=1) > statistic
     return np.asarray(passed)
-
-
-def _matters(gain: float, value: float) -> bool:
-    return gain > max(MINIMUM, 100 * _RELATIVE * abs(value))
-
-
-def _look_ahead(
-    landscape: Landscape,
-    at: Parameters,
-    centre: FloatArray,
-    found: list[Effect],
-    columns: FloatArray,
-) -> tuple[float, FloatArray, bool, list[tuple[float, FloatArray]]]:
-    """The linearised model's promise, its step in σ, whether that is wild, and the points tried."""
-    accuracy = np.array([10 * each.accuracy for each in found])
-    moving, value = np.asarray(columns.any(axis=0)), landscape.total(centre)
-
-    def tried(step: FloatArray) -> Iterator[tuple[float, FloatArray]]:
-        for share in (1.0, 0.5, 0.1, 1e-2, 1e-3):
-            point = at.at(at.values + share * step).values
-            yield (height := landscape(point)), point
-            if height < value:
-                return
-
-    step, promise, singular = _linear_step(at, centre, columns, moving, accuracy)
-    leaps = np.abs(step) * np.sqrt(np.square(columns).sum(axis=0))
-    at_bound = ((at.values + step <= at.lower) | (at.values + step >= at.upper)) & (step != 0)
-    points = list(tried(step)) if promise > _AIM or at_bound.any() else []
-    if singular:  # the valley may be real, only too narrow for the derivatives to prove it
-        points += tried(_linear_step(at, centre, columns, moving, 1e-8 * accuracy)[0])
-    if not _matters(promise, value) or any(_matters(value - p[0], value) for p in points):
-        return promise, leaps, False, points
-
-    # The promise was not kept: there is a kink in one parameter, or a valley that curves away.
-    for others in moving & ~np.eye(moving.size, dtype=bool)[moving]:
-        points += tried(_linear_step(at, centre, columns, others, accuracy)[0])
-    return promise, leaps, points[0][0] > value + 10 * max(promise, 1.0), points
-
-
-def _linear_step(
-    at: Parameters, centre: FloatArray, columns: FloatArray, moving: BoolArray, ridge: FloatArray
-) -> tuple[FloatArray, float, bool]:
-    """The Gauss-Newton step inside the bounds, its gain, and whether the `ridge` limited it."""
-    step = np.zeros(moving.size)
-    if not moving.any():
-        return step, 0.0, False
-    sizes = np.sqrt(np.square(columns[:, moving]).sum(axis=0))
-    matrix = np.vstack([columns[:, moving] / sizes, np.diag(ridge[moving])])
-    target = np.concatenate([-centre, 0 * sizes])
-    z, _, _, singular = np.linalg.lstsq(matrix, target, rcond=0)
-    low, high = ((bound - at.values)[moving] * sizes for bound in (at.lower, at.upper))
-    if not ((low <= z) & (z <= high)).all():
-        from scipy.optimize import lsq_linear  # slow to import, and astropy imports us
-
-        z = lsq_linear(matrix, target, (low, high), "bvls").x
-    step[moving] = z / sizes
-    change = columns @ step
-    gain = -float(change @ (2 * centre + change))
-    return step, gain, bool(singular[-1] < 10 * ridge[moving].max())

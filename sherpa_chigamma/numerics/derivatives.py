@@ -1,201 +1,324 @@
-"""How a model changes with each parameter, over steps that the data set.
+"""Finite differences whose steps are set by the function, and not by a parameter's value.
 
-A step is never sized by a parameter's value, which depends on its origin and its unit. The
-functions here return vectors in units of σ, so a change of length 1 is a change of 1σ.
+The textbook step is a small share of the parameter's value. That fails for a time in mission
+seconds, or an amplitude that starts at 1e-14, since a value depends on an origin and a unit. So we
+search for the steps, in the spirit of Gill, Murray, Saunders & Wright (1983, SIAM J. Sci. Stat.
+Comput. 4, 310). For each parameter in turn:
+
+1. Find the *1σ step*, which changes the function by a vector of length 1. It grows from below,
+   since a step that is far too long looks like any other: a line that has moved off its data
+   changes no more. If no step changes anything, the parameter is *insensitive*.
+2. Shorten that step until the function is nearly straight over it, and take the derivative there.
+   How much it had to be shortened gives the *linear range*. If short steps change nothing though
+   long ones do, as for the edge of a box, the parameter is *stepwise* and has no derivative.
+
+Every difference uses two points and the centre, so that it measures a curvature as well as a slope.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..core.types import BoolArray, FloatArray
+from ..core.types import FloatArray
+from .problem import Function, Parameters, norm
 
-Function = Callable[[FloatArray], FloatArray]
+# Changes of the function, in σ unless they are said to be relative.
+_ROUNDING = 1e-13  # relative to the function: a smaller change is rounding error
+_CLEAR = 1e-7  # a change of this much, relative or in σ, has six good digits
+_NO_EFFECT = 1e-4  # a parameter that can change no more is insensitive
 
-_LEAP = 1e6  # the most that a step grows at once
-_FARTHEST = 1e8  # of a parameter's size: if this changes nothing, nothing will
-_GENTLE = 1e-3  # the bend of a step that gives a derivative to about 1e-6
-_FELT = 1e-3  # σ
-_IDLE = 1e-4  # σ: a parameter that can change no more than this has no effect
+# Curvatures: the second-order change over a step, as a share of the first-order change.
+_LINEAR = 1e-8  # none, to within rounding
+_MAYBE_LINEAR = 1e-4  # so little over 1σ that a much longer step is worth a try
+_STRAIGHT = 1e-3  # the error of the slope, which goes as its square, is about 1e-6
+_PARABOLIC = 0.3  # up to here, the curvature grows in proportion to the step
+_LEVELLING = 0.5  # the function is beginning to level off
+
+# Steps, relative to the parameter's value. They only begin or end a search.
+_TEXTBOOK_STEP = 1e-5
+_SHORTEST_STEP = 1e-14  # about the least that changes a number
+_LONGEST_STEP = 1e8  # if this changes nothing, nothing will
+_STEP_FROM_ZERO = 1e-30  # below any unit that is in use
+
+_MOST_GROWTH = 1e6  # of a step at once, so that it cannot leap far past the 1σ step
+_MOST_TRIALS = 60  # enough to cross the range of floating-point numbers
+_MOST_LEVELLING_TRIALS = 4  # after so many, the function will not reach 1σ
+_JUMP = 1.02  # a bracket this narrow that holds no 1σ step holds a jump
+_SHORTENING = 10.0
+_MOST_SHORTENING = 1e-5  # of the 1σ change: a function that is still curved has a kink
+_AGREEMENT = 1e-3  # relative: two slopes that are closer are the same
+_LEAST_SLOPE = 1e-3  # of the mean slope over 1σ: a smaller derivative is the tread of a stair
+_NEAR_BOUND = 1e-3  # σ
+
+# Limits on the relative error of a derivative. Some models keep only single precision.
+_LINEAR_ACCURACY = 1e-12
+_ACCURACY = 1e-5
 
 
-@dataclass(frozen=True)
-class Parameters:
-    """The free parameters of a fit, with their bounds."""
+class Difference:
+    """How a function changes over a step in the parameter number `k`.
 
-    names: tuple[str, ...]
-    values: FloatArray
-    lower: FloatArray
-    upper: FloatArray
+    The two points lie a step to each side. Near a bound they both lie on the side that has room.
 
-    def at(self, values: FloatArray) -> Self:
-        """The same parameters at other values, kept inside their bounds."""
-        return replace(self, values=np.minimum(np.maximum(values, self.lower), self.upper))
-
-    def named(self, flags: BoolArray | list[bool]) -> tuple[str, ...]:
-        """The names of those that are flagged."""
-        return tuple(name for name, flag in zip(self.names, flags, strict=True) if flag)
-
-
-def norm(vector: FloatArray) -> float:
-    """The length of a vector, or infinity if it is not finite."""
-    square = float(vector.dot(vector))
-    return math.sqrt(square) if square < math.inf else math.inf
-
-
-class Probe:
-    """The changes of a function at two points: a step to each side, or two away from a bound."""
+    Attributes
+    ----------
+    points, changes : list of ndarray
+        The parameters at the two points, and the function there less its value `centre`.
+    step : float
+        The step that was really taken. Bounds can shorten it, and rounding can lengthen it.
+    size : float
+        The length of the larger change.
+    """
 
     def __init__(
         self, function: Function, at: Parameters, centre: FloatArray, k: int, step: float
     ) -> None:
-        x, low, high = float(at.values[k]), float(at.lower[k]), float(at.upper[k])
-        step = max(step, 4 * math.ulp(x), 1e-150)
-        ends = x - step, x + step
-        if not low <= ends[0] <= ends[1] <= high:
-            end = min(ends[1], high) if high - x >= x - low else max(ends[0], low)
-            ends = (x + end) / 2, end
-        self.points = at.values.copy(), at.values.copy()
-        self.points[0][k], self.points[1][k] = ends
+        value = float(at.values[k])
+        ends = _two_points(value, step, float(at.lower[k]), float(at.upper[k]))
+        self.points = [at.values.copy(), at.values.copy()]
+        for point, end in zip(self.points, ends, strict=True):
+            point[k] = end
         self.changes = [function(point) - centre for point in self.points]
-        self._offsets = np.float64(ends[0] - x), np.float64(ends[1] - x)
-        self.step, self.size = abs(ends[1] - x), max(map(norm, self.changes))
+        self._offsets = np.subtract(ends, value)
+        self.step = abs(ends[1] - value)
+        self.size = max(map(norm, self.changes))
 
     @cached_property
     def slope(self) -> FloatArray:
-        """The derivative of the parabola through both points and the centre."""
-        (a, b), (first, second) = self._offsets, self.changes
-        slope: FloatArray = first * (b / a / (b - a)) - second * (a / b / (b - a))
+        """The derivative, at the centre, of the parabola through the three points."""
+        a, b = self._offsets
+        change_a, change_b = self.changes
+        slope: FloatArray = change_a * (b / a / (b - a)) - change_b * (a / b / (b - a))
         return slope
 
     @cached_property
-    def bend(self) -> float:
+    def curvature(self) -> float:
         """The parabola's second-order change over the step, as a share of its first-order one."""
-        (a, b), (first, second) = self._offsets, self.changes
-        curve, slope = norm(second / b - first / a) * abs(b / (b - a)), norm(self.slope)
-        return float(curve / slope) if 0 < slope < math.inf else math.inf
+        a, b = self._offsets
+        change_a, change_b = self.changes
+        first_order = norm(self.slope)
+        if not 0 < first_order < math.inf:
+            return math.inf
+        second_order = norm(change_b / b - change_a / a) * abs(b / (b - a))
+        return float(second_order / first_order)
 
 
-class Effect(NamedTuple):
+def _two_points(value: float, step: float, lower: float, upper: float) -> tuple[float, float]:
+    # Four units in the last place keep the points apart, and 1e-150 can still be squared.
+    step = max(step, 4 * math.ulp(value), 1e-150)
+    if lower <= value - step and value + step <= upper:
+        return value - step, value + step
+    if upper - value >= value - lower:
+        end = min(value + step, upper)
+    else:
+        end = max(value - step, lower)
+    return (value + end) / 2, end
+
+
+@dataclass(frozen=True)
+class Sensitivity:
     """What one parameter does to a function.
 
     Attributes
     ----------
-    wide : Probe or None
-        Over about 1σ, or as far as the parameter can move the function. None if it cannot.
-    near : Probe or None
-        Over a step that gives the derivative. None if small steps change nothing.
-    length : float
-        The distance over which the function stays near linear: infinite if it is linear, and 0
-        if it has no derivative.
+    one_sigma : Difference or None
+        Over the 1σ step, or as far as the parameter can move the function. None if the parameter
+        is insensitive or held.
+    local : Difference or None
+        Over the step that gives the derivative. None if there is no derivative.
+    linear_range : float
+        The step over which the curvature would be 1: infinite for a linear parameter, and 0 if
+        there is no derivative.
     """
 
-    wide: Probe | None
-    near: Probe | None = None
-    length: float = 0.0
+    one_sigma: Difference | None = None
+    local: Difference | None = None
+    linear_range: float = 0.0
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the function is linear in the parameter."""
+        return self.linear_range == math.inf
 
     @property
     def accuracy(self) -> float:
         """A limit on the relative error of the derivative."""
-        return 1e-12 if self.length == math.inf else 1e-5
+        return _LINEAR_ACCURACY if self.is_linear else _ACCURACY
 
 
-def effects(
+def sensitivities(
     function: Function, at: Parameters, centre: FloatArray, slack: float = 2.0
-) -> list[Effect]:
-    """Probe each parameter, given `function` at the centre. 1σ is found to a factor `slack`."""
-    noise, found = 1e-13 * norm(centre), []
-    with np.errstate(all="ignore"):
-        for k, x in enumerate(np.abs(at.values).tolist()):
-            probe = partial(Probe, function, at, centre, k)
-            found.append(
-                _effect(probe, x, noise, slack) if at.lower[k] < at.upper[k] else Effect(None)
-            )
-    # Where one parameter has no effect, as in a line that is far from its data, only a blind leap
-    # gives another one any.
-    lost = any(
-        not each.wide and a < b for each, a, b in zip(found, at.lower, at.upper, strict=True)
-    )
-    return [Effect(None) if lost and not each.near else each for each in found]
+) -> list[Sensitivity]:
+    """What each parameter does to `function`, whose value at the parameters is `centre`.
 
-
-def _effect(probe: Callable[[float], Probe], x: float, noise: float, slack: float) -> Effect:
-    # The usual step is tried first, since it saves most of the search. Its result must prove it.
-    usual = probe(1e-5 * (x or 1.0))
-    gentle = usual if max(1e6 * noise, 1e-7) < usual.size < 1 and usual.bend < _GENTLE else None
-    step = gentle.step / gentle.size if gentle else 1e-14 * x or 1e-30
-    wide = _wide(probe, step, x, noise, slack)
-    return _narrowed(probe, wide, gentle) if wide and wide.size > _IDLE else Effect(None)
-
-
-def _wide(
-    probe: Callable[[float], Probe], step: float, x: float, noise: float, slack: float
-) -> Probe | None:
-    """Find the step that changes the function by 1σ.
-
-    It starts from below, since a step that is far too long can look like any other: a line that
-    has moved off its data changes no more.
+    The change over a 1σ step is within a factor `slack` of 1.
     """
-    short, long = 0.0, math.inf
-    beyond, bent = None, []
-    for _ in range(60):
-        found = probe(step)
-        if 1 / slack <= found.size <= slack:
-            return found
-        if found.size > 1:
-            long, beyond = found.step, found if found.size < math.inf else beyond
+    held = at.held
+    results = [Sensitivity()] * held.size
+    with np.errstate(all="ignore"):
+        for k in np.flatnonzero(~held).tolist():
+            results[k] = _StepSearch(function, at, centre, k, slack).sensitivity()
+    if all(each.one_sigma for each, is_held in zip(results, held, strict=True) if not is_held):
+        return results
+    # A line far from its data has an insensitive amplitude. Its position then seems stepwise, as a
+    # blind leap can land it on the data. That is luck, so the position is insensitive too.
+    return [each if each.local else Sensitivity() for each in results]
+
+
+class _StepSearch:
+    """The search for the steps of one parameter."""
+
+    def __init__(
+        self, function: Function, at: Parameters, centre: FloatArray, k: int, slack: float
+    ) -> None:
+        self._arguments = function, at, centre, k
+        self._magnitude = abs(float(at.values[k]))
+        self._length = norm(centre)
+        self._slack = slack
+
+    def sensitivity(self) -> Sensitivity:
+        """Find both steps."""
+        textbook = self._textbook_difference()
+        if textbook:
+            first_step = textbook.step / textbook.size
         else:
-            short = found.step
-            if long == math.inf and found.size > max(noise, 1e-9) and found.bend > 0.5:
-                bent.append(found)
-            flat = found.size <= noise and step > _FARTHEST * max(x, 1.0)
-            if flat or len(bent) > 3 or found.step < 0.5 * step:  # it will never reach 1σ
-                return bent[0] if bent else found if found.size > noise else None
-        if long < 1.02 * short or found.step > 2 * step:  # a jump
-            break
-        step = found.step / min(max(found.size, 1 / _LEAP), _LEAP)
-        if short and long < math.inf and not short**0.9 * long**0.1 < step < short**0.1 * long**0.9:
-            step = math.sqrt(short) * math.sqrt(long)
-    return beyond or (bent[0] if bent else None)
+            first_step = _SHORTEST_STEP * self._magnitude or _STEP_FROM_ZERO
+        one_sigma = self._one_sigma_difference(first_step)
+        if one_sigma is None or one_sigma.size <= _NO_EFFECT:
+            return Sensitivity()
+        if long := self._long_difference_if_linear(one_sigma):
+            return Sensitivity(one_sigma, long, math.inf)
+        return self._with_derivative(one_sigma, textbook)
+
+    def _over(self, step: float) -> Difference:
+        return Difference(*self._arguments, step)
+
+    def _textbook_difference(self) -> Difference | None:
+        """The textbook step saves most of the search, if its result shows that it suits."""
+        trial = self._over(_TEXTBOOK_STEP * (self._magnitude or 1.0))
+        is_clear = trial.size > _CLEAR * max(self._length, 1.0)
+        if is_clear and trial.size < 1 and trial.curvature < _STRAIGHT:
+            return trial
+        return None
+
+    def _one_sigma_difference(self, step: float) -> Difference | None:
+        """Lengthen a step until it changes the function by 1σ, or never will."""
+        shorter: Difference | None = None
+        levelling: list[Difference] = []
+        for _ in range(_MOST_TRIALS):
+            trial = self._over(step)
+            if trial.size >= 1 / self._slack:
+                if bracketed := self._bisect(shorter, trial):
+                    return bracketed
+                break
+            shorter = trial
+            has_effect = trial.size > _ROUNDING * self._length
+            if has_effect and trial.size > _CLEAR and trial.curvature > _LEVELLING:
+                levelling.append(trial)
+            stopped_by_bounds = trial.step < step / 2
+            stays_flat = not has_effect and step > _LONGEST_STEP * max(self._magnitude, 1.0)
+            if stopped_by_bounds or stays_flat or len(levelling) == _MOST_LEVELLING_TRIALS:
+                break
+            step = _proportional_step(trial)
+        # It cannot reach 1σ. The step at which it began to level off is the one that has meaning.
+        return levelling[0] if levelling else shorter
+
+    def _bisect(self, shorter: Difference | None, trial: Difference) -> Difference | None:
+        """Close in on the 1σ step from a `trial` that reached it. None if it is never finite.
+
+        At a jump, the result is the shortest step that crosses the jump.
+        """
+        too_short = shorter.step if shorter else 0.0
+        too_long = math.inf
+        across_jump = None
+        for _ in range(_MOST_TRIALS):
+            if 1 / self._slack <= trial.size <= self._slack:
+                return trial
+            if trial.size < 1:
+                too_short = trial.step
+            elif trial.step >= too_long:  # rounding allows no shorter step
+                break
+            else:
+                too_long = trial.step
+                if trial.size < math.inf:
+                    across_jump = trial
+            if too_long < _JUMP * too_short:
+                break
+            trial = self._over(_well_inside(_proportional_step(trial), too_short, too_long))
+        return across_jump
+
+    def _long_difference_if_linear(self, one_sigma: Difference) -> Difference | None:
+        """If the function is linear, a long step gives its derivative with the most digits."""
+        if one_sigma.curvature >= _MAYBE_LINEAR:
+            return None
+        long = self._over(_MOST_GROWTH * one_sigma.step)
+        same_slope = norm(long.slope - one_sigma.slope) < _AGREEMENT * norm(one_sigma.slope)
+        return long if same_slope and long.curvature < _LINEAR else None
+
+    def _with_derivative(self, one_sigma: Difference, textbook: Difference | None) -> Sensitivity:
+        """Shorten the 1σ step until it gives a derivative."""
+        stepwise = Sensitivity(one_sigma)
+        local = one_sigma
+        while local.curvature > _PARABOLIC and local.size > _MOST_SHORTENING * one_sigma.size:
+            shorter = self._over(local.step / _SHORTENING)
+            if shorter.step > local.step / 2:  # rounding allows no shorter step: a jump is here
+                return stepwise
+            local = shorter
+        # A function that is odd about the centre shows no curvature, but its range is finite.
+        linear_range = local.step / max(local.curvature, _LINEAR_ACCURACY)
+        if _STRAIGHT < local.curvature <= _PARABOLIC:
+            local = textbook or self._over(_STRAIGHT * linear_range)
+        change_by_slope = norm(local.slope) * one_sigma.step
+        if not _LEAST_SLOPE * one_sigma.size < change_by_slope < math.inf:
+            return stepwise
+        return Sensitivity(one_sigma, local, linear_range)
 
 
-def _narrowed(probe: Callable[[float], Probe], wide: Probe, gentle: Probe | None) -> Effect:
-    """Find the step that gives the best derivative."""
-    if wide.bend < 1e-4:  # if it is linear, a long step keeps the most digits
-        far = probe(_LEAP * wide.step)
-        if far.bend < 1e-8 and norm(far.slope - wide.slope) < 1e-3 * norm(wide.slope):
-            return Effect(wide, far, math.inf)
-    near = wide
-    while near.bend > 0.3 and near.size > 1e-5 * wide.size:
-        step, near = near.step, probe(near.step / 10)
-        if near.step > step / 2:  # a jump at this very value
-            return Effect(wide)
-    length = near.step / near.bend if near.bend else 1e12 * near.step
-    if _GENTLE < near.bend <= 0.3:
-        near = gentle or probe(_GENTLE * length)
-    felt = _FELT * wide.size < norm(near.slope) * wide.step < math.inf
-    return Effect(wide, near, length) if felt else Effect(wide)
+def _proportional_step(trial: Difference) -> float:
+    """The step that would give 1σ, if the change were in proportion to the step."""
+    return trial.step / min(max(trial.size, 1 / _MOST_GROWTH), _MOST_GROWTH)
 
 
-def differences(function: Function, at: Parameters, steps: FloatArray) -> FloatArray:
-    """The derivatives over given steps: a column for each parameter, of 0 where its step is 0."""
+def _well_inside(step: float, too_short: float, too_long: float) -> float:
+    """The step if it lies in the middle 80% of a bracket, in the logarithm; else the middle."""
+    if too_short == 0:
+        return step
+    margin = (too_long / too_short) ** 0.1
+    if too_short * margin < step < too_long / margin:
+        return step
+    return math.sqrt(too_short) * math.sqrt(too_long)
+
+
+def jacobian_of(sensitivities: list[Sensitivity], size: int) -> FloatArray:
+    """The derivatives of a function of `size` values, with 0 for a parameter that has none."""
+    jacobian = np.zeros((size, len(sensitivities)))
+    for k, each in enumerate(sensitivities):
+        if each.local:
+            jacobian[:, k] = each.local.slope
+    return jacobian
+
+
+def jacobian_over(function: Function, at: Parameters, steps: FloatArray) -> FloatArray:
+    """The derivatives over given steps, with 0 for a parameter whose step is 0."""
     centre = function(at.values)
-    columns = np.zeros((centre.size, steps.size))
+    jacobian = np.zeros((centre.size, steps.size))
     for k in np.flatnonzero(steps).tolist():
-        columns[:, k] = Probe(function, at, centre, k, steps[k]).slope
-    return columns
+        jacobian[:, k] = Difference(function, at, centre, k, steps[k]).slope
+    return jacobian
 
 
-def bounds_reached(at: Parameters, found: list[Effect]) -> FloatArray:
-    """The bound that each parameter is at, or NaN."""
-    x = at.values
-    nearest = np.where(x - at.lower <= at.upper - x, at.lower, at.upper)
-    # A parameter that the data barely feel is within a fraction of σ of everything.
-    scales = [min(each.wide.step, each.length) if each.wide else 0.0 for each in found]
-    return np.where(
-        np.abs(x - nearest) <= _FELT * np.minimum(scales, at.upper - at.lower), nearest, np.nan
-    )
+def bounds_reached(at: Parameters, sensitivities: list[Sensitivity]) -> FloatArray:
+    """The bound that each parameter is at, to a thousandth of σ; or NaN."""
+    reached = np.full(at.values.size, np.nan)
+    for k, each in enumerate(sensitivities):
+        value = at.values[k]
+        nearest = min(at.lower[k], at.upper[k], key=lambda bound: abs(value - bound))
+        # A parameter that the data barely feel is within a fraction of σ of everything, so its
+        # linear range and the room between its bounds limit what counts as near.
+        sigma = each.one_sigma.step if each.one_sigma else 0.0
+        scale = min(sigma, each.linear_range, at.upper[k] - at.lower[k])
+        if abs(value - nearest) <= _NEAR_BOUND * scale:
+            reached[k] = nearest
+    return reached

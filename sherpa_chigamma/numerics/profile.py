@@ -10,9 +10,10 @@ import numpy as np
 from scipy import optimize, special
 
 from ..core.types import FloatArray
-from .convergence import MINIMUM
-from .derivatives import Function, Parameters, bounds_reached, effects
-from .rescaling import within_reach
+from .convergence import TOLERANCE
+from .derivatives import bounds_reached, sensitivities
+from .problem import Function, Parameters
+from .scaling import within_reach
 
 _SLACK = 0.15  # how softly the fit is pulled: this share of the distance counts as the level
 _CLOSE = 0.01  # of the level, in σ
@@ -36,18 +37,23 @@ class Profiler:
     def __init__(self, residuals: Function, at: Parameters) -> None:
         self.residuals, self.at = residuals, at
         centre = residuals(at.values)
-        found = effects(residuals, at, centre)
+        found = sensitivities(residuals, at, centre)
         self.least = float(centre @ centre)
         self.at_bound = not np.isnan(bounds_reached(at, found)).all()
         # A shape has no effect while its amplitude is 0, but gains one as soon as that is pulled.
         blind = np.minimum(0.1 * np.abs(at.values) + 0.01, at.upper - at.lower)
         self.units = np.array(
-            [each.wide.step if each.wide else b for each, b in zip(found, blind, strict=True)]
+            [
+                each.one_sigma.step if each.one_sigma else b
+                for each, b in zip(found, blind, strict=True)
+            ]
         )
         self.bounds = _ORIGIN + within_reach(
             (np.array([at.lower, at.upper]) - at.values) / self.units
         )
-        columns = np.column_stack([each.wide.slope if each.wide else 0 * centre for each in found])
+        columns = np.column_stack(
+            [each.one_sigma.slope if each.one_sigma else 0 * centre for each in found]
+        )
         scaled = np.nan_to_num(columns * self.units)
         self.covariance = np.linalg.inv(scaled.T @ scaled + 1e-3 * np.eye(self.units.size))
 
@@ -141,7 +147,7 @@ class Profiler:
                 break
             before, start = found.cost, found.x
         rise = float(found.fun[:-1] @ found.fun[:-1]) - self.least
-        if rise < -2 * MINIMUM:
+        if rise < -2 * TOLERANCE:
             raise LowerMinimum(self._values(found.x))
         return found.x, math.sqrt(max(rise, 0.0))
 

@@ -13,9 +13,10 @@ from sherpa.utils.logging import SherpaVerbosity
 from ..core.statistics import STATISTICS, model_variance, unshifted
 from ..core.types import FloatArray
 from ..core.warning import ChiGammaWarning
-from ..numerics import rescaling
-from ..numerics.convergence import Landscape, plainly_converged, settle
-from ..numerics.derivatives import Parameters
+from ..numerics.convergence import plainly_converged
+from ..numerics.minimise import minimise
+from ..numerics.optimisers import EVALUATIONS_PER_PARAMETER, powell
+from ..numerics.problem import Objective, Parameters
 from .design import BINS, EDGES, START_FACTOR, START_SLOPE, TABLES, Part, Table
 
 _SLOPE_LIMIT = 10.0  # Sherpa's own for a power law
@@ -104,7 +105,7 @@ def _reweighted(engine: Engine, counts: FloatArray, method: str, free: int, last
 
 
 _LEVMAR = LevMar()
-_DIRECTION_SET = rescaling.searching(rescaling.direction_set(_LEVMAR.ftol))  # what cg.Powell runs
+_DIRECTION_SET = powell(_LEVMAR.ftol)  # what cg.Powell runs
 _LOWER, _UPPER = np.array([-_SLOPE_LIMIT, 0.0]), np.array([_SLOPE_LIMIT, 1e30])
 
 
@@ -135,26 +136,26 @@ def _sherpa(
             return formulas.residuals(counts, model)
         return np.array([formulas.terms(counts, model).sum()])
 
-    def objective(x: FloatArray) -> tuple[float, FloatArray]:
+    def callback(x: FloatArray) -> tuple[float, FloatArray]:
         residuals = function(x)
         return residuals.dot(residuals), residuals
 
-    def levmar(_: Landscape, at: Parameters, __: int) -> tuple[FloatArray, int]:
-        _, x, _, _, found = _LEVMAR.fit(objective, at.values, at.lower, at.upper)
+    def levmar(_: Objective, at: Parameters, __: int) -> tuple[FloatArray, int]:
+        _, x, _, _, found = _LEVMAR.fit(callback, at.values, at.lower, at.upper)
         extra.update(found)
         return x, found["nfev"]
 
     extra: dict[str, FloatArray] = {}
     at = Parameters(Fitted._fields[:free], np.array(start[:free]), _LOWER[:free], _UPPER[:free])
-    landscape = Landscape(function, scalar=formulas.residuals is None)
+    objective = Objective(function, is_scalar=formulas.residuals is None)
     if judged:
         run = levmar if method == "levmar" else _DIRECTION_SET
-        verdict = settle(landscape, at, [run], rescaling.EVALUATIONS_PER_PARAMETER * free)
-        if not verdict.converged:
+        minimum = minimise(objective, at, [run], EVALUATIONS_PER_PARAMETER * free)
+        if not minimum.converged:
             return FAILED
-        x = verdict.lowest.values
+        x = minimum.parameters.values
     else:
-        x = levmar(landscape, at, 0)[0] if method == "levmar" else _powell_once(landscape, at)
+        x = levmar(objective, at, 0)[0] if method == "levmar" else _powell_once(objective, at)
     error = np.sqrt(extra["covar"][0, 0]) if "covar" in extra else np.nan
     return Fitted(x[0], x[1] if free == 2 else start.total, error)
 
@@ -162,7 +163,7 @@ def _sherpa(
 _one_run = partial(_sherpa, judged=False)
 
 
-def _powell_once(landscape: Landscape, at: Parameters) -> FloatArray:
+def _powell_once(objective: Objective, at: Parameters) -> FloatArray:
     """SciPy's Powell method, in steps that suit these spectra.
 
     With one parameter, one search along it is the whole method.
@@ -173,7 +174,7 @@ def _powell_once(landscape: Landscape, at: Parameters) -> FloatArray:
         options |= {"maxiter": 1, "xtol": 5e-7}
     with np.errstate(all="ignore"):
         return np.atleast_1d(
-            optimize.minimize(landscape, at.values, method="Powell", options=options).x
+            optimize.minimize(objective, at.values, method="Powell", options=options).x
         )
 
 

@@ -14,12 +14,12 @@ from ..core.warning import warn
 from ..inference import errors, refinement
 from ..inference.goodness import goodness as _goodness
 from ..inference.results import Goodness, ParameterErrors, warn_of_doubtful_errors
-from ..numerics.convergence import Verdict
+from ..numerics.convergence import Minimum
 from . import private
 from .datasets import bins_of, members
 from .private import Id
 from .sessions import FitOrIds, resolve
-from .solution import examine_fit, predicted, settle_fit, solution_of, terms_of
+from .solution import check_fit, minimise_fit, predicted, solution_of, terms_of
 from .stat import refined
 
 _last_refined: WeakKeyDictionary[Data, tuple[Bins, object]] = WeakKeyDictionary()
@@ -42,7 +42,7 @@ def calibrated_errors(fit: FitOrIds = None, *others: Id, bkg: bool = False) -> P
     """
     fit = resolve(fit, others, bkg).fit
     found = errors.calibrated_errors(solution_of(fit))
-    _warn_of_doubts(examine_fit(fit), found.at_bound + found.unconstrained)
+    _warn_of_doubts(check_fit(fit), found.at_bound + found.unconstrained)
     return warn_of_doubtful_errors(found)
 
 
@@ -68,7 +68,7 @@ def goodness(
     Goodness
     """
     fit = resolve(fit, others, bkg).fit
-    _warn_of_doubts(examine_fit(fit))
+    _warn_of_doubts(check_fit(fit))
     return _goodness(solution_of(fit), rng)
 
 
@@ -92,10 +92,14 @@ def refine(fit: FitOrIds = None, *others: Id, bkg: bool = False) -> FitResults:
     sherpa.fit.FitResults
     """
     target = resolve(fit, others, bkg)
-    verdict, results = refine_fit(target.fit, [target.fit.method])
-    results.succeeded, results.message = verdict.converged, verdict.message
-    _warn_of_doubts(verdict, advice="Start nearer, or use another method.")
-    if verdict.converged and not verdict.excused and target.fit.stat.estimator.least_squares:
+    minimum, results = refine_fit(target.fit, [target.fit.method])
+    results.succeeded, results.message = minimum.converged, minimum.message
+    _warn_of_doubts(minimum, advice="Start nearer, or use another method.")
+    if (
+        minimum.converged
+        and not minimum.unidentifiable_at_bound
+        and target.fit.stat.estimator.least_squares
+    ):
         # With very few counts, χ²_γ can come to rest on a spike, where no value means anything.
         found = errors.calibrated_errors(solution_of(target.fit))
         if names := found.unconstrained + found.nonlinear:
@@ -107,24 +111,24 @@ def refine(fit: FitOrIds = None, *others: Id, bkg: bool = False) -> FitResults:
     return results
 
 
-def refine_fit(fit: Fit, methods: Sequence[OptMethod]) -> tuple[Verdict, FitResults]:
+def refine_fit(fit: Fit, methods: Sequence[OptMethod]) -> tuple[Minimum, FitResults]:
     """Refine a fit by `methods`. If that fails, the fit is left as it was."""
     if not fit.stat.estimator.least_squares:
         warn("Refining is not needed with chi2lambda, whose weights are the best already.")
-        return settle_fit(fit, methods)
+        return minimise_fit(fit, methods)
     _notice_other_models(fit)
     stat, start = fit.stat, fit.model.thawedpars
     datasets = [data for data, _ in members(fit.data, fit.model)]
 
-    def refit(factors: FloatArray) -> tuple[FloatArray, tuple[Verdict, FitResults]]:
+    def refit(factors: FloatArray) -> tuple[FloatArray, tuple[Minimum, FitResults]]:
         fit.stat = refined(stat, datasets, terms.shares(factors))
-        outcome = settle_fit(fit, methods)
+        outcome = minimise_fit(fit, methods)
         return predicted(fit), outcome
 
     try:
         fit.stat = refined(stat, datasets)
         terms = terms_of(fit)
-        settle_fit(fit, methods)
+        minimise_fit(fit, methods)
         return refinement.refine(terms, predicted(fit), refit)
     except BaseException:
         fit.stat, fit.model.thawedpars = stat, start
@@ -147,10 +151,14 @@ def _notice_other_models(fit: Fit) -> None:
 
 
 def _warn_of_doubts(
-    verdict: Verdict, told: tuple[str, ...] = (), advice: str = "Fit first."
+    minimum: Minimum, told: tuple[str, ...] = (), advice: str = "Fit first."
 ) -> None:
     """Warn of a fit that is no minimum, and of doubtful parameters unless all were `told` of."""
-    if verdict.failure:
-        warn(f"The fit is not at its minimum, so this result is wrong. {verdict.failure} {advice}")
-    elif not verdict.excused and not {*verdict.idle, *verdict.stepwise, *verdict.loose} <= {*told}:
-        warn(verdict.message)
+    if minimum.failure:
+        warn(f"The fit is not at its minimum, so this result is wrong. {minimum.failure} {advice}")
+    elif not minimum.unidentifiable_at_bound and not {
+        *minimum.insensitive,
+        *minimum.stepwise,
+        *minimum.diverging,
+    } <= {*told}:
+        warn(minimum.message)

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from sherpa.optmethods import OptMethod
 
 from ..core.types import FloatArray
-from ..numerics import rescaling
-from ..numerics.convergence import Landscape, settle
-from ..numerics.derivatives import Parameters
+from ..numerics.minimise import minimise
+from ..numerics.optimisers import EVALUATIONS_PER_PARAMETER, SEARCH_TOLERANCE, powell
+from ..numerics.problem import Objective, Parameters
 from .choices import offer
 
 
@@ -18,7 +18,7 @@ def _powell(
     x0: ArrayLike,
     xmin: ArrayLike,
     xmax: ArrayLike,
-    ftol: float = rescaling.TOLERANCE,
+    ftol: float = SEARCH_TOLERANCE,
     maxfev: int | None = None,
 ) -> tuple[bool, FloatArray, float, str, dict[str, int]]:
     # Saved sessions refer to this function by name.
@@ -29,13 +29,13 @@ def _powell(
     value, vector = fcn(start.values)
     # Not every statistic sums the squares of the vector that it returns.
     if vector is not None and np.isclose(np.square(vector).sum(), value, 1e-9, 0):
-        landscape = Landscape(lambda x: np.array(fcn(x)[1], dtype=np.float64))
+        objective = Objective(lambda x: np.array(fcn(x)[1], dtype=np.float64))
     else:
-        landscape = Landscape(lambda x: np.array([fcn(x)[0]], dtype=np.float64), scalar=True)
-    budget = rescaling.EVALUATIONS_PER_PARAMETER * x.size if maxfev is None else maxfev
-    found = settle(landscape, start, [rescaling.searching(rescaling.direction_set(ftol))], budget)
-    extra = {"info": int(not found.converged), "nfev": found.nfev}
-    return found.converged, found.lowest.values, found.value, found.message, extra
+        objective = Objective(lambda x: np.array([fcn(x)[0]], dtype=np.float64), is_scalar=True)
+    budget = EVALUATIONS_PER_PARAMETER * x.size if maxfev is None else maxfev
+    found = minimise(objective, start, [powell(ftol)], budget)
+    extra = {"info": int(not found.converged), "nfev": found.evaluations}
+    return found.converged, found.parameters.values, found.statistic, found.message, extra
 
 
 class Powell(OptMethod):

@@ -11,8 +11,9 @@ from sherpa.utils.err import ParameterErr
 from ..core.types import FloatArray
 from ..inference.solution import Solution, linearise
 from ..inference.terms import Terms
-from ..numerics.convergence import Landscape, Run, Verdict, examine, settle
-from ..numerics.derivatives import Function, Parameters
+from ..numerics.convergence import Minimum, check_convergence
+from ..numerics.minimise import Optimiser, minimise
+from ..numerics.problem import Function, Objective, Parameters
 from .datasets import members
 from .stat import CountsStat, terms_in
 
@@ -69,19 +70,19 @@ def solution_of(fit: Fit) -> Solution:
     return linearise(terms_of(fit), predict, free_parameters(fit.model))
 
 
-def examine_fit(fit: Fit) -> Verdict:
+def check_fit(fit: Fit) -> Minimum:
     """Whether a fit is at its minimum."""
-    return examine(landscape_of(fit), free_parameters(fit.model))
+    return check_convergence(objective_of(fit), free_parameters(fit.model))
 
 
-def settle_fit(
-    fit: Fit, methods: Sequence[OptMethod], first: Sequence[Run] = ()
-) -> tuple[Verdict, FitResults]:
+def minimise_fit(
+    fit: Fit, methods: Sequence[OptMethod], first: Sequence[Optimiser] = ()
+) -> tuple[Minimum, FitResults]:
     """Take a fit of any statistic to its minimum, by the `first` runs and `methods` in turn."""
     own, results = fit.method, None
 
-    def running(method: OptMethod) -> Run:
-        def run(_: Landscape, start: Parameters, __: int) -> tuple[FloatArray, int]:
+    def running(method: OptMethod) -> Optimiser:
+        def run(_: Objective, start: Parameters, __: int) -> tuple[FloatArray, int]:
             nonlocal results
             fit.method, fit.model.thawedpars = method, start.values
             results = fit.fit()
@@ -90,16 +91,16 @@ def settle_fit(
         return run
 
     try:
-        verdict = settle(
-            landscape_of(fit), free_parameters(fit.model), [*first, *map(running, methods)]
+        minimum = minimise(
+            objective_of(fit), free_parameters(fit.model), [*first, *map(running, methods)]
         )
     finally:
         fit.method = own
-    return verdict, results
+    return minimum, results
 
 
-def landscape_of(fit: Fit) -> Landscape:
+def objective_of(fit: Fit) -> Objective:
     """The residuals of a fit of any statistic, as a function of its free parameters."""
     if isinstance(fit.stat, CountsStat):
-        return terms_of(fit).landscape(varying(fit.model, lambda: predicted(fit)))
-    return Landscape(varying(fit.model, lambda: fit.stat.calc_stat(fit.data, fit.model)[1]))
+        return terms_of(fit).objective(varying(fit.model, lambda: predicted(fit)))
+    return Objective(varying(fit.model, lambda: fit.stat.calc_stat(fit.data, fit.model)[1]))

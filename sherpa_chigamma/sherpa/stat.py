@@ -15,8 +15,9 @@ from ..core.bins import Bins
 from ..core.statistics import shift
 from ..core.types import FloatArray
 from ..core.warning import ChiGammaWarning, warn
+from ..inference.estimators import GAMMA, LAMBDA, Estimator
 from ..inference.grouping import FEW_COUNTS
-from ..inference.terms import GAMMA, LAMBDA, Estimator, Terms
+from ..inference.terms import Terms
 from .datasets import bins_of, grouped_to_few_counts, members
 from .private import ReducedStat
 

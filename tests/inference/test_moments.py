@@ -5,8 +5,8 @@ from pytest import approx
 from sherpa_chigamma.core.bins import make_bins
 from sherpa_chigamma.core.statistics import Background
 from sherpa_chigamma.inference.background import background_level
+from sherpa_chigamma.inference.estimators import GAMMA
 from sherpa_chigamma.inference.moments import Expectation, moments
-from sherpa_chigamma.inference.terms import GAMMA
 from tests.helpers import poisson_grid
 
 

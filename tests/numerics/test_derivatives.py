@@ -4,9 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from sherpa_chigamma.numerics.convergence import Landscape, examine
-from sherpa_chigamma.numerics.derivatives import Parameters, effects
-from sherpa_chigamma.numerics.rescaling import reflect
+from sherpa_chigamma.numerics.convergence import check_convergence
+from sherpa_chigamma.numerics.derivatives import sensitivities
+from sherpa_chigamma.numerics.problem import Objective, Parameters
+from sherpa_chigamma.numerics.scaling import reflect
 
 
 def one(value, lower=-np.inf, upper=np.inf):
@@ -14,7 +15,7 @@ def one(value, lower=-np.inf, upper=np.inf):
 
 
 def effect(function, at):
-    (found,) = effects(function, at, function(at.values))
+    (found,) = sensitivities(function, at, function(at.values))
     return found
 
 
@@ -29,29 +30,29 @@ def test_derivatives_find_their_own_step(centre, width, height):
     def line(p):
         return 10 + height * np.exp(-0.5 * (z + (centre - p[0]) / width) ** 2)
 
-    found = effect(line, one(centre)).near.slope * width / height
+    found = effect(line, one(centre)).local.slope * width / height
     assert found == approx(z * np.exp(-0.5 * z**2), abs=1e-4)
 
 
 def test_derivatives_stay_inside_the_bounds():
     found = effect(lambda p: np.sqrt(p) ** 2 * [1, 2], one(0, 0, 1))
-    assert found.near.slope == approx([1, 2])
+    assert found.local.slope == approx([1, 2])
 
 
 def test_a_staircase_has_an_effect_but_no_derivative():
     found = effect(lambda p: 5 * np.floor(p), one(3.4))
-    assert (found.near, found.wide.step) == (None, approx(0.4, rel=0.03))
-    assert effect(lambda p: np.ones(3), one(3.4)).wide is None
+    assert (found.local, found.one_sigma.step) == (None, approx(0.4, rel=0.03))
+    assert effect(lambda p: np.ones(3), one(3.4)).one_sigma is None
 
 
 @pytest.mark.parametrize(("upper", "gain"), [(np.inf, 18), (1, 10), (0, 0)])
 def test_the_possible_gain_stops_at_a_bound(upper, gain):
-    verdict = examine(Landscape(lambda p: np.repeat(p - 3, 2)), one(0, upper=upper))
-    assert (verdict.gain, verdict.converged) == (approx(gain), gain == 0)
+    minimum = check_convergence(Objective(lambda p: np.repeat(p - 3, 2)), one(0, upper=upper))
+    assert (minimum.decrease, minimum.converged) == (approx(gain), gain == 0)
 
 
 def test_a_maximum_is_not_a_minimum():
-    assert not examine(Landscape(lambda p: 3 * np.cos(p)), one(0)).converged
+    assert not check_convergence(Objective(lambda p: 3 * np.cos(p)), one(0)).converged
 
 
 @given(st.floats(-1e3, -1e-9) | st.floats(3.2, 1e3))

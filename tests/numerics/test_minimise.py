@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from sherpa_chigamma.numerics.convergence import Landscape, better, examine, settle
-from sherpa_chigamma.numerics.derivatives import Parameters
-from sherpa_chigamma.numerics.rescaling import direction_set, searching, trust_region
+from sherpa_chigamma.numerics.convergence import better, check_convergence
+from sherpa_chigamma.numerics.minimise import minimise
+from sherpa_chigamma.numerics.optimisers import powell, trust_region
+from sherpa_chigamma.numerics.problem import Objective, Parameters
 
-OPTIMISERS = {"trust region": trust_region, "Powell": searching(direction_set())}
+OPTIMISERS = {"trust region": trust_region, "Powell": powell()}
 # The origin and the unit in which the solver sees each parameter.
 FRAMES = [(0, 1), (0, 1e-15), (0, 1e15), (2460000, 1), (7e8, 1e-3)]
 
@@ -26,9 +27,9 @@ def parameters(values, lower=-np.inf, upper=np.inf):
 def solved(residuals, start, optimiser, origin=0, unit=1, lower=-np.inf, upper=np.inf, **options):
     """The outcome, and the parameters in the problem's own frame."""
     framed = (origin + unit * np.asarray(each, dtype=float) for each in (start, lower, upper))
-    objective = Landscape(lambda x: np.asarray(residuals((x - origin) / unit), dtype=float))
-    result = settle(objective, parameters(*framed), [optimiser], **options)
-    return result, (result.lowest.values - origin) / unit
+    objective = Objective(lambda x: np.asarray(residuals((x - origin) / unit), dtype=float))
+    result = minimise(objective, parameters(*framed), [optimiser], **options)
+    return result, (result.parameters.values - origin) / unit
 
 
 def linear_problem(seed):
@@ -73,7 +74,7 @@ def test_a_linear_problem_reaches_its_closed_form(optimiser, origin, unit, seed)
     result, x = solved(lambda x: design @ x - data, [40, 0, -7], optimiser, origin, unit)
     assert result.converged
     assert np.linalg.norm(design @ (x - exact)) < 0.02  # σ
-    assert result.value == approx(np.sum((design @ exact - data) ** 2), abs=1e-3)
+    assert result.statistic == approx(np.sum((design @ exact - data) ** 2), abs=1e-3)
 
 
 @each_optimiser
@@ -88,7 +89,7 @@ def test_a_linear_problem_inside_bounds(optimiser, origin, unit):
             least = min(least, np.sum((design @ x - data) ** 2))
     result, x = solved(lambda x: design @ x - data, [5, 5, 0], optimiser, origin, unit, lower=0)
     assert result.converged
-    assert (result.value, x[1]) == approx((least, 0), abs=1e-3)
+    assert (result.statistic, x[1]) == approx((least, 0), abs=1e-3)
 
 
 @each_optimiser
@@ -98,7 +99,7 @@ def test_a_hard_problem(optimiser, origin, unit, name):
     residuals, start, answer = HARD[name]
     result, x = solved(residuals, start, optimiser, origin, unit)
     assert result.converged
-    assert result.value < 0.01
+    assert result.statistic < 0.01
     assert x == approx(answer, abs=0.03)
 
 
@@ -106,13 +107,13 @@ def test_a_hard_problem(optimiser, origin, unit, name):
 def test_a_bound_across_rosenbrocks_valley(optimiser):
     result, x = solved(rosenbrock, [-1.2, 1], optimiser, upper=[0.5, np.inf])
     assert result.converged
-    assert (*x, result.value) == approx((0.5, 0.25, 25), abs=2e-3)
+    assert (*x, result.statistic) == approx((0.5, 0.25, 25), abs=2e-3)
 
 
 @each_optimiser
 def test_a_parameter_with_no_effect_is_named_and_the_others_are_fitted(optimiser):
     result, x = solved(lambda x: [*rosenbrock(x), 1], [-1.2, 1, 7], optimiser)
-    assert (result.converged, result.failure, result.idle) == (False, None, ("c",))
+    assert (result.converged, result.failure, result.insensitive) == (False, None, ("c",))
     assert x == approx([1, 1, 7], abs=0.03)
 
 
@@ -121,7 +122,7 @@ def test_a_shape_whose_amplitude_is_at_its_bound_is_no_failure(optimiser):
     t = np.linspace(0, 1, 9)
     result, x = solved(lambda x: x[0] * np.exp(-x[1] * t) + 1, [2, 1], optimiser, 0, 1, 0, [9, 3])
     assert result.converged
-    assert (x[0], result.value) == approx((0, 9), abs=1e-3)
+    assert (x[0], result.statistic) == approx((0, 9), abs=1e-3)
 
 
 @each_optimiser
@@ -143,7 +144,7 @@ def test_running_out_of_evaluations_is_a_failure(optimiser):
     result, _ = solved(rosenbrock, [-1.2, 1], optimiser, budget=3)
     assert not result.converged
     assert "ran out" in result.message
-    assert result.nfev <= 3
+    assert result.evaluations <= 3
 
 
 def test_an_optimisers_own_word_is_not_taken():
@@ -153,28 +154,30 @@ def test_an_optimisers_own_word_is_not_taken():
     def wayward(objective, start, budget):
         return start.values + 1e3, 1
 
-    objective, start = Landscape(lambda x: np.array(two_decays(x))), parameters([9, 4, 0.1, 0.01])
-    assert not settle(objective, start, [lazy], budget=2).converged
-    assert settle(objective, start, [lazy, wayward, trust_region]).value < 0.01
+    objective, start = Objective(lambda x: np.array(two_decays(x))), parameters([9, 4, 0.1, 0.01])
+    assert not minimise(objective, start, [lazy], budget=2).converged
+    assert minimise(objective, start, [lazy, wayward, trust_region]).statistic < 0.01
 
 
 @pytest.mark.parametrize(("distance", "converged"), [(0.09, True), (0.11, False)])
 def test_a_minimum_is_within_a_tenth_of_sigma_even_along_a_narrow_valley(distance, converged):
-    objective = Landscape(lambda x: np.array([1e3 * (x[0] - x[1]), x[0] + x[1], 2.0]))
-    assert examine(objective, parameters([distance / 2] * 2)).converged == converged
+    objective = Objective(lambda x: np.array([1e3 * (x[0] - x[1]), x[0] + x[1], 2.0]))
+    assert check_convergence(objective, parameters([distance / 2] * 2)).converged == converged
 
 
 def test_a_kink_is_a_minimum_only_if_the_other_parameters_are_fitted():
     def kinked(x):
         return np.array([3 + x[0] + 2 * abs(x[0]), 30 * (x[1] - x[2]), x[1] + x[2]])
 
-    assert examine(Landscape(kinked), parameters([0, 0, 0])).converged
-    assert not examine(Landscape(kinked), parameters([0, 0.1, 0.1])).converged
+    assert check_convergence(Objective(kinked), parameters([0, 0, 0])).converged
+    assert not check_convergence(Objective(kinked), parameters([0, 0.1, 0.1])).converged
 
 
 def test_of_two_fits_the_lower_is_better_or_else_the_one_that_converged():
     def at(height, slope):
-        return examine(Landscape(lambda x: np.array([height, slope * x[0]])), parameters([0]))
+        return check_convergence(
+            Objective(lambda x: np.array([height, slope * x[0]])), parameters([0])
+        )
 
     low, level, high = at(1, 0), at(1.001, 1), at(2, 1)
     assert (low.converged, level.converged) == (False, True)

@@ -17,7 +17,7 @@ from sherpa.stats import CStat
 
 import sherpa_chigamma as cg
 from sherpa_chigamma.core.statistics import Shifted
-from sherpa_chigamma.inference.terms import LAMBDA
+from sherpa_chigamma.inference.estimators import LAMBDA
 from tests.helpers import EXAMPLE, FOUR, poisson_grid
 
 X = np.arange(1, 5)
