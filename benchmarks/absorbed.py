@@ -9,22 +9,23 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from sherpa.fit import Fit
 
 from benchmarks.common import best_times, markdown, resumed, simulation_options
+from sherpa_chigamma.analysis import checks
+from sherpa_chigamma.analysis.fluxes import Band, flux_quantities
+from sherpa_chigamma.analysis.intervals import estimated, parameters_of
 from sherpa_chigamma.jobs.expression import build_model
-from sherpa_chigamma.jobs.fit import assess
-from sherpa_chigamma.jobs.flux import fluxes
-from sherpa_chigamma.jobs.intervals import intervals
 from sherpa_chigamma.jobs.minimise import minimise
 from sherpa_chigamma.jobs.options import FitOptions, Job
 from sherpa_chigamma.jobs.quiet import collected_warnings
 from sherpa_chigamma.ogip.load import EXAMPLE
 from sherpa_chigamma.ogip.options import DataOptions
 from sherpa_chigamma.parallel import workers
-from sherpa_chigamma.sherpa.solution import solution_of
 
 OPTIONS = FitOptions("tbabs*powlaw1d", stat="chi2lambda")
 UNABSORBED = FitOptions(stat="chi2lambda")
+BAND = Band(0.5, 7)
 JOB = Job(str(EXAMPLE), ".", DataOptions((0.5, 7), ungroup=True), OPTIONS)
 
 
@@ -51,8 +52,8 @@ class Source:
         self.mean = self.data.eval_model(model)
         self.level = np.full(self.mean.size, 20 / self.loaded.used.channels)
         self.truth = {each.fullname: each.val for each in source.get_thawed_pars()}
-        for name, flux in fluxes(self.loaded, source, (0.5, 7)).items():
-            self.truth[name] = flux(source.thawedpars)[0]
+        for flux in flux_quantities(Fit(self.data, model), self.data, source, BAND):
+            self.truth[flux.name] = flux.function(np.array(source.thawedpars))
 
     def draw(self, rng):
         self.data.counts = rng.poisson(self.mean + self.level)
@@ -63,7 +64,9 @@ class Source:
     def ends(self):
         """The ends of each 90% interval."""
         fit, built = minimise([self.data], OPTIONS)
-        return intervals(fit, fluxes(self.loaded, built.source, (0.5, 7)), 90)
+        quantities = parameters_of(fit) + flux_quantities(fit, self.data, built.source, BAND)
+        estimates = estimated(fit, quantities, 90).estimates
+        return {name: (each.lower, each.upper) for name, each in estimates.items()}
 
     def covered(self):
         """Whether each interval holds the truth. An open end holds all beyond it."""
@@ -93,7 +96,8 @@ def search(source, options):
 
 def whole_fit(source, options):
     JOB.load()
-    assess(JOB, solution_of(search(source, options)))
+    fit = search(source, options)
+    checks.tested(fit, estimated(fit, [], None).solution)
 
 
 def cost(column, spectra=8):

@@ -15,16 +15,21 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from ._version import __version__
 from .core.arrays import chi2gamma, transform, weighted_mean
 from .core.warning import ChiGammaWarning
+from .inference.estimates import Estimate
 from .inference.results import Goodness, ParameterErrors
 from .sherpa.registration import register as _register
 from .sherpa.stat import Chi2Gamma, Chi2Lambda
 
 if _TYPE_CHECKING:
     from . import theory
+    from .analysis.fitting import best_fit
+    from .analysis.fluxes import flux, luminosity
+    from .analysis.intervals import intervals
     from .astropy.fitters import Chi2GammaFitter, PoissonFitter
     from .astropy.models import PowerLawCounts1D
     from .astropy.statistic import chi2gamma_statistic
     from .inference.mean_error import weighted_mean_error
+    from .ogip.reading import read_spectrum
     from .sherpa.inference import calibrated_errors, goodness, refine
     from .sherpa.plot import plot_residuals
     from .sherpa.powell import Powell
@@ -35,6 +40,7 @@ __all__ = [
     "Chi2GammaFitter",
     "Chi2Lambda",
     "ChiGammaWarning",
+    "Estimate",
     "Goodness",
     "ParameterErrors",
     "PoissonFitter",
@@ -42,11 +48,16 @@ __all__ = [
     "PowerLawCounts1D",
     "__version__",
     "add_xspec_models",
+    "best_fit",
     "calibrated_errors",
     "chi2gamma",
     "chi2gamma_statistic",
+    "flux",
     "goodness",
+    "intervals",
+    "luminosity",
     "plot_residuals",
+    "read_spectrum",
     "refine",
     "theory",
     "transform",
@@ -56,6 +67,11 @@ __all__ = [
 
 # These load SciPy, astropy.modeling or matplotlib, so they wait until they are used.
 _LAZY = {
+    "read_spectrum": ".ogip.reading",
+    "best_fit": ".analysis.fitting",
+    "intervals": ".analysis.intervals",
+    "flux": ".analysis.fluxes",
+    "luminosity": ".analysis.fluxes",
     "Chi2GammaFitter": ".astropy.fitters",
     "PoissonFitter": ".astropy.fitters",
     "PowerLawCounts1D": ".astropy.models",

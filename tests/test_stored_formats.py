@@ -48,8 +48,9 @@ def test_a_pickled_absorber_brings_its_abundances():
 @pytest.mark.parametrize(
     "name", ["gamma", "lambda", "net lambda", "neyman", "pearson", "cash", "unused"]
 )
-def test_a_pickled_astropy_fitter_keeps_its_fit_and_fits_again(name):
-    folder = SAMPLES.with_name("fitters1")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_pickled_astropy_fitter_keeps_its_fit_and_fits_again(name, version):
+    folder = SAMPLES.with_name(f"fitters{version}")
     fitter = pickle.loads((folder / "fitters.pickle").read_bytes())[name]
     stored = json.loads((folder / "fitters.json").read_text()).get(name, {})
     if stored:

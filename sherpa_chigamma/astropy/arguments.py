@@ -16,6 +16,7 @@ from ..inference.solution import Solution
 from .constraints import check_constraints
 from .edges import split_edges
 from .integration import holds_counts_model
+from .intervals import LastFit
 from .measured import Given, first_of_each_pixel, read_counts
 from .methods import OPTIONS, Options
 from .problem import Problem
@@ -35,8 +36,8 @@ def fit_arguments(
     inplace: bool,
     filter_non_finite: bool,
     options: Options,
-) -> tuple[Model, list[Solution], OptimizeResult]:
-    """Fit `arrays`, the coordinates and then the counts. Returns model, solutions, ``fit_info``."""
+) -> tuple[LastFit, list[Solution], OptimizeResult]:
+    """Fit `arrays`: the coordinates, and then the counts. The last result is the ``fit_info``."""
     *inputs, measured = arrays
     equivalencies = options.pop("equivalencies", None)
     binned = binned or holds_counts_model(model)
@@ -80,12 +81,15 @@ def fit_arguments(
     work.parameters = np.array([problem.values for problem in problems]).T.reshape(-1)
     fitted, names = plain.restore(work), problems[0].names
     covariance = info.param_cov if settings.calc_uncertainties else None
+    factors = dict.fromkeys(model.param_names, 1.0)
     if inplace and fitted is not model:  # stripping the units made a copy
-        factors, fitted = copy_back(fitted, model), model
+        factors = copy_back(fitted, model)
+        fitted = model
         scales = [factors[name] for name in names]
         covariance = None if covariance is None else covariance * np.outer(scales, scales)
     _set_errors(fitted, covariance, names)
-    return fitted, solutions, info
+    in_order = np.array([factors[name] for name in model.param_names])
+    return LastFit(problems[0], fitted, in_order), solutions, info
 
 
 def _set_errors(model: Model, covariance: FloatArray | None, names: Sequence[str]) -> None:

@@ -13,11 +13,18 @@ from astropy.modeling.fitting import Fitter
 from numpy.typing import ArrayLike
 
 if TYPE_CHECKING:
+    from collections.abc import Callable, Mapping
+
     from astropy.modeling import Model
     from scipy.optimize import OptimizeResult
 
+    from ..inference.estimates import Estimate
     from ..inference.results import Goodness
     from ..inference.solution import Solution
+    from .intervals import LastFit
+
+#: The version of the state that is pickled.
+FORMAT = 2
 
 
 class PoissonFitter(Fitter):
@@ -76,6 +83,7 @@ class PoissonFitter(Fitter):
         self._settings = Settings(statistic, method, calc_uncertainties, covariance, refine, sky)
         self._filter = WeightFilter(weights_are)
         self._solutions: list[Solution] = []
+        self._last: LastFit | None = None
         self.fit_info: OptimizeResult = {}
 
     def __call__(
@@ -144,10 +152,11 @@ class PoissonFitter(Fitter):
         named["estimate_jacobian"] = estimate_jacobian
         options |= {name: each for name, each in named.items() if each is not None}
         self._solutions = []
+        self._last = None
         self.fit_info = OptimizeResult(
             success=False, status=-1, message="The call raised an error."
         )
-        fitted, self._solutions, self.fit_info = fit_arguments(
+        self._last, self._solutions, self.fit_info = fit_arguments(
             self._settings,
             model,
             (x, y) if z is None else (x, y, z),
@@ -158,7 +167,51 @@ class PoissonFitter(Fitter):
             filter_non_finite=filter_non_finite,
             options=options,
         )
-        return fitted
+        return self._last.model
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The last fit's model may hold ties, which are functions that cannot be pickled.
+        return vars(self) | {"_last": None, "_format": FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.get("_format", 1) > FORMAT:
+            raise ValueError("This fitter was saved by a newer sherpa-chigamma. Upgrade it.")
+        self.__dict__.update(state, _last=None)
+
+    def intervals(
+        self, percent: float = 90, of: Mapping[str, Callable[[Model], object]] | None = None
+    ) -> Mapping[str, Estimate]:
+        """The profile intervals of the last fit's free parameters, and of functions of them.
+
+        They need the statistic 'lambda'. A fitter that was pickled or copied has to fit again
+        first, since it does not keep the model.
+
+        Parameters
+        ----------
+        percent : float
+            The level of the intervals.
+        of : dict, optional
+            Maps a name to a function that takes the model and returns a number or a Quantity.
+
+        Returns
+        -------
+        mapping
+            An `Estimate` for each parameter's name, and for each name in `of`. If a lower minimum
+            turns up, a warning says so and the values are those of that one.
+
+        Examples
+        --------
+        >>> from astropy.modeling.models import Const1D
+        >>> fitter = PoissonFitter("lambda")
+        >>> fitted = fitter(Const1D(), range(10), [3] * 10)
+        >>> round(fitter.intervals()["amplitude"].upper, 2)
+        3.99
+        """
+        if self._settings.statistic != "lambda":
+            raise ValueError("Intervals need χ²_λ. Fit with PoissonFitter('lambda').")
+        if self._last is None:
+            raise ValueError("There is no fit to take intervals of. Call the fitter first.")
+        return self._last.intervals(percent, of)
 
     def goodness(
         self, *, rng: np.random.Generator | int | None = None

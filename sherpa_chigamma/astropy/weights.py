@@ -24,6 +24,7 @@ _MEANINGS = dict.fromkeys(("auto", "errors", "factors"))
 
 _ROUNDING = 1e-5  # of a weight or a variance: errors are often kept in single precision
 _NOISE = 2.0  # σ: counts that are this close could have come in either order
+_STEEPEST = 2.0  # times the growth of the counts: room for errors rounded to whole numbers
 _ODDS = 20.0  # against chance, for the rule to show errors by itself
 _UNEXPLAINED = 0.4  # the share of the weights' spread that 1/√n may leave
 _FEWEST_LEVELS = 6  # of weight, for a likeness to errors to mean anything
@@ -129,13 +130,18 @@ def _keep_the_rule(weights: FloatArray, counts: FloatArray) -> bool:
     """Whether equal counts have equal weights, and more counts have less. The counts rise.
 
     Errors may have a floor, and may be rounded. So the lowest counts may all share a weight, and
-    so may others that are within their noise of each other.
+    so may others that are within their noise of each other. No error grows faster than the counts.
     """
     more_counts = counts[1:] > (1 + _ROUNDING) * counts[:-1]
     less_weight = _falls(weights)
     more_weight = weights[1:] > (1 + _ROUNDING) * weights[:-1]
     if more_weight.any() or (less_weight & ~more_counts).any():
         return False
+    lit = counts >= 1
+    if lit.any():
+        growth_of_errors = weights[lit][0] / weights[-1]
+        if growth_of_errors > _STEEPEST * counts[-1] / counts[lit][0]:
+            return False
     firsts = np.flatnonzero(less_weight) + 1  # of each level of weight after the floor
     lasts = np.append(firsts[1:], counts.size)[: firsts.size] - 1
     return not _far_apart(counts[firsts], counts[lasts]).any()

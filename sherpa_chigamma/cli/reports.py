@@ -4,9 +4,10 @@ import math
 from dataclasses import asdict, fields
 from typing import Any
 
+from ..inference.estimates import Estimate, interval_in_words
 from ..inference.results import POOLED
 from ..jobs.expression import Built
-from ..jobs.fit import Estimate, Report
+from ..jobs.fit import Report
 from ..jobs.options import Job
 from ..ogip.load import Used
 from .display import say, show_table, show_tables, show_used, show_warnings
@@ -45,7 +46,7 @@ def row(report: Report, job: Job, model: Built) -> dict[str, Any]:
     fluxes = ("flux", "unabsorbed_flux") if model.tables else ("flux",)
     for name in (*(each.fullname for each in model.free), *fluxes):
         column = name.replace(".", "_").encode("ascii", "backslashreplace").decode()
-        for key, number in _numbers(found.get(name, Estimate(name)), job).items():
+        for key, number in _numbers(found.get(name, Estimate()), job).items():
             row[column if key == "value" else f"{column}_{key}"] = number
     row["flux_lo"], row["flux_hi"] = report.flux_band
     row |= {"statval": report.statval, "dof": report.dof if report.used else None}
@@ -64,8 +65,10 @@ def show_text(report: Report, job: Job) -> None:
     percent, (low, high) = job.fit.confidence, report.flux_band
 
     def cells(name: str, each: Estimate) -> tuple[str, ...]:
-        error = f"{each.error:.3g}" if math.isfinite(each.error) else each.note or "none"
-        return name, f"{each.value:.5g}", error, *([_interval(each, percent)] if percent else [])
+        error = (
+            f"{each.error:.3g}" if math.isfinite(each.error) else report.no_error.get(name, "none")
+        )
+        return name, f"{each.value:.5g}", error, *([interval_in_words(each)] if percent else [])
 
     for k, (file, used) in enumerate(zip(job.joint or [report.file], report.used, strict=True)):
         if k:
@@ -86,14 +89,3 @@ def show_text(report: Report, job: Job) -> None:
     show_warnings(report.warnings)
     if report.advice:
         say(f"Hint: {report.advice}")
-
-
-def _interval(each: Estimate, percent: float) -> str:
-    """An interval in words. One end alone is a one-sided limit, whose level is higher."""
-    level = f"{50 + percent / 2:.8g}%"
-    if math.isnan(each.lower):
-        open_ = math.isnan(each.upper)
-        return "not constrained" if open_ else f"< {each.upper:.4g} ({level} upper limit)"
-    if math.isnan(each.upper):
-        return f"> {each.lower:.4g} ({level} lower limit)"
-    return f"{each.lower:.5g} to {each.upper:.5g}"

@@ -113,6 +113,12 @@ class Terms:
         factor = self.unit**-0.5
         return Objective(lambda x: factor * self.residuals(predict(x)))
 
+    def in_sigma(self, predict: Function) -> Function:
+        """The model in units of the counts' own errors, in which it is as linear as it is."""
+        variance = np.concatenate([bins.variance for bins in self.parts])
+        factor = np.sqrt(self.weights / variance / self.unit)
+        return lambda values: factor * predict(values)
+
     def shares(self, values: AnyArray) -> list[AnyArray]:
         """Split one value for each bin among the data sets."""
         return np.split(values, np.cumsum([bins.counts.size for bins in self.parts])[:-1])

@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 from sherpa.fit import Fit
 
+from ..analysis.sources import fitted_band
 from ..inference.errors import curvature_errors
 from ..inference.estimators import GAMMA, LAMBDA
 from ..inference.results import ParameterErrors
 from ..inference.solution import Solution
+from ..sherpa.solution import components
 from .expression import Built
 from .options import Job
-from .starts import fitted_band, middle_energy
+from .starts import middle_energy
 
 _WORTH_SWITCHING = 0.8  # of an error
 _DETECTED = 3.0  # σ: a symmetric error misleads below this
@@ -39,7 +41,8 @@ def hints(
             yield f"--stat chi2lambda would shrink the error of {name} by about {gain:.0%}."
     if not job.fit.confidence and np.isfinite(flux) and not flux > _DETECTED * flux_error:
         yield "For so uncertain a flux, --confidence 90 gives an interval or an upper limit."
-    for each in dict.fromkeys(p for p in built.source.pars if p.name == "ref" and p.frozen):
+    parameters = [each for part in components(built.source) for each in part.pars]
+    for each in (p for p in parameters if p.name == "ref" and p.frozen):
         low, high = fitted_band(fit)
         if not low / _FAR_PIVOT <= each.val <= high * _FAR_PIVOT:
             yield (

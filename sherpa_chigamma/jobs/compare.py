@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..analysis import checks
+from ..analysis.fluxes import energy_flux, warn_of_extrapolation
 from ..core.types import FloatArray, IntArray
 from ..core.warning import warn
+from ..inference.errors import calibrated_errors
 from ..ogip.load import Used
 from ..output import require_writable
 from ..parallel import Workers, spread
 from ..sherpa.solution import solution_of
 from ..xspec.library import Tables
-from .fit import assess
-from .flux import flux_band, fluxes
 from .minimise import minimise
 from .options import Job
 from .trials import OURS, Trials, run_trials, statistic_names
@@ -74,7 +75,9 @@ def compare(
     expected = float(solution.model.sum())
     if not expected > 1e-3:
         raise ValueError("the fit has no source counts, so there is nothing to simulate.")
-    errors = assess(job, solution)[0]
+    errors = calibrated_errors(solution)
+    checks.of_errors(errors)
+    checks.tested(fit, solution)
     unscored = errors.at_bound + errors.unconstrained
     if unscored:
         warn(f"With no true value to recover, these are not scored: {', '.join(unscored)}.")
@@ -89,8 +92,9 @@ def compare(
     done = dict(spread(run_trials, tasks, pool, "Simulating"))
     results = np.concatenate([done[i] for i in range(len(tasks))])
     if loaded.has_area:
-        flux = fluxes(loaded, built.source, flux_band(job, [loaded]))["flux"]
-        truth["flux"] = float(flux(solution.parameters.values)[0])
+        band = job.flux_band([loaded])
+        warn_of_extrapolation(fit, band)
+        truth["flux"] = energy_flux(data, built.source, band)()
 
     if truth.keys() <= set(unscored):
         raise ValueError("the data constrain none of the parameters, so there is nothing to score.")

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from sherpa.models import ArithmeticModel, Model, Parameter, Scale1D
 from sherpa.utils.err import ParameterErr
 
+from ..sherpa.solution import components
 from ..xspec import catalogue as xspec
 from ..xspec.library import OFFERED, Tables, XspecError
 from .options import FitOptions
@@ -66,7 +67,7 @@ def build_model(options: FitOptions, spectra: int = 1) -> Built:
     except XspecError as error:
         raise ModelError(str(error)) from None
     built = Built(source, [Scale1D(f"scale{k + 1}") for k in range(1, spectra)], [], [])
-    parameters = {each.fullname: each for each in source.pars}
+    parameters = {each.fullname: each for part in components(source) for each in part.pars}
     for factor in built.factors:
         if parameters.setdefault(factor.c0.fullname, factor.c0) is not factor.c0:
             raise ModelError(f"The name {factor.name} is kept for a factor of the joint fit.")
@@ -103,29 +104,29 @@ def parse(text: str) -> Model:
     return model
 
 
-def _build(node: ast.expr, components: dict[str, Model], depth: int) -> Model | float:
+def _build(node: ast.expr, named: dict[str, Model], depth: int) -> Model | float:
     if depth > _MAX_DEPTH:
         raise ModelError(f"The model is nested more than {_MAX_DEPTH} deep.")
     match node:
         case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
             return _arithmetic(float, number)
         case ast.UnaryOp(op=ast.UAdd() | ast.USub() as sign, operand=operand):
-            inner = _build(operand, components, depth + 1)
+            inner = _build(operand, named, depth + 1)
             return -inner if isinstance(sign, ast.USub) else inner
         case ast.BinOp(op=ast.Add() | ast.Mult() as op):
             # A long sum or product is not deep: its numbers fold into one.
-            parts = [_build(each, components, depth + 1) for each in _chain(node, type(op))]
+            parts = [_build(each, named, depth + 1) for each in _chain(node, type(op))]
             parts.sort(key=lambda part: not isinstance(part, float))
             return functools.reduce(functools.partial(_arithmetic, _BINARY[type(op)]), parts)
         case ast.BinOp(left=left, op=op, right=right) if type(op) in _BINARY:
-            sides = [_build(side, components, depth + 1) for side in (left, right)]
+            sides = [_build(side, named, depth + 1) for side in (left, right)]
             return _arithmetic(_BINARY[type(op)], *sides)
         case ast.Name(id=kind):
             kind = kind.lower()
             names = (kind, *(f"{kind}_{i}" for i in range(2, MAX_LENGTH)))
-            return _component(kind, next(n for n in names if n not in components), components)
+            return _component(kind, next(n for n in names if n not in named), named)
         case ast.Attribute(value=ast.Name(id=kind), attr=name) if not name.startswith("_"):
-            return _component(kind.lower(), name, components)
+            return _component(kind.lower(), name, named)
     raise ModelError("The model may hold only Sherpa's model names, numbers, + - * / ** and ( ).")
 
 
@@ -148,18 +149,18 @@ def _arithmetic(function: Callable[..., Model], *operands: object) -> Model | fl
     return result
 
 
-def _component(kind: str, name: str, components: dict[str, Model]) -> Model:
+def _component(kind: str, name: str, named: dict[str, Model]) -> Model:
     types = _model_types()
     made = types.get(kind) or xspec.model_class(kind.removeprefix("xs"))
     if made is None:
         close = difflib.get_close_matches(kind, [*types, *OFFERED], n=1)
         hint = f" Did you mean {close[0]}?" if close else ""
         raise ModelError(f"Sherpa has no 1-D model named {kind}.{hint}")
-    if name not in components:
-        components[name] = made(name)
-    if type(components[name]) is not made:
+    if name not in named:
+        named[name] = made(name)
+    if type(named[name]) is not made:
         raise ModelError(f"The name {name} is given to two kinds of model.")
-    return components[name]
+    return named[name]
 
 
 @functools.cache

@@ -2,41 +2,23 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from sherpa.fit import Fit
 
+from ..analysis import checks
+from ..analysis.fluxes import flux_quantities, warn_of_a_doubtful_flux, warn_of_extrapolation
+from ..analysis.intervals import estimated, parameters_of
 from ..core.warning import warn
-from ..inference.errors import calibrated_errors
-from ..inference.estimators import LAMBDA
-from ..inference.goodness import goodness
-from ..inference.results import Goodness, ParameterErrors, warn_of_doubtful_errors, why_no_error
-from ..inference.solution import Solution
+from ..inference.estimates import Estimate
+from ..inference.results import why_no_error
 from ..ogip.load import Loaded, Used
 from ..output import require_writable, whole_file
-from ..sherpa.solution import solution_of
 from ..xspec.library import Tables
 from . import advice
-from .flux import flux_band, fluxes, propagate
-from .intervals import intervals
 from .minimise import minimise
 from .options import Job
 from .quiet import collected_warnings, naming, one_line
-
-_POOR_FIT = 0.01
-_OVERSUBTRACTED = 3.0  # σ
-
-
-class Estimate(NamedTuple):
-    """A fitted value, its 1σ error and its interval. If the error is NaN, `note` says why."""
-
-    name: str
-    value: float = np.nan
-    error: float = np.nan
-    lower: float = np.nan
-    upper: float = np.nan
-    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -51,7 +33,8 @@ class Report:
     pvalue: float = np.nan
     pooled: bool = False
     parameters: tuple[Estimate, ...] = ()
-    fluxes: tuple[Estimate, ...] = (Estimate("flux"),)
+    no_error: dict[str, str] = field(default_factory=dict)  # why, for each such parameter
+    fluxes: tuple[Estimate, ...] = (Estimate(name="flux"),)
     flux_band: tuple[float, float] = (np.nan, np.nan)
     used: tuple[Used, ...] = ()
     tables: Tables | None = None
@@ -66,30 +49,6 @@ def fit_file(job: Job, plot: Path | None = None) -> Report:
         except Exception as error:
             report = Report(job.file, one_line(error, job.file))
     return replace(report, warnings=messages)
-
-
-def assess(job: Job, solution: Solution) -> tuple[ParameterErrors, Goodness]:
-    """The errors and the test of a fit, with a warning of whatever casts doubt on it."""
-    errors = calibrated_errors(solution)
-    if not job.fit.confidence:  # intervals hold where errors do not
-        warn_of_doubtful_errors(errors)
-    if (errors.at_bound or errors.unconstrained) and not job.fit.confidence:
-        warn("This may be a local minimum. Try other starting values with --set, or --freeze.")
-    for bins in solution.terms.parts:
-        noise = np.sqrt(LAMBDA.floor(bins).sum())  # of the net counts, with no source
-        if bins.net.sum() < -_OVERSUBTRACTED * noise:
-            warn(
-                f"The net counts are {bins.net.sum():.0f} ± {noise:.0f}: the background is too "
-                "high, and any limit too tight. Check its region, BACKSCAL and EXPOSURE."
-            )
-    test = goodness(solution)
-    if test.pvalue < _POOR_FIT:
-        hint = "" if job.data.energy else " All energies were fitted: choose a range with --energy."
-        warn(
-            f"The model may not describe the data (p-value {test.pvalue:.2g}), and the errors "
-            f"assume that it does.{hint}"
-        )
-    return errors, test
 
 
 def _load(job: Job) -> list[Loaded]:
@@ -114,43 +73,34 @@ def _fit(job: Job, plot: Path | None) -> Report:
     if plot is not None:
         require_writable(plot, [path for each in spectra for path in each.paths.values()])
     fit, built = minimise([each.data for each in spectra], job.fit)
-    band = flux_band(job, spectra)
-    functions = fluxes(spectra[0], built.source, band)
-    measured = functions if spectra[0].has_area else {}
-    ends = intervals(fit, measured, job.fit.confidence) if job.fit.confidence else {}
-    solution = solution_of(fit)
-    errors, test = assess(job, solution)
+    band = job.flux_band(spectra)
+    warn_of_extrapolation(fit, band)
+    parameters = parameters_of(fit)
+    fluxes = flux_quantities(fit, spectra[0].data, built.source, band)
+    has_flux = spectra[0].has_area
+    result = estimated(fit, parameters + fluxes if has_flux else parameters, job.fit.confidence)
+    estimates = {each.name: Estimate(name=each.name) for each in fluxes} | dict(result.estimates)
 
-    found = {name: Estimate(name) for name in functions}
-    steps = solution.steps * ~solution.at_bound
-    for name, function in measured.items():
-        value, error = propagate(function, solution.parameters, errors.covariance, steps)
-        found[name] = Estimate(name, value, error, *ends.get(name, ()))
-    flux = found["flux"]
-    if measured and np.isnan(flux.error) and not ends:
-        warn("The flux has no error, because it depends on a parameter that has none.")
-    if ends and measured and np.isnan(flux.lower) and len(built.source.thawedpars) > 1:
-        warn(
-            "The source is not detected, so the limit on its flux rests on its shape: --freeze it."
-        )
+    if not job.fit.confidence:  # intervals hold where errors do not
+        checks.of_errors(result.errors)
+    test = checks.tested(fit, result.solution)
+    flux = estimates["flux"]
+    if has_flux:
+        warn_of_a_doubtful_flux(flux, built.source)
     if plot is not None:
         _save_plot(fit, plot, built.tables)
-    parameters = zip(errors.parnames, errors.parvals, errors.errors, strict=True)
-    hints = advice.hints(job, fit, built, solution, errors, flux.value, flux.error)
+    hints = advice.hints(job, fit, built, result.solution, result.errors, flux.value, flux.error)
+    causes = {each.name: why_no_error(result.errors, each.name) for each in parameters}
     return Report(
         job.file,
         statval=test.statval,
-        dof=solution.model.size - len(errors.parnames),
+        dof=result.solution.model.size - len(parameters),
         pvalue=test.pvalue,
         pooled=test.pooled,
-        parameters=tuple(
-            Estimate(
-                *each, *ends.get(each[0], (np.nan, np.nan)), why_no_error(errors, each[0]) or ""
-            )
-            for each in parameters
-        ),
-        fluxes=tuple(found.values()),
-        flux_band=band,
+        parameters=tuple(estimates[each.name] for each in parameters),
+        no_error={name: cause for name, cause in causes.items() if cause},
+        fluxes=tuple(estimates[each.name] for each in fluxes),
+        flux_band=(band.low, band.high),
         used=tuple(each.used for each in spectra),
         tables=built.tables,
         advice=" ".join(hints) or None,

@@ -1,7 +1,12 @@
 """What a user can choose about a fit."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
+import numpy as np
+
+from ..analysis.fluxes import Band
+from ..analysis.sources import photon_edges
 from ..core.warning import warn
 from ..ogip.load import Loaded, load
 from ..ogip.options import DataOptions
@@ -40,6 +45,16 @@ class Job:
         for remark in () if file else self.remarks:
             warn(remark)
         return load(file or self.file, self.folder, self.data, self.fit.stat == "chi2gamma")
+
+    def flux_band(self, spectra: Sequence[Loaded]) -> Band:
+        """The band of the flux: by default the range that was asked for, as far as responses go."""
+        if self.fit.flux_band:
+            return Band(*self.fit.flux_band)
+        ends = self.data.energy or (None,)
+        low = min(each.used.energy_lo for each in spectra) if ends[0] is None else ends[0]
+        high = max(each.used.energy_hi for each in spectra) if ends[-1] is None else ends[-1]
+        edges = np.concatenate([photon_edges(each.data) for each in spectra])
+        return Band(*np.clip([low, high], edges.min(), edges.max()).tolist())
 
     @property
     def options(self) -> dict[str, object]:

@@ -10,6 +10,7 @@ from sherpa.utils.logging import SherpaVerbosity
 from ..core.warning import ChiGammaWarning, warn
 from ..parallel import WorkerError
 from ..sherpa.stat import QValueWarning
+from .flags import in_flags
 
 
 class _Blamed(ValueError):
@@ -27,7 +28,7 @@ def collected_warnings() -> Iterator[list[str]]:
         try:
             yield messages
         finally:
-            messages += dict.fromkeys(str(each.message) for each in caught)
+            messages += dict.fromkeys(in_flags(str(each.message)) for each in caught)
 
 
 @contextmanager
@@ -45,7 +46,7 @@ def one_line(error: Exception, file: str) -> str:
     """An error as one line that starts with the name of the spectrum."""
     if isinstance(error, _Blamed):
         return str(error)
-    text = " ".join(str(error).removeprefix(f"{file}: ").splitlines())
+    text = " ".join(in_flags(str(error)).removeprefix(f"{file}: ").splitlines())
     if isinstance(error, MemoryError):
         text = "there is not enough memory."
     elif not isinstance(error, ValueError | OSError | SherpaErr):

@@ -10,17 +10,18 @@ from sherpa.astro.data import DataPHA
 from sherpa.fit import Fit
 from sherpa.utils.err import EstErr, FitErr
 
+from ..analysis.fitting import descend
+from ..analysis.fluxes import energy_flux
 from ..core.types import FloatArray
 from ..inference.background import background_level
 from ..inference.errors import calibrated_errors
+from ..inference.quantities import propagated_error
 from ..ogip.selection import group_by_background, regroup
 from ..sherpa.datasets import background_scale, fitted_channels
 from ..sherpa.poisson import is_modelled
-from ..sherpa.solution import solution_of
+from ..sherpa.solution import solution_of, varying
 from ..sherpa.stat import Chi2Gamma, Chi2Lambda, CountsStat
 from .expression import build_model
-from .flux import flux_band, fluxes, propagate
-from .minimise import descend
 from .options import Job
 from .quiet import collected_warnings
 
@@ -100,7 +101,8 @@ class _Twin:
             other.exposure *= trials.stretch
         data.exposure *= trials.stretch
         self.source = build_model(trials.job.fit).source
-        self.flux = fluxes(loaded, self.source, flux_band(trials.job, [loaded]))["flux"]
+        flux = energy_flux(data, self.source, trials.job.flux_band([loaded]))
+        self.flux = varying(self.source, flux, np.nan)
         self.source.thawedpars = trials.truth
         self.model = data.get_full_response()(self.source)
         expected = data.eval_model(self.model)[self.positions] + level
@@ -139,7 +141,7 @@ class _Twin:
         if not minimum.converged:
             return failed
         at, (covariance, steps) = minimum.parameters, _covariance(fit)
-        flux = propagate(self.flux, at, covariance, steps)
+        flux = self.flux(at.values), propagated_error(self.flux, at, covariance, steps)
         return np.column_stack([(at.values, np.sqrt(np.diag(covariance))), flux])
 
 

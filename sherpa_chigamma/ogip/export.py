@@ -13,6 +13,7 @@ from sherpa.astro.data import DataPHA
 from sherpa.astro.io import write_arf, write_rmf
 
 from .._version import __version__
+from ..core import remedies
 from ..core.bins import make_bins
 from ..core.checks import is_whole
 from ..core.statistics import Background, Modelled
@@ -35,7 +36,7 @@ def export(loaded: Loaded, out: Path, overwrite: bool, remarks: list[str]) -> No
     def claim(path: Path) -> None:
         require_writable(path, loaded.paths.values())
         if os.path.lexists(path) and not overwrite:
-            raise ValueError(f"{path} exists already. Give --overwrite to replace it.")
+            raise ValueError(f"{path} exists already. {remedies.OVERWRITE}")
 
     claim(out)
     hdu = _table(loaded.data)

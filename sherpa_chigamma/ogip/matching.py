@@ -4,6 +4,7 @@ import numpy as np
 from sherpa.astro.data import DataARF, DataPHA, DataRMF
 from sherpa.data import Data
 
+from ..core import remedies
 from ..core.types import BoolArray
 from ..core.warning import warn
 from .grids import same_energy
@@ -17,10 +18,10 @@ def match_channels(data: DataPHA, other: Data, first: int, size: int, role: str)
     """
     own, foreign = int(data.channel[0]), check_origin(data, other, role)
     if size != data.size or (own != first and (foreign or {own, first} != {0, 1})):
+        remedy = remedies.GIVE_OWN_BACKGROUND if role == "background" else remedies.GIVE_OWN_RMF
         raise ValueError(
             f"the spectrum has channels {own} to {own + data.size - 1}, but the {role} "
-            f"{other.name} has {first} to {first + size - 1}. "
-            f"Give its own with --{'bkg' if role == 'background' else 'rmf'}."
+            f"{other.name} has {first} to {first + size - 1}. {remedy}"
         )
     if own != first:
         warn(

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ..core import remedies
 from .extension import Extension
 from .faults import FileError
 from .header import plain_form
@@ -65,10 +66,10 @@ def choose(
         )
     if row is None and rows > 1:
         if partner is None or partner[1] != rows:
-            way = "--row N or " * (partner is None and plural == "spectra") + f"'{name}{{N}}'"
-            raise FileError(
-                name, f"it holds {rows} {plural}. Choose one with {way}, from 1 to {rows}."
-            )
+            way = f"Choose one with '{name}{{N}}'"
+            if partner is None and plural == "spectra":
+                way = f"{remedies.GIVE_ROW} or '{name}{{N}}'"
+            raise FileError(name, f"it holds {rows} {plural}. {way}, from 1 to {rows}.")
         row = partner[0]
         remarks.append(f"{name} holds {rows} {plural}, and row {row} is used, as of the spectrum.")
     row = 1 if row is None else row

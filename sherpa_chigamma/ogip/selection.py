@@ -3,6 +3,7 @@
 import numpy as np
 from sherpa.astro.data import DataPHA
 
+from ..core import remedies
 from ..core.types import BoolArray, IntArray
 from ..core.warning import warn
 from ..sherpa.datasets import bin_edges, bins_of, fitted_channels
@@ -27,6 +28,14 @@ def bad_channels(data: DataPHA, backgrounds: list[DataPHA], own_groups: bool) ->
             raise ValueError(f"BACKSCAL and AREASCAL must be positive, but one of them is {scale}.")
         bad |= ~((scale > 0) & np.isfinite(scale))  # Sherpa would put 1 in its place
     return bad
+
+
+def flag_bad_channels(data: DataPHA, backgrounds: list[DataPHA]) -> None:
+    """Add to a spectrum's own QUALITY the channels that are bad for another reason."""
+    bad = bad_channels(data, backgrounds, own_groups=True)
+    data.quality = np.where(bad & (data.quality == 0), 1, data.quality).astype(np.int16)
+    if data.grouping is not None:
+        data.grouping = _starting_at_good_channels(data.grouping, bad)
 
 
 def _left_over(data: DataPHA) -> BoolArray:
@@ -85,7 +94,7 @@ def _warn_of_wide_groups(data: DataPHA, ends: tuple[float | None, ...]) -> None:
             warn(
                 f"One of the file's groups spans {lower[holding][0]:.3g} to "
                 f"{upper[holding][0]:.3g} keV, which takes the fit far outside the energy range. "
-                "Give --ungroup or --group to keep inside it."
+                f"{remedies.KEEP_INSIDE}"
             )
 
 

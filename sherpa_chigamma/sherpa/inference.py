@@ -42,7 +42,7 @@ def calibrated_errors(fit: FitOrIds = None, *others: Id, bkg: bool = False) -> P
     """
     fit = resolve(fit, others, bkg).fit
     found = errors.calibrated_errors(solution_of(fit))
-    _warn_of_doubts(check_fit(fit), found.at_bound + found.unconstrained)
+    warn_of_doubts(check_fit(fit), found.at_bound + found.unconstrained)
     return warn_of_doubtful_errors(found)
 
 
@@ -68,7 +68,7 @@ def goodness(
     Goodness
     """
     fit = resolve(fit, others, bkg).fit
-    _warn_of_doubts(check_fit(fit))
+    warn_of_doubts(check_fit(fit))
     return _goodness(solution_of(fit), rng)
 
 
@@ -94,7 +94,7 @@ def refine(fit: FitOrIds = None, *others: Id, bkg: bool = False) -> FitResults:
     target = resolve(fit, others, bkg)
     minimum, results = refine_fit(target.fit, [target.fit.method])
     results.succeeded, results.message = minimum.converged, minimum.message
-    _warn_of_doubts(minimum, advice="Start nearer, or use another method.")
+    warn_of_doubts(minimum, advice="Start nearer, or use another method.")
     if (
         minimum.converged
         and not minimum.unidentifiable_at_bound
@@ -150,15 +150,13 @@ def _notice_other_models(fit: Fit) -> None:
             )
 
 
-def _warn_of_doubts(
+def warn_of_doubts(
     minimum: Minimum, told: tuple[str, ...] = (), advice: str = "Fit first."
 ) -> None:
     """Warn of a fit that is no minimum, and of doubtful parameters unless all were `told` of."""
     if minimum.failure:
         warn(f"The fit is not at its minimum, so this result is wrong. {minimum.failure} {advice}")
-    elif not minimum.unidentifiable_at_bound and not {
-        *minimum.insensitive,
-        *minimum.stepwise,
-        *minimum.diverging,
-    } <= {*told}:
+        return
+    doubtful = {*minimum.insensitive, *minimum.stepwise, *minimum.diverging}
+    if not minimum.unidentifiable_at_bound and not doubtful <= set(told):
         warn(minimum.message)

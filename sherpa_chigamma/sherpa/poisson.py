@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core import remedies
 from ..core.checks import is_whole
 from ..core.types import FloatArray
 
@@ -29,8 +30,7 @@ def why_not_raw(header: Mapping[str, object], role: str) -> str | None:
     if str(header.get("HDUCLAS2", "")).strip().upper() == "NET":
         return (
             f"the {role} is already background-subtracted (HDUCLAS2 = NET), so its counts are "
-            "not Poisson. Fit the total spectrum, and give the raw background with --bkg (in "
-            "Python, load_bkg and subtract)."
+            f"not Poisson. {remedies.GIVE_TOTAL}"
         )
     return None
 

@@ -24,6 +24,7 @@ class Target:
     fit: Fit
     session: Session | None = None
     ids: tuple[private.Id, ...] = ()
+    bkg: bool = False
 
 
 def resolve(fit: FitOrIds, others: tuple[private.Id, ...] = (), bkg: bool = False) -> Target:
@@ -42,7 +43,7 @@ def resolve(fit: FitOrIds, others: tuple[private.Id, ...] = (), bkg: bool = Fals
                 raise TypeError(f"Expected a sherpa.fit.Fit or a data set's id, not a {kind}.")
         session = _session(ids)
         used, found = _session_fit(session, ids, bkg)
-        target = Target(found, session, used)
+        target = Target(found, session, used, bkg)
     if not isinstance(target.fit.stat, CountsStat):
         raise ValueError(
             f"The statistic is {target.fit.stat.name}, not chi2gamma or chi2lambda. "

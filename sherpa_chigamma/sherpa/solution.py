@@ -1,6 +1,8 @@
 """Hand a Sherpa `Fit` to `inference`, and its optimisers to the rule of convergence."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TypeVar
 
 import numpy as np
 from sherpa.fit import Fit, FitResults
@@ -16,6 +18,8 @@ from ..numerics.minimise import Optimiser, minimise
 from ..numerics.problem import Function, Objective, Parameters
 from .datasets import members
 from .stat import CountsStat, terms_in
+
+T = TypeVar("T")
 
 _UNBOUNDED = 1e38  # Sherpa's largest value stands for no bound
 
@@ -46,28 +50,61 @@ def free_parameters(model: Model) -> Parameters:
     )
 
 
-def varying(model: Model, evaluate: Callable[[], FloatArray]) -> Function:
-    """Give `evaluate` as a function of the thawed parameters, which leaves them as they were."""
+def components(model: Model) -> list[Model]:
+    """The components of a model, each once however often it stands."""
+    return list(model.get_parts(include_composites=False, remove_duplicates=True))
 
-    def function(x: FloatArray) -> FloatArray:
+
+def varying(model: Model, evaluate: Callable[[], T], invalid: T) -> Callable[[FloatArray], T]:
+    """Give `evaluate` as a function of the thawed parameters, which leaves them as they were.
+
+    Its value is `invalid` where a linked parameter would leave its own limits.
+    """
+
+    def function(values: FloatArray) -> T:
         start = model.thawedpars
         try:
             # Unlike par.val, this keeps the value that reset() returns to.
-            model.thawedpars = x.clip(-_UNBOUNDED, _UNBOUNDED)
+            model.thawedpars = values.clip(-_UNBOUNDED, _UNBOUNDED)
             return evaluate()
-        except ParameterErr:  # a linked parameter has left its own limits
-            model.thawedpars = start
-            return evaluate() * np.nan
+        except ParameterErr:
+            return invalid
         finally:
             model.thawedpars = start
 
     return function
 
 
+def model_function(fit: Fit) -> Function:
+    """The model in every fitted bin, as a function of the free parameters."""
+    return varying(fit.model, lambda: predicted(fit), np.full(terms_of(fit).weights.size, np.nan))
+
+
+@contextmanager
+def prepared(fit: Fit) -> Iterator[None]:
+    """Have Sherpa drop the energies that cannot reach the fitted channels, as its own fit does."""
+    fit.model.startup(cache=True)
+    try:
+        yield
+    finally:
+        fit.model.teardown()
+
+
+@contextmanager
+def moved_to(fit: Fit, parameters: Parameters) -> Iterator[None]:
+    """Move a fit to these parameters, and back again if the block raises an error."""
+    start = fit.model.thawedpars
+    try:
+        fit.model.thawedpars = parameters.values
+        yield
+    except BaseException:
+        fit.model.thawedpars = start
+        raise
+
+
 def solution_of(fit: Fit) -> Solution:
     """The fit, made linear about its current parameters."""
-    predict = varying(fit.model, lambda: predicted(fit))
-    return linearise(terms_of(fit), predict, free_parameters(fit.model))
+    return linearise(terms_of(fit), model_function(fit), free_parameters(fit.model))
 
 
 def check_fit(fit: Fit) -> Minimum:
@@ -75,32 +112,33 @@ def check_fit(fit: Fit) -> Minimum:
     return check_convergence(objective_of(fit), free_parameters(fit.model))
 
 
-def minimise_fit(
-    fit: Fit, methods: Sequence[OptMethod], first: Sequence[Optimiser] = ()
-) -> tuple[Minimum, FitResults]:
-    """Take a fit of any statistic to its minimum, by the `first` runs and `methods` in turn."""
-    own, results = fit.method, None
+def minimise_fit(fit: Fit, methods: Sequence[OptMethod]) -> tuple[Minimum, FitResults]:
+    """The minimum by Sherpa's own ``fit``, with `methods` in turn; and the last results."""
+    own = fit.method
+    results = []
 
     def running(method: OptMethod) -> Optimiser:
-        def run(_: Objective, start: Parameters, __: int) -> tuple[FloatArray, int]:
-            nonlocal results
-            fit.method, fit.model.thawedpars = method, start.values
-            results = fit.fit()
-            return np.array(results.parvals), results.nfev or 1
+        def run(objective: Objective, start: Parameters, budget: int) -> tuple[FloatArray, int]:
+            fit.method = method
+            fit.model.thawedpars = start.values
+            results.append(fit.fit())
+            return np.array(results[-1].parvals), results[-1].nfev or 1
 
         return run
 
     try:
-        minimum = minimise(
-            objective_of(fit), free_parameters(fit.model), [*first, *map(running, methods)]
-        )
+        minimum = minimise(objective_of(fit), free_parameters(fit.model), [*map(running, methods)])
     finally:
         fit.method = own
-    return minimum, results
+    return minimum, results[-1]
 
 
 def objective_of(fit: Fit) -> Objective:
     """The residuals of a fit of any statistic, as a function of its free parameters."""
     if isinstance(fit.stat, CountsStat):
-        return terms_of(fit).objective(varying(fit.model, lambda: predicted(fit)))
-    return Objective(varying(fit.model, lambda: fit.stat.calc_stat(fit.data, fit.model)[1]))
+        return terms_of(fit).objective(model_function(fit))
+
+    def residuals() -> FloatArray:
+        return np.asarray(fit.stat.calc_stat(fit.data, fit.model)[1])
+
+    return Objective(varying(fit.model, residuals, np.nan * residuals()))

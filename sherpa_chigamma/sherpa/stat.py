@@ -10,7 +10,7 @@ from sherpa.data import Data
 from sherpa.models import Model
 from sherpa.utils.err import FitErr
 
-from ..core import checks
+from ..core import checks, remedies
 from ..core.bins import Bins
 from ..core.statistics import shift
 from ..core.types import FloatArray
@@ -236,7 +236,7 @@ def check_groups(data: Data) -> None:
             warn(
                 f"{data.name}: its groups follow the source's counts and hold fewer than "
                 f"{FEW_COUNTS}, which can bias χ²_γ's flux by 10%, and a refined one by 30%. "
-                "Use ungroup() (--ungroup), or χ²_λ (chi2lambda), which such groups hardly bias.",
+                f"{remedies.UNGROUP}, or χ²_λ (chi2lambda), which such groups hardly bias.",
                 GroupingWarning,
             )
 

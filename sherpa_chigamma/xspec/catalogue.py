@@ -1,13 +1,18 @@
 """XSPEC's models by name: Sherpa's own where it has them, and otherwise ours."""
 
 import functools
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 
+import numpy as np
 from sherpa.models import Model, Parameter
 
+from ..core.types import FloatArray
 from ..core.warning import warn
 from ..sherpa import private
+from ..sherpa.solution import components
 from . import library
 from . import models as xspec_models
 from .library import Tables, XspecError
@@ -100,11 +105,40 @@ def model_class(kind: str) -> type[Model] | None:
     return xspec_models.model_class(kind) if known else None
 
 
+def absorbers(model: Model) -> list[Model]:
+    """The XSPEC factors of a model that have a column, each once."""
+    factor = getattr(_own() or xspec_models, "XSMultiplicativeModel")  # noqa: B009
+    factors = [each for each in components(model) if isinstance(each, factor)]
+    return [each for each in factors if any(map(_is_column, each.pars))]
+
+
 def columns(model: Model) -> list[Parameter]:
-    """The column densities of a model's XSPEC absorbers."""
-    kind = getattr(_own() or xspec_models, "XSMultiplicativeModel")  # noqa: B009
-    absorbers = {id(part): part for part in model if isinstance(part, kind)}.values()
-    return [each for part in absorbers for each in part.pars if each.name.lower() == "nh"]
+    """The column densities of a model's absorbers."""
+    return [each for part in absorbers(model) for each in part.pars if _is_column(each)]
+
+
+def _is_column(parameter: Parameter) -> bool:
+    """Most are called nH, and some nHmin or Nh; the others have its unit."""
+    return bool(parameter.name.lower().startswith("nh") or "10^22" in parameter.units)
+
+
+@contextmanager
+def transparent(factors: Sequence[Model]) -> Iterator[None]:
+    """Make these components 1 in the block, wherever and however often they stand in a model.
+
+    A column of 0 would not do: some absorbers' columns cannot be 0, and others are linked.
+    """
+
+    def ones(_: object, lower: FloatArray, *__: object, **___: object) -> FloatArray:
+        return np.ones(np.shape(lower))
+
+    try:
+        for each in factors:
+            vars(each)["calc"] = ones  # which hides the method of its class
+        yield
+    finally:
+        for each in factors:
+            vars(each).pop("calc", None)
 
 
 @functools.cache

@@ -1,0 +1,130 @@
+"""Warnings of whatever casts doubt on a fit, the same in a session and in the command."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from sherpa.astro.optical import Powerlaw
+from sherpa.fit import Fit
+from sherpa.models import Parameter
+
+from ..core import remedies
+from ..core.warning import warn
+from ..inference.estimators import LAMBDA
+from ..inference.goodness import goodness
+from ..inference.results import Goodness, ParameterErrors, warn_of_doubtful_errors
+from ..inference.solution import Solution
+from ..numerics.convergence import Minimum
+from ..sherpa.datasets import PLANCK, fitted_channels, members
+from ..sherpa.solution import components, terms_of
+from .sources import Spectrum, fitted_band, has_response, model_grid, photon_edges
+
+#: The names, in lower case, of the energy of a line; and of that of a break.
+LINE_ENERGIES = ("pos", "linee")
+BREAK_ENERGIES = ("eb", "thresh", "xcut")
+
+_POOR_FIT = 0.01  # p-value
+_OVERSUBTRACTED = 3.0  # σ
+_EDGE = 1e-3  # of an energy: a line that is this near an end of the band has run into it
+_UNEVEN = 0.2  # of a bin's value: a model whose halves miss it by more is not an integral
+_USABLE_QUALITY = (0, 2)  # 2 only marks a group that fell short of its counts
+
+
+def energies(parameters: Sequence[Parameter]) -> list[Parameter]:
+    """Those that are the energy of a line or a break."""
+    return [each for each in parameters if each.name.lower() in LINE_ENERGIES + BREAK_ENERGIES]
+
+
+def before_the_fit(fit: Fit, spectra: Sequence[Spectrum]) -> None:
+    """Refuse what cannot be fitted, and warn of what should not be."""
+    free = len(fit.model.get_thawed_pars())
+    if not free:
+        raise ValueError("the model has no free parameters. Thaw one.")
+    if terms_of(fit).weights.size < free:
+        raise ValueError("there are fewer bins than free parameters. Group less, or freeze some.")
+    if spectra and any(isinstance(each, Powerlaw) for each in components(fit.model)):
+        warn("Sherpa's powerlaw is an optical model, not integrated over bins. Use powlaw1d.")
+    for data, _ in spectra:
+        if data.quality is not None:
+            bad = np.isin(data.quality[fitted_channels(data)[0]], _USABLE_QUALITY, invert=True)
+            if bad.any():
+                warn(
+                    f"{data.name}: {bad.sum()} of the fitted channels are flagged as bad. Call "
+                    "ignore_bad(), and then choose the range."
+                )
+
+
+def after_the_fit(fit: Fit, spectra: Sequence[Spectrum], minimum: Minimum) -> None:
+    """Warn of parameters that may mean nothing. The fit is at its `minimum`."""
+    if not minimum.unidentifiable_at_bound:
+        for doubt in minimum.doubts:
+            warn(doubt)
+    if spectra:
+        _lines_inside_the_band(fit, spectra[0].data.units)
+        _adds_over_bins(spectra[0])
+
+
+def _lines_inside_the_band(fit: Fit, units: str) -> None:
+    low, high = fitted_band(fit)
+    for each in energies(fit.model.get_thawed_pars()):
+        in_angstrom = units == "wavelength" and each.units != "keV" and each.val > 0
+        energy = PLANCK / each.val if in_angstrom else each.val
+        if not (1 + _EDGE) * low < energy < (1 - _EDGE) * high:
+            warn(
+                f"{each.fullname} is not inside the fitted band, {low:.3g} to {high:.3g} keV, so "
+                f"this may be a false minimum. {remedies.GIVE_ENERGY}"
+            )
+
+
+def _adds_over_bins(spectrum: Spectrum) -> None:
+    """Notice a product of two models that Sherpa integrates, or a sum with a bare number."""
+    data, source = spectrum
+    if source is None:
+        return
+    edges = photon_edges(data)
+    halved = np.sort(np.append(edges, (edges[:-1] + edges[1:]) / 2))
+    with np.errstate(all="ignore"):
+        whole = source(*model_grid(data, edges))
+        halves = source(*model_grid(data, halved))
+        miss = np.abs(halves[::2] + halves[1::2] - whole) - _UNEVEN * np.abs(whole)
+    if np.median(miss) > 0:
+        warn(
+            "The model does not add up over energy bins, so its amplitude depends on their width. "
+            "Sherpa integrates each component: for a constant factor use scale1d, not const1d."
+        )
+
+
+def of_errors(errors: ParameterErrors) -> None:
+    """Name each parameter that has no error, or a rough one."""
+    warn_of_doubtful_errors(errors)
+    if errors.at_bound or errors.unconstrained:
+        warn(f"This may be a local minimum. {remedies.TRY_OTHER_STARTS}")
+
+
+def tested(fit: Fit, solution: Solution) -> Goodness:
+    """The test of fit, with a warning if the background or the model does not suit the counts."""
+    for bins in solution.terms.parts:
+        noise = np.sqrt(LAMBDA.floor(bins).sum())  # of the net counts, with no source
+        if bins.net.sum() < -_OVERSUBTRACTED * noise:
+            warn(
+                f"The net counts are {bins.net.sum():.0f} ± {noise:.0f}: the background is too "
+                "high, and any limit too tight. Check its region, BACKSCAL and EXPOSURE."
+            )
+    test = goodness(solution)
+    if test.pvalue < _POOR_FIT:
+        message = (
+            f"The model may not describe the data (p-value {test.pvalue:.2g}), and the errors "
+            "assume that it does."
+        )
+        warn(f"{message} {remedies.NOTICE_A_RANGE}" if _fits_all_energies(fit) else message)
+    return test
+
+
+def _fits_all_energies(fit: Fit) -> bool:
+    """Whether no good channel of any spectrum was left out."""
+    for data, _ in members(fit.data, fit.model):
+        if not has_response(data):
+            return False
+        good = data.size if data.quality is None else np.count_nonzero(data.quality == 0)
+        if fitted_channels(data)[0].size < good:
+            return False
+    return True

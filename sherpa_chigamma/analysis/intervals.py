@@ -1,0 +1,99 @@
+"""Intervals and limits of a fit's parameters, and of any function of them."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+from sherpa.fit import Fit
+
+from ..inference.estimates import Estimate
+from ..inference.intervals import Quantity
+from ..inference.quantities import (
+    Estimated,
+    checked_functions,
+    checked_percent,
+    estimate,
+    parameter_quantities,
+    users_quantity,
+)
+from ..sherpa.private import Id
+from ..sherpa.sessions import FitOrIds, resolve
+from ..sherpa.solution import free_parameters, model_function, prepared, terms_of, varying
+
+
+def intervals(
+    fit: FitOrIds = None,
+    *others: Id,
+    bkg: bool = False,
+    percent: float = 90,
+    of: Mapping[str, Callable[[], object]] | None = None,
+) -> Mapping[str, Estimate]:
+    """The profile interval of each free parameter, and of any functions of them.
+
+    An interval is the whole range of its quantity over the region in which χ²_λ has risen by less
+    than its level. It holds at a bound, and is then a limit. If a lower minimum turns up, the
+    parameters move to it, with a warning.
+
+    Parameters
+    ----------
+    fit, *others : sherpa.fit.Fit, or data sets' ids, optional
+        A fit with ``chi2lambda``. By default, what the session's ``fit()`` fits.
+    bkg : bool
+        Take what ``fit_bkg()`` fits.
+    percent : float
+        The level of the intervals.
+    of : dict, optional
+        Maps a name to a function with no arguments that reads the model and returns a number,
+        such as ``lambda: ui.eqwidth(pl, pl + line)``.
+
+    Returns
+    -------
+    mapping
+        An `Estimate` for each parameter's full name, and for each name in `of`. It prints as a
+        table.
+
+    Examples
+    --------
+    >>> from sherpa.data import Data1D
+    >>> from sherpa.models import Const1D
+    >>> from sherpa_chigamma import Chi2Lambda
+    >>> level = Const1D("level")
+    >>> level.c0 = 3
+    >>> fit = Fit(Data1D("counts", range(10), [3] * 10), level, Chi2Lambda())
+    >>> found = intervals(fit)["level.c0"]
+    >>> round(found.lower, 2), round(found.upper, 2)
+    (2.19, 3.99)
+    """
+    percent = checked_percent(percent)
+    chosen = resolve(fit, others, bkg).fit
+    require_chi2lambda(chosen)
+    at = free_parameters(chosen.model)
+    quantities = parameters_of(chosen)
+    for name, function in checked_functions(of, at.names).items():
+        quantities.append(users_quantity(name, varying(chosen.model, function, math.nan), at))
+    return estimated(chosen, quantities, percent).estimates
+
+
+def require_chi2lambda(fit: Fit) -> None:
+    """Refuse intervals of χ²_γ, whose profile does not hold at low counts."""
+    if fit.stat.estimator.least_squares:
+        raise ValueError(
+            "Intervals need χ²_λ. Type set_stat('chi2lambda'), or give the Fit stat=Chi2Lambda(), "
+            "and then sherpa_chigamma.best_fit()."
+        )
+
+
+def parameters_of(fit: Fit) -> list[Quantity]:
+    """A quantity for each free parameter."""
+    units = [each.units for each in fit.model.get_thawed_pars()]
+    return parameter_quantities(free_parameters(fit.model), units)
+
+
+def estimated(fit: Fit, quantities: Sequence[Quantity], percent: float | None) -> Estimated:
+    """Estimate quantities of a fit, and leave it at the lowest minimum that was met."""
+    at = free_parameters(fit.model)
+    if not at.names:
+        raise ValueError("The model has no free parameters. Thaw one.")
+    with prepared(fit):
+        result = estimate(terms_of(fit), model_function(fit), at, quantities, percent)
+    fit.model.thawedpars = result.solution.parameters.values
+    return result

@@ -1,0 +1,88 @@
+"""The spectra of a fit, the source behind each one's response, and the band that is fitted."""
+
+from typing import NamedTuple
+
+import numpy as np
+from sherpa.astro import instrument
+from sherpa.astro.data import DataPHA
+from sherpa.data import Data
+from sherpa.fit import Fit
+from sherpa.models import Model
+from sherpa.models.model import ArithmeticConstantModel, BinaryOpModel
+from sherpa.utils.err import IdentifierErr
+
+from ..core.types import FloatArray
+from ..sherpa.datasets import PLANCK, bin_edges, is_pha, members
+from ..sherpa.sessions import Target
+
+_RESPONSES = instrument.RSPModel, instrument.RMFModel, instrument.ARFModel
+_LEAST_ENERGY = 1e-3  # keV: some first channels start at 0, which has no logarithm
+
+
+class Spectrum(NamedTuple):
+    """A fitted spectrum that has a response. Its source is None if that cannot be told."""
+
+    data: DataPHA
+    source: Model | None
+
+
+def has_response(data: Data) -> bool:
+    """Whether a data set is a spectrum whose model is one of photons."""
+    return is_pha(data) and any(each is not None for each in data.get_response())
+
+
+def spectra_of(target: Target) -> list[Spectrum]:
+    """The spectra of a fit, in its order."""
+    pairs = members(target.fit.data, target.fit.model)
+    sources = {data: _inside_response(data, model) for data, model in pairs}
+    if target.session is not None and not target.bkg:
+        # A session adds a background's model to the source's, so only it can tell them apart.
+        for each in target.ids:
+            sources[target.session.get_data(each)] = _session_source(target, each)
+    return [Spectrum(data, sources[data]) for data, _ in pairs if has_response(data)]
+
+
+def _session_source(target: Target, identifier: int | str) -> Model | None:
+    assert target.session is not None
+    try:
+        return target.session.get_source(identifier)
+    except IdentifierErr:  # it was given with set_full_model
+        return None
+
+
+def _inside_response(data: Data, model: Model) -> Model | None:
+    """The source in Sherpa's usual form of a folded model: response(exposure * source)."""
+    if not isinstance(model, _RESPONSES):
+        return None
+    product = model.model
+    if not (isinstance(product, BinaryOpModel) and product.op is np.multiply):
+        return None
+    if isinstance(product.lhs, ArithmeticConstantModel) and product.lhs.val == data.exposure:
+        return product.rhs
+    return None
+
+
+def fitted_edges(fit: Fit) -> FloatArray:
+    """The lower and the upper edges, in keV, of the fitted bins of all the spectra."""
+    spectra = [data for data, _ in members(fit.data, fit.model) if has_response(data)]
+    return np.concatenate([bin_edges(data) for data in spectra], axis=1)
+
+
+def fitted_band(fit: Fit) -> tuple[float, float]:
+    """The lowest and the highest energy that is fitted, in keV."""
+    edges = fitted_edges(fit)
+    return max(float(edges.min()), _LEAST_ENERGY), float(edges.max())
+
+
+def photon_edges(data: DataPHA) -> FloatArray:
+    """The edges, in keV, of the bins on which a spectrum's response takes photons."""
+    arf, rmf = data.get_response()
+    grid = arf if rmf is None else rmf
+    return np.unique(np.append(grid.energ_lo, grid.energ_hi.max()))
+
+
+def model_grid(data: DataPHA, edges: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Bins in keV as Sherpa gives them to a model: in Å, if the analysis is in wavelength."""
+    if data.units == "wavelength":
+        return PLANCK / edges[1:], PLANCK / edges[:-1]
+    return edges[:-1], edges[1:]

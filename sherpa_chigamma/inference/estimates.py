@@ -1,0 +1,122 @@
+"""A fitted quantity with its error and its interval, as users get it."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from html import escape
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A parameter, a flux or another function of a fit, with its uncertainty.
+
+    Attributes
+    ----------
+    value : float
+        At the best fit.
+    error : float
+        The calibrated 1σ error, or NaN if there is none. `note` then says why.
+    lower, upper : float
+        The ends of the interval. An end that the data leave open is NaN, and so are both if no
+        interval was asked for. One end alone is a one-sided limit: 95% for a 90% interval.
+    note : str
+        Whatever you should know before you quote it.
+    name, unit : str
+        For printing.
+    percent : float or None
+        The level of the interval.
+
+    Examples
+    --------
+    >>> Estimate(0.04, 0.05, upper=0.12, name="nH", percent=90)
+    nH = 0.04 ± 0.05 (1σ); < 0.12 (95% upper limit)
+    """
+
+    value: float = math.nan
+    error: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+    note: str = ""
+    name: str = ""
+    unit: str = ""
+    percent: float | None = None
+
+    def __repr__(self) -> str:
+        text = f"{self.value:.5g}"
+        if math.isfinite(self.error):
+            text += f" ± {self.error:.3g}"
+        if self.unit:
+            text += f" {self.unit}"
+        if math.isfinite(self.error):
+            text += " (1σ)"
+        if self.name:
+            text = f"{self.name} = {text}"
+        if self.percent:
+            text += f"; {interval_in_words(self)}"
+            if math.isnan(self.lower) == math.isnan(self.upper):
+                text += f" ({self.percent:.7g}%)"
+        return f"{text}\n  {self.note}" if self.note else text
+
+    def _repr_html_(self) -> str:
+        return Estimates({self.name: self})._repr_html_()
+
+
+def interval_in_words(estimate: Estimate) -> str:
+    """An interval in words. One end alone is a one-sided limit, whose level is higher."""
+    if estimate.percent is None:
+        return ""
+    level = f"{50 + estimate.percent / 2:.8g}%"
+    if math.isnan(estimate.lower) and math.isnan(estimate.upper):
+        return "not constrained"
+    if math.isnan(estimate.lower):
+        return f"< {estimate.upper:.4g} ({level} upper limit)"
+    if math.isnan(estimate.upper):
+        return f"> {estimate.lower:.4g} ({level} lower limit)"
+    return f"{estimate.lower:.5g} to {estimate.upper:.5g}"
+
+
+class Estimates(Mapping[str, Estimate]):
+    """Estimates by their names, which print as a table."""
+
+    def __init__(self, estimates: Mapping[str, Estimate]) -> None:
+        self._estimates = dict(estimates)
+
+    def __getitem__(self, name: str) -> Estimate:
+        if name not in self._estimates:
+            raise KeyError(f"There is no {name!r}. There are: {', '.join(self)}.")
+        return self._estimates[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._estimates)
+
+    def __len__(self) -> int:
+        return len(self._estimates)
+
+    def __repr__(self) -> str:
+        rows = self._rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        return "\n".join(lines + self._notes())
+
+    def _repr_html_(self) -> str:
+        def html(row: list[str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+
+        heads, *rows = self._rows()
+        table = html(heads, "th") + "".join(html(row, "td") for row in rows)
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self._notes())
+        return f"<table>{table}</table>{notes}"
+
+    def _rows(self) -> list[list[str]]:
+        """The heads and the cells, without any column that would be empty."""
+        percent = next((each.percent for each in self.values() if each.percent), 0)
+        heads = ["Quantity", "Value", "Error (1σ)", f"{percent:.7g}% interval", "Unit"]
+        rows = []
+        for name, each in self.items():
+            error = f"{each.error:.3g}" if math.isfinite(each.error) else "none"
+            rows.append([name, f"{each.value:.5g}", error, interval_in_words(each), each.unit])
+        used = [k for k in range(len(heads)) if any(row[k] for row in rows)]
+        return [[row[k] for k in used] for row in (heads, *rows)]
+
+    def _notes(self) -> list[str]:
+        return [f"{name}: {each.note}" for name, each in self.items() if each.note]

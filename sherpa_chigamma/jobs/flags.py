@@ -1,0 +1,33 @@
+"""The command's own words for the ways out that the library's messages name."""
+
+from ..core import remedies
+
+_IN_FLAGS = {
+    remedies.GIVE_RMF: "Give one with --rmf.",
+    remedies.GIVE_ARF: "Give one with --arf.",
+    remedies.GIVE_ARF_OR_NONE: "Give one with --arf, or do without by --arf none.",
+    remedies.DROP_ARF: "To leave it out, give --arf none.",
+    remedies.GIVE_OWN_RMF: "Give its own with --rmf.",
+    remedies.GIVE_OWN_BACKGROUND: "Give its own with --bkg.",
+    remedies.GIVE_BACKGROUND: "Give it with --bkg.",
+    remedies.GIVE_TOTAL: "Fit the total spectrum, and give the raw background with --bkg.",
+    remedies.GIVE_ROW: "Choose one with --row N",
+    remedies.ONE_ROW: "and --row for",
+    remedies.UNGROUP: "Use --ungroup",
+    remedies.KEEP_INSIDE: "Give --ungroup or --group to keep inside it.",
+    remedies.USE_LAMBDA: "--stat chi2lambda takes either.",
+    remedies.OVERWRITE: "Give --overwrite to replace it.",
+    remedies.START_NEARER: "Give better starting values with --set.",
+    remedies.GIVE_ENERGY: "Give it a value with --set.",
+    remedies.TRY_OTHER_STARTS: "Try other starting values with --set, or --freeze.",
+    remedies.FREEZE_SHAPE: "Hold it with --freeze.",
+    remedies.NOTICE_A_RANGE: "All energies were fitted: choose a range with --energy.",
+}
+
+
+def in_flags(message: str) -> str:
+    """A message of the library's, with the command's flags for its way out."""
+    for remedy, words in _IN_FLAGS.items():
+        if words not in message:  # a message of a joint fit passes here twice
+            message = message.replace(remedy, words)
+    return message

@@ -1,0 +1,97 @@
+"""The command's tolerant reader, for a Sherpa session."""
+
+import copy
+import numbers
+import os
+from functools import partial
+from os import PathLike
+
+from sherpa.astro.data import DataPHA
+
+from ..core.warning import warn
+from . import locate
+from .observation import Files, Observation, Response
+from .options import DataOptions
+from .selection import flag_bad_channels
+
+Name = str | PathLike[str]
+
+
+def read_spectrum(
+    path: Name,
+    *,
+    rmf: Name | None = None,
+    arf: Name | None = None,
+    bkg: Name | None = None,
+    row: int | None = None,
+) -> DataPHA:
+    """Read an OGIP spectrum with its responses and its background, as the command does.
+
+    It takes files that ``load_pha`` refuses or misreads, checks that they belong together, and
+    warns of each choice that it makes for you.
+
+    Parameters
+    ----------
+    path : str or path
+        The spectrum. Here and below, ``name[2]`` picks an extension and ``name{2}`` a row.
+    rmf, arf, bkg : str or path, optional
+        In place of the files that the header names. "none" leaves an ARF or a background out.
+    row : int, optional
+        Which spectrum of a type II file, from 1.
+
+    Returns
+    -------
+    sherpa.astro.data.DataPHA
+        For ``set_data``: in energy, in the file's groups, not filtered and not subtracted. Its
+        quality also flags the channels that are bad in the background, for ``ignore_bad``.
+
+    Raises
+    ------
+    ValueError
+        If a file is missing, damaged or of another kind, or its counts are not raw.
+    """
+    if row is not None and not (isinstance(row, numbers.Integral) and row >= 1):
+        raise ValueError(f"row must be a whole number from 1, and not {row!r}.")
+    names = {"path": path, "rmf": rmf, "arf": arf, "bkg": bkg}
+    for argument, name in names.items():
+        if not isinstance(name, str | PathLike) and (name is not None or argument == "path"):
+            raise TypeError(f"{argument} must be the name of a file, and not {name!r}.")
+    file = os.path.expanduser(path)
+    given = {key: os.path.expanduser(name) for key in ("rmf", "arf", "bkg") if (name := names[key])}
+    options = DataOptions(rmf=given.get("rmf"), arf=given.get("arf"), bkg=given.get("bkg"), row=row)
+    try:
+        observation = Observation(file, os.getcwd(), options)
+        flag_bad_channels(observation.data, observation.backgrounds)
+    except ValueError as error:
+        raise ValueError(f"{file}: {str(error).removeprefix(f'{file}: ')}") from None
+
+    data = observation.data
+    data.set_response(*copy.deepcopy(data.get_response()))  # the loader keeps the originals
+    _give_background_its_response(observation)
+    observation.attach_backgrounds()
+    observation.warn_of_header()
+    return data
+
+
+def _give_background_its_response(observation: Observation) -> None:
+    """A background that is fitted with a model needs its own responses, if it names other ones."""
+    files = observation.background_files
+    if files is None or all(
+        map(partial(_adds_nothing, observation, files), ("RESPFILE", "ANCRFILE"))
+    ):
+        return
+    try:
+        own = Response(files, DataOptions())
+    except ValueError as error:
+        cause = str(error).partition(" Give ")[0]
+        warn(f"A model of the background would take the source's responses, since {cause}")
+        return
+    files.spectrum.data.set_response(*copy.deepcopy((own.arf, own.rmf)))
+
+
+def _adds_nothing(observation: Observation, background: Files, key: str) -> bool:
+    """Whether a card of the background names no file, or the same one as the source's."""
+    name = background.spectrum.files[key]
+    return isinstance(name, str) and (
+        locate.is_none(name) or name == observation.spectrum.files[key]
+    )

@@ -1,0 +1,55 @@
+import copy
+
+import numpy as np
+import pytest
+from astropy import units as u
+from astropy.modeling import models
+from pytest import approx
+
+import sherpa_chigamma as cg
+
+X = np.arange(10.0)
+THIRTY = [3, 1, 4, 1, 5, 2, 6, 5, 3, 0]
+
+
+def test_a_constant_has_the_profile_interval_of_its_total():
+    fitter = cg.PoissonFitter("lambda")
+    fitted = fitter(models.Const1D(), X, THIRTY)
+    found = fitter.intervals(of={"total": lambda model: model(X).sum()})
+    for name, factor in (("amplitude", 1), ("total", 10)):
+        each = found[name]
+        expected = factor * np.array([3, 0.3**0.5, 2.1869, 3.9933])
+        assert [each.value, each.error, each.lower, each.upper] == approx(expected, rel=1e-3)
+    assert fitted.amplitude.value == approx(3, rel=1e-4)
+
+
+@pytest.mark.parametrize("inplace", [False, True])
+def test_intervals_are_in_the_units_of_the_fitted_model(inplace):
+    fitter = cg.PoissonFitter("lambda")
+    start = models.Const1D(1 * u.ct / u.ks)
+    fitted = fitter(start, X * u.s, THIRTY * u.ct, exposure=2 * u.s, inplace=inplace)
+    found = fitter.intervals(of={"rate": lambda model: model.amplitude.quantity.to(u.ct / u.s)})
+    amplitude = found["amplitude"]
+    assert amplitude.value == approx(fitted.amplitude.value)
+    assert amplitude.upper * u.Unit(amplitude.unit).to(u.ct / u.s) == approx(3.9933 / 2, rel=1e-3)
+    assert (found["rate"].upper, found["rate"].unit) == (approx(3.9933 / 2, rel=1e-3), "ct / s")
+
+
+def test_a_tied_parameter_follows_in_a_function():
+    start = models.Const1D(1) + models.Const1D(1)
+    start.amplitude_1.tied = lambda model: 2 * model.amplitude_0
+    fitter = cg.PoissonFitter("lambda")
+    fitter(start, X, THIRTY)
+    found = fitter.intervals(of={"second": lambda model: model.amplitude_1.value})
+    assert list(found) == ["amplitude_0", "second"]
+    assert found["second"].lower == approx(2.1869 * 2 / 3, rel=1e-3)
+
+
+def test_intervals_need_a_fit_of_chi2lambda():
+    gamma, fitter = cg.Chi2GammaFitter(), cg.PoissonFitter("lambda")
+    gamma(models.Const1D(), X, THIRTY), fitter(models.Const1D(), X, THIRTY)
+    with pytest.raises(ValueError, match=r"PoissonFitter\('lambda'\)"):
+        gamma.intervals()
+    for unfitted in (cg.PoissonFitter("lambda"), copy.deepcopy(fitter)):
+        with pytest.raises(ValueError, match="Call the fitter first"):
+            unfitted.intervals()
