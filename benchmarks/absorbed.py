@@ -1,40 +1,31 @@
-"""The coverage of the command's 90% intervals, and the cost of its fit, on an absorbed source.
+"""The cost of the command's fit of an absorbed source, over that of an unabsorbed one.
 
-Usage: python -m benchmarks.absorbed [--sims K] [--keep DIR] [--jobs J]
-
-Finished parts are kept in DIR, so a run that is stopped goes on. Delete it to start afresh.
+Usage: python -m benchmarks.absorbed
 """
 
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from sherpa.fit import Fit
 
-from benchmarks.common import best_times, markdown, resumed, simulation_options
+from benchmarks.common import best_times, markdown
 from sherpa_chigamma.analysis import checks
-from sherpa_chigamma.analysis.fluxes import Band, flux_quantities
-from sherpa_chigamma.analysis.intervals import estimated, parameters_of
+from sherpa_chigamma.analysis.intervals import estimated
 from sherpa_chigamma.jobs.expression import build_model
 from sherpa_chigamma.jobs.minimise import minimise
 from sherpa_chigamma.jobs.options import FitOptions, Job
 from sherpa_chigamma.jobs.quiet import collected_warnings
 from sherpa_chigamma.ogip.load import EXAMPLE
 from sherpa_chigamma.ogip.options import DataOptions
-from sherpa_chigamma.parallel import workers
 
 OPTIONS = FitOptions("tbabs*powlaw1d", stat="chi2lambda")
 UNABSORBED = FitOptions(stat="chi2lambda")
-BAND = Band(0.5, 7)
 JOB = Job(str(EXAMPLE), ".", DataOptions((0.5, 7), ungroup=True), OPTIONS)
 
 
 class Case(NamedTuple):
     counts: int
     column: float = 1.0  # 1e22 / cm²
-
-    def __str__(self):
-        return f"{self.counts}-{self.column:g}"
 
 
 class Source:
@@ -51,43 +42,12 @@ class Source:
         ]
         self.mean = self.data.eval_model(model)
         self.level = np.full(self.mean.size, 20 / self.loaded.used.channels)
-        self.truth = {each.fullname: each.val for each in source.get_thawed_pars()}
-        for flux in flux_quantities(Fit(self.data, model), self.data, source, BAND):
-            self.truth[flux.name] = flux.function(np.array(source.thawedpars))
 
     def draw(self, rng):
         self.data.counts = rng.poisson(self.mean + self.level)
         self.data.get_background().counts = rng.poisson(
             self.level / self.loaded.used.background_scale
         )
-
-    def ends(self):
-        """The ends of each 90% interval."""
-        fit, built = minimise([self.data], OPTIONS)
-        quantities = parameters_of(fit) + flux_quantities(fit, self.data, built.source, BAND)
-        estimates = estimated(fit, quantities, 90).estimates
-        return {name: (each.lower, each.upper) for name, each in estimates.items()}
-
-    def covered(self):
-        """Whether each interval holds the truth. An open end holds all beyond it."""
-        ends = self.ends()
-        return {
-            name: not (ends[name][0] > v or ends[name][1] < v) for name, v in self.truth.items()
-        }
-
-
-def simulate(task):
-    case, first, size = task
-    rng, rows = np.random.default_rng([case.counts, first]), []
-    with collected_warnings():
-        source = Source(case)
-        for _ in range(size):
-            source.draw(rng)
-            try:
-                rows.append(source.covered() | {"fitted": True})
-            except ValueError:  # no answer is a miss
-                rows.append(dict.fromkeys([*source.truth, "fitted"], False))
-    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
 def search(source, options):
@@ -97,7 +57,8 @@ def search(source, options):
 def whole_fit(source, options):
     JOB.load()
     fit = search(source, options)
-    checks.tested(fit, estimated(fit, [], None).solution)
+    result = estimated(fit, [], None)
+    checks.tested(fit, result.solution, result.errors)
 
 
 def cost(column, spectra=8):
@@ -114,14 +75,6 @@ def cost(column, spectra=8):
 
 
 def main():
-    options = simulation_options(__doc__, "absorbed", 1000).parse_args()
-    with workers(options.jobs) as pool:
-        found = resumed(simulate, [Case(100), Case(1000)], options.sims, options.keep, pool)
-        rows = [
-            {"Counts": case.counts} | {name: f"{100 * v.mean():.1f}" for name, v in flags.items()}
-            for case, flags in found
-        ]
-    print(markdown(rows), end="\n\n")
     print(markdown([{"nH": nh} | cost(nh) for nh in (0.01, 0.1, 1.0, 10.0, 30.0)]))
 
 

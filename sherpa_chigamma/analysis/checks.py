@@ -11,7 +11,7 @@ from ..core import remedies
 from ..core.warning import warn
 from ..inference.estimators import LAMBDA
 from ..inference.goodness import goodness
-from ..inference.results import Goodness, ParameterErrors, warn_of_doubtful_errors
+from ..inference.results import Goodness, ParameterErrors
 from ..inference.solution import Solution
 from ..numerics.convergence import Minimum
 from ..sherpa.datasets import PLANCK, fitted_channels, members
@@ -93,14 +93,7 @@ def _adds_over_bins(spectrum: Spectrum) -> None:
         )
 
 
-def of_errors(errors: ParameterErrors) -> None:
-    """Name each parameter that has no error, or a rough one."""
-    warn_of_doubtful_errors(errors)
-    if errors.at_bound or errors.unconstrained:
-        warn(f"This may be a local minimum. {remedies.TRY_OTHER_STARTS}")
-
-
-def tested(fit: Fit, solution: Solution) -> Goodness:
+def tested(fit: Fit, solution: Solution, errors: ParameterErrors) -> Goodness:
     """The test of fit, with a warning if the background or the model does not suit the counts."""
     for bins in solution.terms.parts:
         noise = np.sqrt(LAMBDA.floor(bins).sum())  # of the net counts, with no source
@@ -111,6 +104,8 @@ def tested(fit: Fit, solution: Solution) -> Goodness:
             )
     test = goodness(solution)
     if test.pvalue < _POOR_FIT:
+        if errors.at_bound or errors.unconstrained:
+            warn(f"This may be a local minimum. {remedies.TRY_OTHER_STARTS}")
         message = (
             f"The model may not describe the data (p-value {test.pvalue:.2g}), and the errors "
             "assume that it does."

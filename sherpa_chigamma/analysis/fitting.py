@@ -10,6 +10,7 @@ from sherpa.optmethods import LevMar, NelderMead
 from ..core import remedies
 from ..core.warning import warn
 from ..inference.errors import calibrated_errors
+from ..inference.results import warn_of_doubtful_errors
 from ..inference.solution import linearise
 from ..numerics.convergence import Minimum, better
 from ..numerics.minimise import minimise
@@ -88,8 +89,8 @@ def _fitted(target: Target) -> FitResults:
             warn(f"The fit did not converge. {minimum.message} {remedies.START_NEARER}")
         else:
             checks.after_the_fit(fit, spectra, minimum)
-            checks.of_errors(errors)
-            checks.tested(fit, solution)
+            warn_of_doubtful_errors(errors)
+            checks.tested(fit, solution, errors)
         outcome = minimum.converged, minimum.parameters.values, fit.calc_stat(), minimum.message
         extra = {"nfev": minimum.evaluations, "covar": errors.covariance}
         return FitResults(fit, (*outcome, extra), first_statistic, "")

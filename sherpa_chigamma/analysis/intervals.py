@@ -17,7 +17,14 @@ from ..inference.quantities import (
 )
 from ..sherpa.private import Id
 from ..sherpa.sessions import FitOrIds, resolve
-from ..sherpa.solution import free_parameters, model_function, prepared, terms_of, varying
+from ..sherpa.solution import (
+    free_parameters,
+    model_function,
+    prepared,
+    terms_of,
+    varying,
+    within_sherpas_range,
+)
 
 
 def intervals(
@@ -90,7 +97,7 @@ def parameters_of(fit: Fit) -> list[Quantity]:
 
 def estimated(fit: Fit, quantities: Sequence[Quantity], percent: float | None) -> Estimated:
     """Estimate quantities of a fit, and leave it at the lowest minimum that was met."""
-    at = free_parameters(fit.model)
+    at = within_sherpas_range(free_parameters(fit.model))  # a thick absorber can need more
     if not at.names:
         raise ValueError("The model has no free parameters. Thaw one.")
     with prepared(fit):

@@ -9,6 +9,7 @@ from importlib import import_module
 
 from sherpa.utils.logging import SherpaVerbosity
 
+from ..jobs.flags import in_flags
 from ..parallel import WorkerError
 from .arguments import UsageError, parser
 from .display import complain
@@ -36,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _FAILED
     except (ValueError, OSError, WorkerError) as error:
-        complain(str(error))
+        complain(in_flags(str(error)))
         return _FAILED
     finally:
         signal.signal(signal.SIGTERM, before)

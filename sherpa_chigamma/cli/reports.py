@@ -18,6 +18,22 @@ def _numbers(each: Estimate, job: Job) -> dict[str, float]:
     return {key: getattr(each, key) for key in keys}
 
 
+def _entry(each: Estimate, report: Report, job: Job) -> dict[str, Any]:
+    """A parameter or a flux in the JSON."""
+    entry: dict[str, Any] = dict(_numbers(each, job))
+    if job.fit.confidence:
+        entry["note"] = report.notes.get(each.name)
+    return entry
+
+
+def _notes(report: Report) -> list[str]:
+    """Each note on an interval once, after the names of the quantities that have it."""
+    names_by_note: dict[str, list[str]] = {}
+    for name, note in report.notes.items():
+        names_by_note.setdefault(note, []).append(name)
+    return [f"{', '.join(names)}: {note}" for note, names in names_by_note.items()]
+
+
 def record(report: Report, job: Job) -> dict[str, Any]:
     """What ``--json`` prints."""
     files: dict[str, Any] = {"file": report.file} | ({"files": job.joint} if job.joint else {})
@@ -30,8 +46,13 @@ def record(report: Report, job: Job) -> dict[str, Any]:
         "dof": report.dof,
         "pvalue": report.pvalue,
         **({"confidence": job.fit.confidence} if job.fit.confidence else {}),
-        "parameters": [{"name": each.name} | _numbers(each, job) for each in report.parameters],
-        **{each.name: _numbers(each, job) | {"band": report.flux_band} for each in report.fluxes},
+        "parameters": [
+            {"name": each.name} | _entry(each, report, job) for each in report.parameters
+        ],
+        **{
+            each.name: _entry(each, report, job) | {"band": report.flux_band}
+            for each in report.fluxes
+        },
         **(report.tables._asdict() if report.tables else {}),
         "used": asdict(Used.together(report.used)),
         "warnings": report.warnings,
@@ -54,6 +75,8 @@ def row(report: Report, job: Job, model: Built) -> dict[str, Any]:
     blank = {each.name: "" if each.type is str else None for each in fields(Used)}
     row |= asdict(Used.together(report.used)) if report.used else blank
     message = (report.error or "").removeprefix(f"{report.file}: ")
+    if job.fit.confidence:
+        row["notes"] = " | ".join(_notes(report))
     row |= {"warnings": " | ".join(report.warnings), "message": message, "stat": job.fit.stat}
     row |= {"confidence": job.fit.confidence} if job.fit.confidence else {}
     row |= model.tables._asdict() if model.tables else {}
@@ -86,6 +109,8 @@ def show_text(report: Report, job: Job) -> None:
         f"{job.fit.stat} = {report.statval:.3f} with {report.dof} degrees of freedom; "
         f"p-value = {report.pvalue:.3g}" + POOLED * report.pooled
     )
+    for note in _notes(report):
+        say(f"Note on {note}")
     show_warnings(report.warnings)
     if report.advice:
         say(f"Hint: {report.advice}")

@@ -1,4 +1,8 @@
-"""Profile intervals of χ²_λ, for the parameters and for any function of them."""
+"""Profile intervals of χ²_λ, for the parameters and for any function of them.
+
+`numerics` finds the region and its ends. Here are the rules that belong to counts: what cannot be
+negative, when an upper end comes from the area under the profile, and what the user should be told.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,19 +10,24 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
-from ..core.statistics import STATISTICS
 from ..core.types import FloatArray
 from ..core.warning import warn
-from ..numerics.minimise import minimise
-from ..numerics.optimisers import powell, trust_region
 from ..numerics.problem import Function, Parameters
-from ..numerics.profile import LowerMinimum, Profiler, sigmas
+from ..numerics.profile import End, Profile
+from ..numerics.region import Region
+from ..numerics.survey import Survey
+from . import limits
 from .terms import Terms
 
-_RESTARTS = 5
-_FEW_COUNTS = 10
+_MOST_ROUNDS = 6  # of finding every end again, since another's search showed more of the region
+_LOPSIDED = 2.0  # one side of an interval over the other: no one error describes both
+
+_SEPARATE = "The region has separate parts, which the interval spans, so the 1σ error misleads."
+_ASYMMETRIC = "The interval is far from symmetric, so the 1σ error misleads."
+_BY_AREA = "The upper end is from the area under the profile, which holds on few counts."
+_NO_AREA = "The area under the profile does not converge, so there is no upper end."
 
 
 @dataclass(frozen=True)
@@ -46,41 +55,87 @@ class Interval:
     notes: tuple[str, ...] = ()
 
 
+def level_of(percent: float) -> float:
+    """The rise in the statistic at the ends of a central interval: 2.706 for 90%."""
+    return float(special.ndtri(_one_sided(percent))) ** 2
+
+
+def _one_sided(percent: float) -> float:
+    return 0.5 + percent / 200
+
+
+def region_of(terms: Terms, predict: Function, at: Parameters, percent: float) -> Region:
+    """The confidence region of a fit, not yet surveyed."""
+    at = limits.without_negative_sources(terms, predict, at)
+    residuals_of = terms.objective(np.asarray).function
+    return Region(predict, residuals_of, terms.per_sigma, at, level_of(percent))
+
+
+@np.errstate(all="ignore")  # the searches go where the model is not finite
 def profile_intervals(
     terms: Terms, predict: Function, at: Parameters, quantities: Sequence[Quantity], percent: float
 ) -> tuple[Parameters, list[Interval]]:
     """The lowest minimum that was met from `at`, and each quantity's interval about it."""
-    _warn_of_few_counts(terms, percent)
-    objective = terms.objective(predict)
-    for _ in range(_RESTARTS):
-        profiler = Profiler(objective.function, at)
-        try:
-            return at, [_interval(profiler, each, sigmas(percent)) for each in quantities]
-        except LowerMinimum as lower:
-            at = minimise(objective, at.at(*lower.args), [trust_region, powell()]).parameters
-    raise ValueError("lower minima keep turning up, so there are no intervals. Freeze a parameter.")
+    region = region_of(terms, predict, at, percent)
+    survey = Survey(region)
+    searches = [_Search(region, terms, predict, each) for each in quantities]
+    ends: list[tuple[End, End]] = []
+    for _ in range(_MOST_ROUNDS):
+        known_points = len(region.points)
+        ends = [(each.profile.end(-1), each.profile.end(1)) for each in searches]
+        if not region.take_lowest_as_best() and len(region.points) == known_points:
+            break
+    else:
+        ends = [(End(lower.value, True), End(upper.value, True)) for lower, upper in ends]
+
+    is_split = survey.has_separate_parts()
+    intervals = [
+        each.interval(*pair, percent, is_split) for each, pair in zip(searches, ends, strict=True)
+    ]
+    return at.at(region.best.values), intervals
 
 
-def _interval(profiler: Profiler, quantity: Quantity, level: float) -> Interval:
-    def function(values: FloatArray) -> FloatArray:
-        return np.array([quantity.function(values)])
+class _Search:
+    """One quantity's profile, and what the counts say of its ends."""
 
-    return Interval(profiler.end(function, level, -1.0), profiler.end(function, level, 1.0))
-
-
-def _warn_of_few_counts(terms: Terms, percent: float) -> None:
-    """Below a few counts in all, a profile's upper end is too low. Say by how much."""
-    counts = sum(bins.counts.sum() for bins in terms.parts)
-    if counts < _FEW_COUNTS:
-        exact = special.gammaincinv(counts + 1, 0.5 + percent / 200)
-        rise = sigmas(percent) ** 2
-        profile = optimize.brentq(
-            lambda m: STATISTICS["lambda"].terms(np.array(counts), np.array(m)) - rise,
-            counts + 1e-9,
-            2 * exact,
+    def __init__(self, region: Region, terms: Terms, predict: Function, quantity: Quantity) -> None:
+        self._region = region
+        self._name = quantity.name
+        self.profile = Profile(region, quantity.function)
+        highest = region.parameters.at(self.profile.farthest(1).values)
+        scalings = limits.amplitudes_of(quantity.function, region.separable.linear, highest)
+        self._is_amplitude = bool(scalings)  # or a flux
+        self._has_few_counts = any(
+            limits.counts_scaled_by(each, terms, predict, highest.values) < limits.FEW_COUNTS
+            for each in scalings
         )
-        warn(
-            f"With only {counts:.0f} counts, upper limits from a profile are too tight. The exact "
-            f"Poisson limit is {exact:.2f} counts, background included. With no background, "
-            f"multiply the upper ends of the flux and the amplitude by {exact / profile:.2f}."
-        )
+        if quantity.parameter is not None:
+            self.profile.least = region.parameters.lower[quantity.parameter]
+            self.profile.most = region.parameters.upper[quantity.parameter]
+        elif self._is_amplitude:
+            self.profile.least = 0.0
+
+    def interval(self, lower: End, upper: End, percent: float, is_split: bool) -> Interval:
+        """The interval that is reported, given the profile's own ends."""
+        notes = []
+        for word, end in (("lower", lower), ("upper", upper)):
+            if end.failed:
+                warn(
+                    f"The search for the {word} end of {self._name} failed. It may lie farther out."
+                )
+                notes.append(f"The search for the {word} end failed, and it may lie farther out.")
+
+        upper_value = upper.value
+        reaches_zero = math.isnan(lower.value)
+        if self._is_amplitude and (reaches_zero or self._has_few_counts) and upper.value > 0:
+            limit = limits.area_limit(self._region, self.profile, _one_sided(percent))
+            upper_value = float(np.maximum(limit, upper.value))  # NaN if the area has no end
+            notes.append(_NO_AREA if math.isnan(limit) else _BY_AREA)
+
+        best = self.profile.value(self._region.best)
+        shorter, longer = np.sort([best - lower.value, upper_value - best])
+        if is_split:
+            notes.append(_SEPARATE)
+        elif longer > _LOPSIDED * shorter:
+            notes.append(_ASYMMETRIC)
+        return Interval(float(lower.value), float(upper_value), tuple(notes))

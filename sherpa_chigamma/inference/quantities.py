@@ -32,6 +32,7 @@ class Estimated:
     estimates: Estimates
     solution: Solution
     errors: ParameterErrors
+    intervals: dict[str, Interval]
 
 
 def checked_percent(percent: object) -> float:
@@ -117,7 +118,9 @@ def estimate(
             quantity.unit,
             percent,
         )
-    return Estimated(Estimates(estimates), solution, errors)
+    return Estimated(
+        Estimates(estimates), solution, errors, dict(zip(estimates, intervals, strict=True))
+    )
 
 
 def _error_of(quantity: Quantity, solution: Solution, errors: ParameterErrors) -> tuple[float, str]:

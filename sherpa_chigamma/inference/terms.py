@@ -113,11 +113,16 @@ class Terms:
         factor = self.unit**-0.5
         return Objective(lambda x: factor * self.residuals(predict(x)))
 
-    def in_sigma(self, predict: Function) -> Function:
-        """The model in units of the counts' own errors, in which it is as linear as it is."""
+    @property
+    def per_sigma(self) -> FloatArray:
+        """The factors that give a model in units of the counts' own errors."""
         variance = np.concatenate([bins.variance for bins in self.parts])
-        factor = np.sqrt(self.weights / variance / self.unit)
-        return lambda values: factor * predict(values)
+        return np.sqrt(self.weights / variance / self.unit)
+
+    def in_sigma(self, predict: Function) -> Function:
+        """The model in those units. Unlike the residuals, it is linear in an amplitude."""
+        factors = self.per_sigma
+        return lambda values: factors * predict(values)
 
     def shares(self, values: AnyArray) -> list[AnyArray]:
         """Split one value for each bin among the data sets."""

@@ -7,6 +7,7 @@ import numpy as np
 from sherpa.fit import Fit
 
 from ..analysis.sources import fitted_band
+from ..core.bins import Bins
 from ..inference.errors import curvature_errors
 from ..inference.estimators import GAMMA, LAMBDA
 from ..inference.results import ParameterErrors
@@ -39,6 +40,12 @@ def hints(
         if ratios.min() <= _WORTH_SWITCHING:
             name, gain = errors.parnames[ratios.argmin()], 1 - ratios.min()
             yield f"--stat chi2lambda would shrink the error of {name} by about {gain:.0%}."
+    first, *others = map(_is_detected, solution.terms.parts)
+    if not first and any(others):
+        yield (
+            "The first file holds no clear source, so the amplitude and the factors mean little: "
+            "put a file in which the source is detected first."
+        )
     if not job.fit.confidence and np.isfinite(flux) and not flux > _DETECTED * flux_error:
         yield "For so uncertain a flux, --confidence 90 gives an interval or an upper limit."
     parameters = [each for part in components(built.source) for each in part.pars]
@@ -49,3 +56,9 @@ def hints(
                 f"The pivot is far outside the band, which inflates the amplitude's error: "
                 f"try --set {each.fullname}={float(f'{middle_energy(fit):.1g}'):g}."
             )
+
+
+def _is_detected(bins: Bins) -> bool:
+    """Whether the net counts stand clear of 0, for the noise of both source and background."""
+    net = bins.net.sum()
+    return bool(net > _DETECTED * np.sqrt(max(net, 0.0) + LAMBDA.floor(bins).sum()))

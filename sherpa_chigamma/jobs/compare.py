@@ -11,6 +11,7 @@ from ..analysis.fluxes import energy_flux, warn_of_extrapolation
 from ..core.types import FloatArray, IntArray
 from ..core.warning import warn
 from ..inference.errors import calibrated_errors
+from ..inference.results import warn_of_doubtful_errors
 from ..ogip.load import Used
 from ..output import require_writable
 from ..parallel import Workers, spread
@@ -76,8 +77,8 @@ def compare(
     if not expected > 1e-3:
         raise ValueError("the fit has no source counts, so there is nothing to simulate.")
     errors = calibrated_errors(solution)
-    checks.of_errors(errors)
-    checks.tested(fit, solution)
+    warn_of_doubtful_errors(errors)
+    checks.tested(fit, solution, errors)
     unscored = errors.at_bound + errors.unconstrained
     if unscored:
         warn(f"With no true value to recover, these are not scored: {', '.join(unscored)}.")

@@ -11,7 +11,7 @@ from ..analysis.fluxes import flux_quantities, warn_of_a_doubtful_flux, warn_of_
 from ..analysis.intervals import estimated, parameters_of
 from ..core.warning import warn
 from ..inference.estimates import Estimate
-from ..inference.results import why_no_error
+from ..inference.results import warn_of_doubtful_errors, why_no_error
 from ..ogip.load import Loaded, Used
 from ..output import require_writable, whole_file
 from ..xspec.library import Tables
@@ -34,6 +34,7 @@ class Report:
     pooled: bool = False
     parameters: tuple[Estimate, ...] = ()
     no_error: dict[str, str] = field(default_factory=dict)  # why, for each such parameter
+    notes: dict[str, str] = field(default_factory=dict)  # on each interval that has any
     fluxes: tuple[Estimate, ...] = (Estimate(name="flux"),)
     flux_band: tuple[float, float] = (np.nan, np.nan)
     used: tuple[Used, ...] = ()
@@ -82,8 +83,8 @@ def _fit(job: Job, plot: Path | None) -> Report:
     estimates = {each.name: Estimate(name=each.name) for each in fluxes} | dict(result.estimates)
 
     if not job.fit.confidence:  # intervals hold where errors do not
-        checks.of_errors(result.errors)
-    test = checks.tested(fit, result.solution)
+        warn_of_doubtful_errors(result.errors)
+    test = checks.tested(fit, result.solution, result.errors)
     flux = estimates["flux"]
     if has_flux:
         warn_of_a_doubtful_flux(flux, built.source)
@@ -99,6 +100,7 @@ def _fit(job: Job, plot: Path | None) -> Report:
         pooled=test.pooled,
         parameters=tuple(estimates[each.name] for each in parameters),
         no_error={name: cause for name, cause in causes.items() if cause},
+        notes={name: " ".join(each.notes) for name, each in result.intervals.items() if each.notes},
         fluxes=tuple(estimates[each.name] for each in fluxes),
         flux_band=(band.low, band.high),
         used=tuple(each.used for each in spectra),

@@ -9,9 +9,12 @@ is also slow in a narrow valley or on flat ground. `check_convergence` looks for
    So the step is tried again without each parameter in turn.
 
 The point fails if the lowest of those trials is lower by more than `TOLERANCE`. A predicted
-decrease alone never fails it, but tells `minimise` that going on is worth while. This is MINUIT's
-criterion (James & Roos 1975, Comput. Phys. Commun. 10, 343), with each prediction put to the test.
-The minimum is a local one.
+decrease alone does not fail it, but tells `minimise` to go on; and that fails a fit which it had to
+leave unfinished. This is MINUIT's criterion (James & Roos 1975, Comput. Phys. Commun. 10, 343),
+with each prediction put to the test.
+
+Flat ground has nothing lower nearby either. So a fit with an insensitive parameter has not
+converged, unless a bound may explain that. The minimum is a local one.
 """
 
 import math
@@ -57,7 +60,8 @@ class Minimum:
     Attributes
     ----------
     parameters, statistic
-        The lowest point, and the statistic there.
+        The lowest point, and the statistic there. All the rest is of the point that was checked,
+        which is within a tenth of σ of it unless there is a `failure`.
     failure : str or None
         Why the point is no minimum.
     decrease : float
@@ -190,7 +194,11 @@ def check_convergence(objective: Objective, at: Parameters) -> Minimum:
 
 
 def _has_vanished(at: Parameters, effects: list[Sensitivity], statistic: float) -> bool:
-    """Whether a component may have no effect by right: it is held at a bound, or is not needed."""
+    """Whether a component may have no effect by right.
+
+    That is so if nothing is left to fit, or if any free parameter is at a bound, since that may be
+    its amplitude.
+    """
     fit_is_perfect = 0 <= statistic < TOLERANCE
     at_bound = ~np.isnan(bounds_reached(at, effects)) & ~at.held
     return fit_is_perfect or bool(at_bound.any())

@@ -223,7 +223,8 @@ class _StepSearch:
                 break
             step = _proportional_step(trial)
         # It cannot reach 1σ. The step at which it began to level off is the one that has meaning.
-        return levelling[0] if levelling else shorter
+        # The rounding of a model in single precision looks like levelling too, so pass over that.
+        return next((each for each in levelling if each.size > _NO_EFFECT), shorter)
 
     def _bisect(self, shorter: Difference | None, trial: Difference) -> Difference | None:
         """Close in on the 1σ step from a `trial` that reached it. None if it is never finite.

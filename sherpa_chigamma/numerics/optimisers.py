@@ -33,6 +33,7 @@ _WALL = 1e100  # stands in for what is not finite, and can still be squared
 # them at 11 allows a first step of several units, with derivatives over a thousandth of one.
 _SHIFT = 10.0
 _DERIVATIVE_STEP = 1e-4
+_TRF_TOLERANCE = 1e-8  # SciPy's own default
 _STEPS_PER_PARAMETER = 100  # SciPy's own default; `minimise` then starts it again
 
 
@@ -41,15 +42,21 @@ def walled(residuals: FloatArray) -> FloatArray:
     return residuals if np.isfinite(residuals @ residuals) else np.full(residuals.size, _WALL)
 
 
-def trust_region(objective: Objective, start: Parameters, budget: int) -> tuple[FloatArray, int]:
-    """A run of SciPy's TRF method, which slides along a bound where Sherpa's LevMar creeps."""
+def trust_region(
+    objective: Objective, start: Parameters, budget: int, tolerance: float = _TRF_TOLERANCE
+) -> tuple[FloatArray, int]:
+    """A run of SciPy's TRF method, which slides along a bound where Sherpa's LevMar creeps.
+
+    It ends at a step that lowers the statistic by less than the share `tolerance`.
+    """
     scaling = Scaling(objective, start)
-    if not scaling.moving.size:
+    if not scaling.moving.size or budget < 1:
         return start.values, 0
     result = optimize.least_squares(
         lambda shifted: walled(objective.function(scaling(shifted - _SHIFT))),
         scaling.ones + _SHIFT,
         bounds=scaling.bounds().T + _SHIFT,
+        ftol=tolerance,
         diff_step=_DERIVATIVE_STEP,
         max_nfev=min(budget, _STEPS_PER_PARAMETER * scaling.moving.size),
     )

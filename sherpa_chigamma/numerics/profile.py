@@ -1,158 +1,338 @@
-"""The profile interval of any function of the parameters, such as a flux.
+"""The profile of any quantity: the least Δ at each of its values. Its ends are those of the region.
 
-The fit is pulled toward a trial value by one more residual. Wherever it comes to rest, no
-parameters give that value of the function with a lower statistic: it is a point of the profile.
+A quantity need not be a parameter, so it cannot be held. It is drawn to a target by a penalty, one
+more residual that grows with the miss (Nocedal & Wright 2006, Numerical Optimization, section
+17.1). Wherever such a refit comes to rest, no parameters nearby give that value with a lower Δ: it
+is a point of the profile, even if it misses the target.
+
+The search for an end starts at the farthest point that is known to be inside. It steps outward
+until it leaves the region, and then closes in by false position on √Δ, which is linear in the
+quantity if the fit is. It ends in one of four ways:
+
+- *On the edge.* A trial has Δ at the level, and a check confirms that it did not stop short.
+- *Open.* A point inside the region lies at the quantity's bound or many decades out, or the
+  quantity can go no farther because a parameter that it depends on is at a bound.
+- *At the quantity's own extreme,* if it has one inside the region, as a cosine does.
+- *Failed,* in any other case. The farthest point inside then stands in for the end.
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
 
 from ..core.types import FloatArray
-from .convergence import TOLERANCE
-from .derivatives import bounds_reached, sensitivities
-from .problem import Function, Parameters
-from .scaling import within_reach
+from .region import EDGE, MANY_DECADES, Penalty, Point, Region
 
-_SLACK = 0.15  # how softly the fit is pulled: this share of the distance counts as the level
-_CLOSE = 0.01  # of the level, in σ
-_ORIGIN = 10.0  # of the coordinates, which sets the optimiser's first step to several σ
-_TRIALS, _RESTARTS = 40, 6
-_DECADES = 12  # an end that is farther below a positive value is taken for 0
+_MOST_TRIALS = 40  # for one end: three or four are usual
+_MOST_STARTS = 3  # a curved region can reach farthest in more than one place
+_RIVAL = 0.6  # a point that lies this share of the way to an end may lead to a farther one,
+_ELSEWHERE = 1.2  # if it is this many of the region's radii from that end
+_SAME_END = 0.01  # of the way to an end: a point that lies less far beyond it needs no new search
+
+_FELT = 0.25  # of Δ: a point that has risen by less says little of the profile's slope
+_NEARLY_ZERO = 0.01  # of the farthest value: a best value below this is no origin for a logarithm
+_DECADES_FROM_ZERO = MANY_DECADES**3  # for a best value that may be 0, and so gives no scale
+
+_LEAST_STEP = 0.2  # σ
+_MOST_GROWTH = 4.0  # of a step over the last
+_INTO_BRACKET = 0.05  # the least share of a bracket that a trial keeps from its ends
+_CREEPING = 3  # trials in a row on one side of the edge
+_COLLAPSED = 1e-3  # of the way from the best fit: so narrow a bracket began at a poor refit
+_MOST_COLLAPSES = 3  # after which the profile seems to jump over its level
+_BLOCKED = 0.1  # of a step: a refit that stays inside and gets less far can get no farther
+
+# A penalty's softness is the miss that costs as much as 1σ. A stiff one makes a narrow valley that
+# is hard to follow, so each is as soft as its purpose allows.
+_SOFTNESS_OF_STEP = 0.05
+_SOFTNESS_OF_LOGARITHM = 0.01
+_SHORTFALL = 0.4 * EDGE  # of Δ, by which a refit near the edge may fall short of its target
+_TINY = 1e-300  # stands in for 0 in a logarithm
+
+#: A quantity's place on a scale that rises outward, and is 0 at the best fit.
+Axis = Callable[[float], float]
 
 
-class LowerMinimum(Exception):
-    """The fit was not at its lowest minimum. The argument holds better parameters."""
+@dataclass(frozen=True)
+class End:
+    """One end of an interval: the farthest value inside the region, or NaN if it is open."""
+
+    value: float
+    failed: bool = False
 
 
-def sigmas(percent: float) -> float:
-    """The half-width in σ of a central interval."""
-    return float(special.ndtri(0.5 + percent / 200))
+class _Trial(NamedTuple):
+    """A point, with its `place` on the axis of a search and its √Δ."""
+
+    point: Point
+    place: float
+    root: float
 
 
-class Profiler:
-    """Finds the ends of intervals around a minimum of the sum of squares of `residuals`."""
+class Profile:
+    """The profile of `function` over a region that has been surveyed.
 
-    def __init__(self, residuals: Function, at: Parameters) -> None:
-        self.residuals, self.at = residuals, at
-        centre = residuals(at.values)
-        found = sensitivities(residuals, at, centre)
-        self.least = float(centre @ centre)
-        self.at_bound = not np.isnan(bounds_reached(at, found)).all()
-        # A shape has no effect while its amplitude is 0, but gains one as soon as that is pulled.
-        blind = np.minimum(0.1 * np.abs(at.values) + 0.01, at.upper - at.lower)
-        self.units = np.array(
-            [
-                each.one_sigma.step if each.one_sigma else b
-                for each, b in zip(found, blind, strict=True)
-            ]
-        )
-        self.bounds = _ORIGIN + within_reach(
-            (np.array([at.lower, at.upper]) - at.values) / self.units
-        )
-        columns = np.column_stack(
-            [each.one_sigma.slope if each.one_sigma else 0 * centre for each in found]
-        )
-        scaled = np.nan_to_num(columns * self.units)
-        self.covariance = np.linalg.inv(scaled.T @ scaled + 1e-3 * np.eye(self.units.size))
+    `least` and `most` are the quantity's own bounds, where it is known to have any.
+    """
 
-    def end(self, quantity: Function, level: float, side: float) -> float:
-        """Where the statistic has risen by level², on the `side` of −1 or 1.
+    def __init__(
+        self,
+        region: Region,
+        function: Callable[[FloatArray], float],
+        least: float = -math.inf,
+        most: float = math.inf,
+    ) -> None:
+        self._region = region
+        self._function = function
+        self.least = least
+        self.most = most
+        self._values: dict[Point, float] = {}
+        self._searched: dict[int, tuple[Point, float, End]] = {}
 
-        It is NaN if a bound, or the range of the quantity, ends before that.
-        """
-        best = float(quantity(self.at.values)[0])
-        found = self._end(quantity, level, side)
-        if side < 0 < best and not abs(found) > 0.2 * best:  # it may lie decades down
+    def value(self, point: Point) -> float:
+        """The quantity at a point."""
+        if point not in self._values:
+            self._values[point] = self._function(point.values)
+        return self._values[point]
 
-            def logarithm(x: FloatArray) -> FloatArray:
-                return np.log(np.maximum(quantity(x) / best, 1e-30))
+    def farthest(self, side: int) -> Point:
+        """The point inside that lies farthest to the `side` of −1 or 1."""
+        return self._by_reach(side)[0]
 
-            lower = best * math.exp(self._end(logarithm, level, side, _DECADES * math.log(10)))
-            return found if math.isnan(lower) else lower
-        return found
+    def end(self, side: int) -> End:
+        """The end on the `side` of −1 or 1. It is sought again only if new points call for that."""
+        if self._is_open(self.farthest(side), side):
+            return End(math.nan)
+        if not self._is_up_to_date(side):
+            end = self._search_from_each_start(side)
+            self._searched[side] = self._region.best, self.value(self.farthest(side)), end
+        end = self._searched[side][2]
+        if math.isnan(end.value) or self._is_open(self.farthest(side), side):
+            return End(math.nan)
+        return End(self.value(self.farthest(side)), end.failed)
 
-    def _end(self, quantity: Function, level: float, side: float, most: float = math.inf) -> float:
-        start = np.full(self.units.size, _ORIGIN)
-        best = float(quantity(self.at.values)[0])
-        slope = self._derivatives(quantity, start, np.array([best]))[0]
-        distance = level * math.sqrt(slope @ self.covariance @ slope)
-        # Each trial is (distance asked, distance reached, σ there).
-        inside, outside = (0.0, 0.0, 0.0), None
-        for _ in range(_TRIALS if 0 < distance < most else 0):
-            z, rise = self._pulled(
-                quantity, best + side * distance, _SLACK * distance / level, start
-            )
-            trial = distance, side * (float(quantity(self._values(z))[0]) - best), rise
-            near = outside or inside if rise < level else inside
-            if abs(rise - level) < _CLOSE * level:
-                return best + side * float(_interpolate(near, trial, level)[1])
-            if rise > level:
-                outside = trial
-            elif outside is None and not 0.5 * distance < trial[1] < most:
-                return math.nan
-            else:
-                inside, start = trial, z
-            if outside is not None and rise < level and outside[0] < 1.05 * distance:
-                outside = None  # it may have been a fit that stopped short, from a worse start
-            if outside is None:
-                growth = 1.15 if trial[1] < 0.9 * distance else 1.0
-                distance *= min(max(level / max(rise, 1e-3), growth), 4.0)
-            else:
-                room = outside[0] - inside[0]
-                aim = _interpolate(inside, outside, level)[0]
-                distance = min(max(aim, inside[0] + 0.02 * room), outside[0] - 0.02 * room)
-        return math.nan if outside is None else best + side * outside[1]
+    def point_at(self, target: float, start: Point) -> Point:
+        """The point of the profile near a positive value, from a start that is positive too."""
 
-    def _values(self, z: FloatArray) -> FloatArray:
-        return self.at.at(self.at.values + (z - _ORIGIN) * self.units).values
+        def penalty(values: FloatArray) -> float:
+            return _logarithm(self._function(values) / target) / _SOFTNESS_OF_LOGARITHM
 
-    def _derivatives(self, function: Function, z: FloatArray, centre: FloatArray) -> FloatArray:
-        steps = 1e-3 * np.maximum(1.0, 1e-2 * np.abs(z - _ORIGIN))
-        steps[z + steps > self.bounds[1]] *= -1
-        moved = [function(self._values(z + step)) - centre for step in np.diag(steps)]
-        return np.asarray(np.nan_to_num(np.column_stack(moved) / steps))
+        return self._region.refit(self._region.separable.sized(start.values), penalty=penalty)
 
-    def _pulled(
-        self, quantity: Function, target: float, slack: float, start: FloatArray
-    ) -> tuple[FloatArray, float]:
-        """The coordinates at which the pulled fit rests, and the rise there in σ."""
-        latest = np.empty(0)
+    def _by_reach(self, side: int) -> list[Point]:
+        inside = [each for each in self._region.inside() if not math.isnan(self.value(each))]
+        return sorted(inside, key=lambda each: (-side * self.value(each), each.statistic))
 
-        def pulled(x: FloatArray) -> FloatArray:
-            return np.append(self.residuals(x), (quantity(x) - target) / slack)
+    def _is_open(self, point: Point, side: int) -> bool:
+        """Whether a point inside is evidence that nothing limits the quantity on this side."""
+        value = self.value(point)
+        best = self.value(self._region.best)
+        if side * value >= side * (self.most if side > 0 else self.least):
+            return True
+        if side < 0 and self.least == 0:
+            return value < best / MANY_DECADES
+        may_be_zero = self.least == 0 and self._is_open(self.farthest(-1), -1)
+        decades = _DECADES_FROM_ZERO if may_be_zero else MANY_DECADES
+        return side * value > decades * max(abs(best), self._nearest_felt_change())
 
-        def function(z: FloatArray) -> FloatArray:
-            nonlocal latest
-            latest = pulled(self._values(z))
-            return latest
+    def _nearest_felt_change(self) -> float:
+        """The least change in the quantity at which Δ has clearly risen, if there is one."""
+        region = self._region
+        best = self.value(region.best)
+        changes = [
+            abs(self.value(each) - best) for each in region.inside() if region.delta(each) > _FELT
+        ]
+        return min((change for change in changes if change > 0), default=abs(best) or 1.0)
 
-        # Near a bound or in a curved valley a run stops short, so several parameters get more.
-        runs, tolerance = (1, 1e-3) if start.size <= 2 else (_RESTARTS, 2e-4)
-        before = math.inf
-        for _ in range(runs):
-            with np.errstate(all="ignore"):
-                found = optimize.least_squares(
-                    function,
-                    np.clip(start, self.bounds[0] + 1e-3, self.bounds[1] - 1e-3),
-                    lambda z: self._derivatives(pulled, z, latest),  # always at the last z
-                    self.bounds,
-                    ftol=tolerance / (self.least + 1.0),
-                    xtol=None,
-                    gtol=1e-12,
-                    max_nfev=300,
-                )
-            if before - found.cost < 1e-3:
+    def _is_up_to_date(self, side: int) -> bool:
+        if side not in self._searched:
+            return False
+        best, reached, _ = self._searched[side]
+        length = abs(reached - self.value(best))
+        if self.least >= 0:
+            length = min(length, reached)  # a lower end may lie decades down
+        beyond = abs(self.value(self.farthest(side)) - reached)
+        return best is self._region.best and beyond <= _SAME_END * length
+
+    def _search_from_each_start(self, side: int) -> End:
+        """Search from the farthest point, and then from its rivals."""
+        known = self._by_reach(side)
+        axis = self._axis(known[0], side)
+        start: Point | None = known[0]
+        tried: list[Point] = []
+        ends: list[End] = []
+        while start is not None and len(ends) < _MOST_STARTS:
+            search = _EndSearch(self._region, self, axis, side, start)
+            ends.append(search.run())
+            if math.isnan(ends[-1].value):
+                return ends[-1]
+            tried += start, search.inside.point
+            line = _RIVAL * axis(self.value(self.farthest(side)))
+            rivals = [each for each in known if axis(self.value(each)) > line]
+            start = next((each for each in rivals if self._is_elsewhere(each, tried)), None)
+        return max(ends, key=lambda end: side * end.value)
+
+    def _is_elsewhere(self, point: Point, tried: list[Point]) -> bool:
+        """Whether a point is in another part of the region than the searches so far."""
+        far = _ELSEWHERE * math.sqrt(self._region.level)
+        return all(self._region.distance(point, each) > far for each in tried)
+
+    def _axis(self, start: Point, side: int) -> Axis:
+        """A scale that crosses decades in even steps: a logarithm, if the quantity allows one."""
+        best = self.value(self._region.best)
+        first = self.value(start)
+        if self.least >= 0 and first > 0 and best > _NEARLY_ZERO * first:
+            return lambda value: side * _logarithm(value / best)
+        unit = abs(first - best) or self._nearest_felt_change()
+        return lambda value: side * math.asinh((value - best) / unit)
+
+    def is_held_by_a_bound(self, point: Point) -> bool:
+        """Whether the quantity depends on a parameter that is at one of its bounds."""
+        at = self._region.parameters
+        for k in np.flatnonzero((point.values == at.lower) | (point.values == at.upper)):
+            others = [each.values[k] for each in self._region.points]
+            moved = point.values.copy()
+            moved[k] = np.median([each for each in others if each != moved[k]] or moved[k])
+            if self._function(moved) != self.value(point):
+                return True
+        return False
+
+    def penalty(self, axis: Axis, target: float, softness: float) -> Penalty:
+        """The residual that draws the quantity to a `target` on an axis."""
+        return lambda values: (axis(self._function(values)) - target) / softness
+
+    def is_open_at(self, point: Point, side: int) -> bool:
+        """Whether a point is inside the region, and shows that this side is open."""
+        return self._region.is_inside(point) and self._is_open(point, side)
+
+
+class _EndSearch:
+    """The search for one end from one start. Places are on an `axis` that rises outward."""
+
+    def __init__(
+        self,
+        region: Region,
+        profile: Profile,
+        axis: Axis,
+        side: int,
+        start: Point,
+    ) -> None:
+        self._region = region
+        self._profile = profile
+        self._axis = axis
+        self._side = side
+        self._edge = math.sqrt(region.level)  # the √Δ that is sought
+        self.inside = self._trial(start)
+        self._outside: _Trial | None = None
+        self._collapses = 0
+        self._outcomes: list[bool] = []  # whether each trial was inside
+        # The length of 1σ on the axis: at first as the start shows it, and then as trials do.
+        self._sigma = self.inside.place / max(self.inside.root, math.sqrt(_FELT)) or 1.0
+        self._step = self._sigma * max(self._edge - self.inside.root, _LEAST_STEP)
+
+    def run(self) -> End:
+        """Make trials until one lies on the edge, or shows that there is none."""
+        for _ in range(_MOST_TRIALS):
+            target = self._next_target()
+            trial = self._try(target)
+            if trial is None:
                 break
-            before, start = found.cost, found.x
-        rise = float(found.fun[:-1] @ found.fun[:-1]) - self.least
-        if rise < -2 * TOLERANCE:
-            raise LowerMinimum(self._values(found.x))
-        return found.x, math.sqrt(max(rise, 0.0))
+            if self._profile.is_open_at(trial.point, self._side):
+                return End(math.nan)
+            if self._is_on_edge(trial):
+                self.inside = trial
+                return self._end()
+            if self._is_blocked(trial, target):
+                is_open = self._profile.is_held_by_a_bound(trial.point)
+                return End(math.nan) if is_open else self._end()
+            self._narrow(trial, target)
+            if self._collapses == _MOST_COLLAPSES:
+                break
+        return self._end(failed=True)
+
+    def _next_target(self) -> float:
+        inside = self.inside
+        outside = self._outside
+        if outside is None:
+            return inside.place + self._step
+        share = (self._edge - inside.root) / (outside.root - inside.root)
+        if math.isinf(outside.root) or self._stuck:
+            share = 0.5
+        share = min(max(share, _INTO_BRACKET), 1 - _INTO_BRACKET)
+        return inside.place + share * (outside.place - inside.place)
+
+    def _try(self, target: float) -> _Trial | None:
+        """Refit toward a target, and check a result that would end the search; None on failure."""
+        # With a softness of s σ, a refit near the edge falls short by 2 s² × level in Δ.
+        at_edge = min(self._sigma, 1.0) * math.sqrt(_SHORTFALL / (2 * self._region.level))
+        softness = max(at_edge, _SOFTNESS_OF_STEP * (target - self.inside.place))
+        penalty = self._profile.penalty(self._axis, target, softness)
+        start = self._region.separable.sized(self.inside.point.values)
+        trial = self._trial(self._region.refit(start, penalty=penalty))
+        if not (self._is_on_edge(trial) or self._is_blocked(trial, target)):
+            return trial
+        confirmed = self._region.confirm(trial.point, penalty)
+        return None if confirmed is None else self._trial(confirmed)
+
+    def _narrow(self, trial: _Trial, target: float) -> None:
+        """Take a trial as the new inner or outer end of the bracket."""
+        is_inside = self._region.is_inside(trial.point)
+        self._outcomes.append(is_inside)
+        if not is_inside:
+            # A refit that went astray says only that the target was not reached inside.
+            is_sound = self.inside.place < trial.place < target
+            self._outside = trial if is_sound else trial._replace(place=target)
+        elif trial.place > self.inside.place:
+            self._advance(trial)
+        if self._outside is None:
+            return
+        width = self._outside.place - self.inside.place
+        if width < _COLLAPSED * self._outside.place * (self._edge - self.inside.root) or width <= 0:
+            self._step = _LEAST_STEP * self._sigma
+            self._outside = None
+            self._collapses += 1
+        elif self._outside.root < 2 * self._edge:  # a farther one would not show the slope here
+            self._sigma = width / (self._outside.root - self.inside.root)
+
+    def _advance(self, trial: _Trial) -> None:
+        """Move the inner end out to a trial, and extrapolate from the two for the next step."""
+        last_step = trial.place - self.inside.place
+        slope = (trial.root - self.inside.root) / last_step
+        self.inside = trial
+        self._step = _MOST_GROWTH * max(last_step, _LEAST_STEP * self._sigma)
+        if slope > 0:
+            self._step = min((self._edge - trial.root) / slope, self._step)
+            self._sigma = min(self._sigma, 1 / slope)
+
+    @property
+    def _stuck(self) -> bool:
+        """Whether false position is creeping up from one side, as it does on a bent profile."""
+        return self._outcomes[-_CREEPING:] in ([True] * _CREEPING, [False] * _CREEPING)
+
+    def _trial(self, point: Point) -> _Trial:
+        return _Trial(
+            point, self._axis(self._profile.value(point)), self._region.delta(point) ** 0.5
+        )
+
+    def _is_on_edge(self, trial: _Trial) -> bool:
+        """Whether a trial has Δ at the level, and has not fallen back to some other part of it."""
+        is_at_level = abs(self._region.delta(trial.point) - self._region.level) <= EDGE
+        return (
+            is_at_level and trial.place > self.inside.place - _BLOCKED * _LEAST_STEP * self._sigma
+        )
+
+    def _is_blocked(self, trial: _Trial, target: float) -> bool:
+        """Whether the quantity would not follow a long step, though the statistic allowed it."""
+        step = target - self.inside.place
+        is_long = self._outside is None and step >= _LEAST_STEP * self._sigma
+        has_room = self._region.delta(trial.point) < self._region.level - EDGE
+        return is_long and has_room and trial.place - self.inside.place < _BLOCKED * step
+
+    def _end(self, failed: bool = False) -> End:
+        return End(self._profile.value(self.inside.point), failed)
 
 
-def _interpolate(a: tuple[float, ...], b: tuple[float, ...], level: float) -> FloatArray:
-    """The trial at `level`, on the line through two others."""
-    share = (level - a[2]) / (b[2] - a[2]) if a[2] != b[2] else 1.0
-    return np.asarray(np.add(a, min(share, 1.1) * np.subtract(b, a)))
+def _logarithm(ratio: float) -> float:
+    return float(np.log(np.maximum(ratio, _TINY)))  # NaN stays NaN

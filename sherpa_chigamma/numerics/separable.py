@@ -1,25 +1,42 @@
-"""The parameters in which a model is linear."""
+"""Models that are linear in some parameters, the *amplitudes*, and not in the others, the *shapes*.
 
+Such a model is an offset plus a template for each amplitude, and only the shapes change those
+(Golub & Pereyra 1973, SIAM J. Numer. Anal. 10, 413). That gives two gains.
+
+- Amplitudes can be changed without evaluating the model again.
+- A shape can change a template's size by many decades, which its amplitude must undo: a thick
+  absorber needs a huge one. The valley of the statistic then curves too sharply for an optimiser.
+  It is nearly straight in *sized coordinates*, in which each amplitude is replaced by the length,
+  in σ, of the component that it gives.
+"""
+
+import functools
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
+from ..core.types import FloatArray
 from .derivatives import Difference, sensitivities
 from .problem import Function, Parameters, norm
 
 _ADDITIVE = 1e-6  # relative: two changes whose sum misses their joint change by less just add
+_LOST = 1e-11  # of the offset: a template that is smaller is rounding error
+_NEARLY = 0.9  # of the way from an amplitude's base to its far bound
+_NEARBY = 0.1  # of a shape's value: any move will do that takes it off a special one, such as 0
+_SHAPES_KEPT = 32  # sets of templates: enough for a Jacobian and the point that it is taken at
 
 
 class Linear(NamedTuple):
     """The numbers of the linear parameters.
 
     The model is linear in all the `amplitudes` at once. It is linear in each of the `factors` too,
-    but they multiply an amplitude.
+    but they multiply an amplitude. `steps` has a long step for each amplitude.
     """
 
     amplitudes: list[int]
     factors: list[int]
+    steps: list[float]
 
 
 def linear_parameters(model: Function, at: Parameters) -> Linear:
@@ -47,4 +64,117 @@ def linear_parameters(model: Function, at: Parameters) -> Linear:
     for k in sorted(long_steps, key=rank):
         if not any({j, k} in products for j in amplitudes):
             amplitudes.append(k)
-    return Linear(sorted(amplitudes), [k for k in long_steps if k not in amplitudes])
+    amplitudes.sort()
+    factors = [k for k in long_steps if k not in amplitudes]
+    return Linear(amplitudes, factors, [long_steps[k].step for k in amplitudes])
+
+
+class Parts(NamedTuple):
+    """A model at one set of shapes.
+
+    Attributes
+    ----------
+    offset : ndarray
+        The model with every amplitude at its base.
+    templates : ndarray
+        A row for each amplitude, of length 1 in σ; or of 0 if it adds nothing.
+    per_size : ndarray
+        The change in each amplitude that adds its template once.
+    """
+
+    offset: FloatArray
+    templates: FloatArray
+    per_size: FloatArray
+
+
+class Separable:
+    """A `model` in sized coordinates. `scale` turns its values into units of σ.
+
+    A size counts from the amplitude's *base*, which is 0, or else the bound that is nearest to 0.
+    """
+
+    def __init__(self, model: Function, scale: FloatArray, at: Parameters) -> None:
+        self._model = model
+        self._at = at
+        self.scale = scale
+        self.linear = linear_parameters(lambda values: scale * model(values), at)
+        self.amplitudes = np.array(self.linear.amplitudes, dtype=np.intp)
+        self.shapes = [
+            k for k in range(at.values.size) if k not in self.amplitudes and not at.held[k]
+        ]
+
+        self._lower = at.lower[self.amplitudes]
+        self._upper = at.upper[self.amplitudes]
+        self._base = np.clip(0.0, self._lower, self._upper)
+        # A template is taken over a step that reaches past the fit, so it is never extrapolated.
+        lengths = np.maximum(self.linear.steps, np.abs(at.values[self.amplitudes] - self._base))
+        steps = np.where(self._upper > self._base, lengths, -lengths)
+        self._steps = np.clip(self._base + steps, self._lower, self._upper) - self._base
+        self._has_offset = not self.amplitudes.size or self._finds_an_offset()
+        self._parts_at = functools.lru_cache(_SHAPES_KEPT)(self._evaluate_parts)
+
+    def parts(self, values: FloatArray) -> Parts:
+        """The parts at the shapes in `values`, which may be parameters or sized coordinates."""
+        return self._parts_at(self._at_base(values).tobytes())
+
+    def sized(self, values: FloatArray) -> Parameters:
+        """The sized coordinates of these parameters, with their bounds.
+
+        Only a bound at the base stays where it is as the shapes change. `values_of` keeps the rest.
+        """
+        per_size = self.parts(values).per_size
+        sizes = np.zeros(per_size.size)
+        np.divide(values[self.amplitudes] - self._base, per_size, out=sizes, where=per_size > 0)
+        coordinates, lower, upper = values.copy(), self._at.lower.copy(), self._at.upper.copy()
+        coordinates[self.amplitudes] = sizes
+        lower[self.amplitudes] = np.where(self._lower == self._base, 0.0, -np.inf)
+        upper[self.amplitudes] = np.where(self._upper == self._base, 0.0, np.inf)
+        return Parameters(self._at.names, coordinates, lower, upper)
+
+    def values_of(self, coordinates: FloatArray) -> FloatArray:
+        """The parameters at sized coordinates."""
+        changes = coordinates[self.amplitudes] * self.parts(coordinates).per_size
+        values = coordinates.copy()
+        values[self.amplitudes] = self._base + changes
+        return self._at.clip(values)
+
+    def model_at(self, values: FloatArray) -> FloatArray:
+        """The model at these parameters, from its parts."""
+        offset, templates, per_size = self.parts(values)
+        changes = values[self.amplitudes] - self._base
+        sizes = changes / np.where(per_size > 0, per_size, np.inf)
+        return np.asarray(offset + sizes @ templates)
+
+    def is_cut_off(self, values: FloatArray) -> bool:
+        """Whether an amplitude is at or near a bound that sized coordinates do not know of."""
+        changes = values[self.amplitudes] - self._base
+        room = np.where(changes > 0, self._upper, self._lower) - self._base
+        return bool((np.abs(changes) > _NEARLY * np.abs(room)).any())
+
+    def _finds_an_offset(self) -> bool:
+        """Whether anything is left without the amplitudes, at these shapes or at others nearby."""
+        values = self._at.values
+        nearby = (values + side * _NEARBY * (np.abs(values) + 1.0) for side in (0, -1, 1))
+        return any(self._model(self._at_base(self._at.clip(each))).any() for each in nearby)
+
+    def _at_base(self, values: FloatArray) -> FloatArray:
+        values = values.copy()
+        values[self.amplitudes] = self._base
+        return values
+
+    def _evaluate_parts(self, key: bytes) -> Parts:
+        at_base = np.frombuffer(key)
+        offset = self._model(at_base.copy()) if self._has_offset else np.zeros(self.scale.size)
+        templates = np.zeros((self.amplitudes.size, offset.size))
+        per_size = np.zeros(self.amplitudes.size)
+        for row, (k, step) in enumerate(zip(self.amplitudes, self._steps, strict=True)):
+            values = at_base.copy()
+            values[k] += step
+            change = self._model(values) - offset
+            length = norm(self.scale * change)
+            if length == np.inf:
+                offset = np.full(offset.size, np.nan)  # the model is not finite at these shapes
+            elif length > _LOST * norm(self.scale * offset):
+                templates[row] = np.sign(step) * change / length
+                per_size[row] = abs(step) / length
+        return Parts(offset, templates, per_size)

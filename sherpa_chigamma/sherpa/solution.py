@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -48,6 +49,12 @@ def free_parameters(model: Model) -> Parameters:
         np.where(lower < -_UNBOUNDED, -np.inf, lower),
         np.where(upper > _UNBOUNDED, np.inf, upper),
     )
+
+
+def within_sherpas_range(at: Parameters) -> Parameters:
+    """The parameters with their infinite bounds put back to what Sherpa can hold."""
+    lower, upper = np.clip([at.lower, at.upper], -_UNBOUNDED, _UNBOUNDED)
+    return replace(at, lower=lower, upper=upper)
 
 
 def components(model: Model) -> list[Model]:

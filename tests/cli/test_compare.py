@@ -3,8 +3,8 @@ import pytest
 from astropy.table import Table
 from matplotlib.image import imread
 from pytest import approx
-from sherpa_chigamma.spectra import trials
 
+from sherpa_chigamma.jobs import trials
 from sherpa_chigamma.jobs.compare import _score, _verdict
 
 pytestmark = pytest.mark.usefixtures("folder")

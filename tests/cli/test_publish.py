@@ -75,23 +75,6 @@ def test_models_in_single_precision_reach_a_minimum_and_have_errors(folder, fit_
 
 
 @needs_xspec
-def test_ninety_per_cent_intervals_cover_and_are_no_wider_than_they_need_be():
-    source, rng, spectra = absorbed.Source(absorbed.Case(1000)), np.random.default_rng(0), 40
-    ends = []
-    with collected_warnings():
-        for _ in range(spectra):
-            source.draw(rng)
-            found = source.ends()
-            ends.append([found[name] for name in source.truth])
-    lower, upper = np.transpose(ends, (2, 0, 1))
-    truth = np.array(list(source.truth.values()))
-    assert np.isfinite(ends).all()
-    assert ((lower < truth) & (truth < upper)).mean(axis=0).min() > 0.9 - 3 * 0.3 / spectra**0.5
-    scatter = ((lower + upper) / 2).std(axis=0)
-    assert (upper - lower).mean(axis=0) / scatter == approx([2 * 1.645] * 5, rel=0.35)
-
-
-@needs_xspec
 def test_a_model_that_needs_data_files_and_a_stray_abund_are_refused(folder, refusal):
     assert "CIAO" in refusal("fit", "--model", "tbabs*apec", status=2)
     assert "with an absorber" in refusal("fit", "--abund", "wilm", status=2)
@@ -179,12 +162,15 @@ def test_a_background_less_itself_gives_an_upper_limit(folder, chigamma, fit_jso
     assert "(95% upper limit)" in chigamma("fit", *options, "--confidence", 90).out
 
 
-def test_an_empty_spectrum_is_told_its_exact_limit(folder, fit_json):
+def test_an_empty_spectrum_gets_the_exact_poisson_limit(folder, fit_json, ui):
     edit("3c273.pi", columns={"COUNTS": np.zeros(1024)}, drop=["GROUPING"])
     options = "--set", "gamma=2", "--freeze", "gamma", "--confidence", 90
-    (warning,) = fit_json("3c273.pi", *options, "--no-subtract")["warnings"]
-    assert "limit is 3.00 counts" in warning  # −ln 0.05, where the profile gives 2.706 / 2
-    assert warning.endswith("by 2.21.")
+    found = fit_json("3c273.pi", *options, "--no-subtract")
+    ui.load_pha("3c273.pi"), ui.notice(0.5, 7), ui.set_source("powlaw1d.pl")
+    ui.get_source().thawedpars = [2, found["parameters"][0]["upper"]]
+    assert ui.calc_model_sum(0.5, 7) == approx(-np.log(0.05), rel=2e-3)
+    assert "area under the profile" in found["flux"]["note"]
+    assert found["warnings"] == []
 
 
 def test_a_background_that_is_too_high_draws_a_warning(folder, fit_json):

@@ -34,6 +34,17 @@ def test_derivatives_find_their_own_step(centre, width, height):
     assert found == approx(z * np.exp(-0.5 * z**2), abs=1e-4)
 
 
+def test_a_weak_parameter_of_a_model_in_single_precision_has_a_derivative():
+    x = np.linspace(0.5, 7, 50)
+
+    def weak(p):
+        return 3.0 * np.exp(-0.1 * x / (x + p[0])).astype(np.float32).astype(float)
+
+    for value in (7.5, 30, 130):
+        exact = 0.3 * x / (x + value) ** 2 * np.exp(-0.1 * x / (x + value))
+        assert effect(weak, one(value, 0, 1000)).local.slope == approx(exact, rel=0.05)
+
+
 def test_derivatives_stay_inside_the_bounds():
     found = effect(lambda p: np.sqrt(p) ** 2 * [1, 2], one(0, 0, 1))
     assert found.local.slope == approx([1, 2])

@@ -1,0 +1,302 @@
+"""Find the parts of a confidence region, by points that are spread through all of them.
+
+A faint absorbed source has a long valley, or two: a soft source behind a thick column looks like a
+harder one behind none. A search that only climbs from the best fit misses the far ends. So:
+
+1. *Follow* each shape away from the best fit, with all else refitted at each step. This is the
+   profile trace of Bates & Watts (1988, Nonlinear Regression Analysis, chapter 6). It goes on well
+   past the level, to cross any low barrier into another valley.
+2. *Scan* each shape over its whole range, with only the amplitudes refitted. That is cheap, and
+   finds valleys behind high barriers, such as a line at another energy. A weak component can take
+   very different shapes, and may fit a single photon, and two components can trade places. Then
+   the shapes are scanned in pairs too.
+3. Refit from each dip that those met, and follow any new valley in the same way.
+4. At each point inside, move each amplitude to the edge of the region, and try it at its bound.
+
+Steps are sized by how much they change the model. So they are short across a line, and grow by
+decades where a parameter has ceased to matter.
+"""
+
+import math
+from itertools import combinations
+from operator import attrgetter
+
+import numpy as np
+
+from ..core.types import FloatArray
+from .convergence import TOLERANCE
+from .derivatives import sensitivities
+from .problem import Parameters, norm
+from .region import MANY_DECADES, Point, Region
+from .separable import Parts
+
+_BARRIER = 10.0  # of Δ above the level: a trace gives up on a barrier that is higher
+_PLATEAU = 1e-3  # σ of change over a step, as when the source has been absorbed away
+_DEEP_DIP = 25.0  # of Δ above the level: refitting the other shapes may lower a scan's dip by this
+_WEAK = 10.0  # σ: the size below which a component's shapes are scanned in pairs
+_PAIR_POINTS = 1200  # about the most that those scans take together
+_MOST_DIPS = 16  # the lowest that differ are refitted
+_MOST_VALLEYS = 4  # the lowest are followed; the others still count as points inside
+_SAME_VALLEY = 0.7  # σ from a point of a trace
+
+_TRACE_STEP = 1.3  # σ of change in the model: one step lands inside a 90% region, and two outside
+_TURN = 0.5  # the change in a template of length 1 over a step: about half a line's width
+# A step that changes this many times what was wanted is taken again, shorter. That includes any
+# over which a template vanishes, or becomes quite another.
+_OVERSTEP = 1.8
+_MOST_RETAKES = 5
+_MOST_GROWTH = 4.0  # of a step over the last, unless nothing is changing
+_FLAT = 0.03  # of the change that was wanted
+_FLAT_GROWTH = 30.0
+_BLIND_STEP = 0.03  # of its value, as the first step of a shape that the data do not feel
+_MOST_STEPS = 200  # to each side: a line crosses a CCD's band in about 100
+_ONTO_BOUND = 5.0  # a step that is this many times the room left ends on the bound
+
+_BACKTRACKING = (1.0, 0.7, 0.4)  # the shares of an amplitude's way to the edge that are tried
+_SIZE_STEP = 0.1  # σ
+
+
+class Survey:
+    """Spreads points through a region when it is made.
+
+    Attributes
+    ----------
+    traces : dict
+        For each shape's number, the points at which it was held and all else was refitted.
+    """
+
+    def __init__(self, region: Region) -> None:
+        self._region = region
+        self._separable = region.separable
+        self.traces: dict[int, list[Point]] = {k: [] for k in self._separable.shapes}
+        self._followed: list[Point] = []
+
+        dips = self._follow(region.best)
+        self._enter_valleys(dips + self._scan_shapes())
+        if region.take_lowest_as_best():
+            self._follow(region.best)
+        self._try_amplitudes_at_their_bounds()
+        for point in region.inside():
+            self._widen(point)
+
+    def has_separate_parts(self) -> bool:
+        """Whether the profile of some shape leaves the region and comes back into it."""
+        inside = np.array([point.values for point in self._region.inside()])
+        for k, trace in self.traces.items():
+            for point in trace:
+                between = inside[:, k].min() < point.values[k] < inside[:, k].max()
+                if between and not self._region.is_inside(point) and self._is_a_gap(point, k):
+                    return True
+        return False
+
+    def _is_a_gap(self, outside: Point, k: int) -> bool:
+        """A trace can leave one valley where another goes on, so try from both sides."""
+        value = outside.values[k]
+        for side in (-1, 1):
+            beyond = [each for each in self._region.inside() if side * (each.values[k] - value) > 0]
+            nearest = min(beyond, key=lambda each: abs(each.values[k] - value))
+            if self._region.is_inside(self._region.refit(self._moved(nearest, k, value), [k])):
+                return False
+        return True
+
+    def _follow(self, bottom: Point) -> list[Point]:
+        """Trace each shape both ways from the bottom of a valley. Returns the dips on the way."""
+        region = self._region
+        self._followed.append(bottom)
+        dips = []
+        for k, first_step in self._first_steps(bottom).items():
+            for side in (-1, 1):
+                trace = self._walk(bottom, k, side * first_step, tracing=True)
+                self.traces[k] += trace
+                dips += _dips([bottom, *trace])
+        return [each for each in dips if region.delta(each) < region.level + _BARRIER]
+
+    def _scan_shapes(self) -> list[Point]:
+        """Scan each shape through the best fit and, if need be, each pair. Returns the dips."""
+        region = self._region
+        steps = self._first_steps(region.best)
+        scans = {k: self._scan(region.best, k, step) for k, step in steps.items()}
+        rows = list(scans.values())
+        if not self._may_have_far_valleys():
+            dips = [dip for row in rows for dip in _dips(row)]
+            return [each for each in dips if region.delta(each) < region.level + _DEEP_DIP]
+        pairs = list(combinations(sorted(scans, key=lambda k: len(scans[k])), 2))
+        for across, along in pairs:
+            affordable = _PAIR_POINTS / len(pairs) / len(scans[along])
+            starts = scans[across][:: math.ceil(len(scans[across]) / affordable)]
+            rows += [self._scan(start, along, steps[along]) for start in starts]
+        return [dip for row in rows for dip in _dips(row)]
+
+    def _may_have_far_valleys(self) -> bool:
+        """Whether a component is weak, or two could trade places."""
+        best = self._separable.sized(self._region.best.values)
+        sizes = best.values[self._separable.amplitudes]
+        return sizes.size > 1 or bool((np.abs(sizes) < _WEAK).any())
+
+    def _scan(self, start: Point, k: int, step: float) -> list[Point]:
+        """The points over the whole range of a shape, in order."""
+        below = self._walk(start, k, -step, tracing=False)
+        above = self._walk(start, k, step, tracing=False)
+        return [*reversed(below), start, *above]
+
+    def _enter_valleys(self, dips: list[Point]) -> None:
+        """Refit from the lowest dips that are new, and follow the new valleys that are inside."""
+        region = self._region
+        bottoms = [
+            region.refit(self._separable.sized(each.values)) for each in self._distinct(dips)
+        ]
+        for bottom in sorted(filter(region.is_inside, bottoms), key=attrgetter("statistic")):
+            is_new = all(region.distance(bottom, each) > _SAME_VALLEY for each in self._traced())
+            if is_new and len(self._followed) < _MOST_VALLEYS:
+                self._follow(bottom)
+
+    def _distinct(self, dips: list[Point]) -> list[Point]:
+        """The lowest dips whose components look like no lower dip's, nor a known valley's."""
+        chosen: list[Point] = []
+        known = [self._separable.parts(each.values) for each in self._followed]
+        for dip in sorted(dips, key=attrgetter("statistic")):
+            if any(
+                self._region.distance(dip, each) < _SAME_VALLEY for each in self._traced() + chosen
+            ):
+                continue
+            parts = self._separable.parts(dip.values)
+            if all(self._turn(each, parts) > _TURN for each in known):
+                chosen.append(dip)
+                known.append(parts)
+            if len(chosen) == _MOST_DIPS:
+                break
+        return chosen
+
+    def _traced(self) -> list[Point]:
+        """The points inside that following the valleys has met."""
+        points = self._followed + [each for trace in self.traces.values() for each in trace]
+        return list(filter(self._region.is_inside, points))
+
+    def _first_steps(self, point: Point) -> dict[int, float]:
+        """For each shape, about 1σ; or a share of its value, where the data do not feel it."""
+        at = self._separable.sized(point.values)
+        at = at.holding(np.isin(np.arange(at.values.size), self._separable.amplitudes))
+
+        def residuals(coordinates: FloatArray) -> FloatArray:
+            return self._region.residuals(self._separable.values_of(coordinates))
+
+        effects = sensitivities(residuals, at, residuals(at.values))
+        steps = {}
+        for k in self._separable.shapes:
+            one_sigma = effects[k].one_sigma
+            steps[k] = one_sigma.step if one_sigma else _BLIND_STEP * (abs(at.values[k]) or 1.0)
+        return steps
+
+    def _walk(self, start: Point, k: int, step: float, tracing: bool) -> list[Point]:
+        """The points from `start` on in one direction of a shape, for a trace or for a scan."""
+        region = self._region
+        bound = region.parameters.upper[k] if step > 0 else region.parameters.lower[k]
+        farthest = 10 * MANY_DECADES * max(abs(start.values[k]), abs(step))
+        points = [start]
+        while len(points) <= _MOST_STEPS:
+            last = points[-1]
+            if last.values[k] == bound or abs(last.values[k]) > farthest:
+                break
+            point, change = self._step(last, k, step, bound, tracing)
+            points.append(point)
+            if point.statistic == math.inf or point.values[k] == last.values[k]:
+                break
+            if tracing and self._has_left_for_good(last, point):
+                break
+            growth = _FLAT_GROWTH if change < _FLAT else min(1 / change, _MOST_GROWTH)
+            step = growth * (point.values[k] - last.values[k])
+        return points[1:]
+
+    def _has_left_for_good(self, last: Point, point: Point) -> bool:
+        """Whether a trace has met a high barrier, or a plateau outside on which nothing changes."""
+        region = self._region
+        if region.is_inside(point):
+            return False
+        is_high = region.delta(point) > region.level + _BARRIER
+        return is_high or region.distance(last, point) < _PLATEAU
+
+    def _step(
+        self, last: Point, k: int, step: float, bound: float, tracing: bool
+    ) -> tuple[Point, float]:
+        """The next point of a walk, and its change from the last as a share of what is wanted."""
+        region = self._region
+        last_parts = self._separable.parts(last.values)
+        for _ in range(_MOST_RETAKES + 1):
+            value = _toward(last.values[k], step, bound)
+            start = self._moved(last, k, value)
+            point = region.refit(start, [k]) if tracing else region.fit_amplitudes(start)
+            change = self._turn(last_parts, self._separable.parts(point.values)) / _TURN
+            if tracing:
+                # Outside the region only a barrier's height matters, so the steps may grow.
+                wanted = max(_TRACE_STEP, math.sqrt(region.delta(last)))
+                change = max(change, region.distance(last, point) / wanted)
+            if change <= _OVERSTEP:
+                break
+            step = (value - last.values[k]) / min(change, _MOST_GROWTH)
+        return point, change
+
+    def _moved(self, point: Point, k: int, value: float) -> Parameters:
+        """A point's sized coordinates, with one shape changed."""
+        sized = self._separable.sized(point.values)
+        coordinates = sized.values.copy()
+        coordinates[k] = value
+        return sized.at(coordinates)
+
+    def _turn(self, before: Parts, after: Parts) -> float:
+        """The largest relative change in a template or in the offset."""
+        scale = self._separable.scale
+        changes = [norm(scale * row) for row in after.templates - before.templates]
+        if length := max(norm(scale * before.offset), norm(scale * after.offset)):
+            changes.append(norm(scale * (after.offset - before.offset)) / length)
+        largest = max(changes, default=0.0)
+        return largest if math.isfinite(largest) else math.inf
+
+    def _try_amplitudes_at_their_bounds(self) -> None:
+        """Refit without each component that has a bound at its base, and try without them all."""
+        best = self._separable.sized(self._region.best.values)
+        bounded = [k for k in self._separable.amplitudes if 0 in (best.lower[k], best.upper[k])]
+        without_all = best.values.copy()
+        for k in bounded:
+            self._region.refit(self._moved(self._region.best, k, 0.0), [k])
+            without_all[k] = 0.0
+        self._region.visit(without_all)
+
+    def _widen(self, point: Point) -> None:
+        """Move each amplitude alone from a point inside, to about the edge on each side."""
+        region = self._region
+        sized = self._separable.sized(point.values)
+        room = math.sqrt(max(region.level - region.delta(point), 0.0))  # in σ
+        for k in self._separable.amplitudes:
+            nearby = region.visit(self._moved(point, k, sized.values[k] + _SIZE_STEP).values)
+            slope = region.distance(point, nearby) / _SIZE_STEP
+            if not 0 < slope < math.inf:
+                continue
+            for side in (-1, 1):
+                for share in _BACKTRACKING:
+                    size = sized.values[k] + side * share * room / slope
+                    if region.is_inside(region.visit(self._moved(point, k, size).values)):
+                        break
+
+
+def _toward(value: float, step: float, bound: float) -> float:
+    """A step that closes in on a bound by decades, as a temperature must, and never passes it.
+
+    The room that is left shrinks by exp(−step/room). A short step is taken as it is, one as long as
+    the room leaves 37% of it, and one that would leave under 1% ends on the bound.
+    """
+    room = bound - value
+    if math.isinf(room):
+        return value + step
+    if step / room > _ONTO_BOUND:
+        return bound
+    return value - room * math.expm1(-step / room)
+
+
+def _dips(walk: list[Point]) -> list[Point]:
+    """The points after the first that are clearly below the one before, and not above the next."""
+    statistics = [point.statistic for point in walk] + [math.inf]
+    return [
+        walk[i]
+        for i in range(1, len(walk))
+        if statistics[i] < statistics[i - 1] - TOLERANCE and statistics[i] <= statistics[i + 1]
+    ]
