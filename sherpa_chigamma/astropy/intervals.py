@@ -9,6 +9,7 @@ from astropy.modeling import Model
 
 from ..core.types import FloatArray
 from ..inference.estimates import Estimates
+from ..inference.estimators import LAMBDA
 from ..inference.quantities import (
     checked_functions,
     checked_percent,
@@ -52,6 +53,9 @@ class LastFit:
         quantities = parameter_quantities(at, units)
         for name, function in checked_functions(of, at.names).items():
             quantities.append(users_quantity(name, partial(evaluate, function), at))
+        # The fitter's χ²_λ takes a negative model for 0, so a search could hide an empty bin under
+        # an infinitely deep line. This form is the same where the model is sound, and forbids that.
+        terms = replace(problem.terms, estimator=LAMBDA)
         return estimate(
-            problem.terms, lambda values: problem.predict(values / scale), at, quantities, percent
+            terms, lambda values: problem.predict(values / scale), at, quantities, percent
         ).estimates

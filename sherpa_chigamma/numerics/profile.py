@@ -40,7 +40,7 @@ _LEAST_STEP = 0.2  # σ
 _MOST_GROWTH = 4.0  # of a step over the last
 _INTO_BRACKET = 0.05  # the least share of a bracket that a trial keeps from its ends
 _CREEPING = 3  # trials in a row on one side of the edge
-_COLLAPSED = 1e-3  # of the way from the best fit: so narrow a bracket began at a poor refit
+_COLLAPSED = 2e-3  # σ: the outer end of so narrow a bracket was a refit that stopped short
 _MOST_COLLAPSES = 3  # after which the profile seems to jump over its level
 _BLOCKED = 0.1  # of a step: a refit that stays inside and gets less far can get no farther
 
@@ -248,6 +248,8 @@ class _EndSearch:
                 is_open = self._profile.is_held_by_a_bound(trial.point)
                 return End(math.nan) if is_open else self._end()
             self._narrow(trial, target)
+            if self._collapses and self._is_on_edge(self.inside):  # the start was the end already
+                return self._end()
             if self._collapses == _MOST_COLLAPSES:
                 break
         return self._end(failed=True)
@@ -258,20 +260,20 @@ class _EndSearch:
         if outside is None:
             return inside.place + self._step
         share = (self._edge - inside.root) / (outside.root - inside.root)
-        if math.isinf(outside.root) or self._stuck:
+        if math.isinf(outside.root) or self._is_creeping():
             share = 0.5
         share = min(max(share, _INTO_BRACKET), 1 - _INTO_BRACKET)
         return inside.place + share * (outside.place - inside.place)
 
     def _try(self, target: float) -> _Trial | None:
-        """Refit toward a target, and check a result that would end the search; None on failure."""
+        """Refit toward a target, and check any result that much depends on; None on failure."""
         # With a softness of s σ, a refit near the edge falls short by 2 s² × level in Δ.
         at_edge = min(self._sigma, 1.0) * math.sqrt(_SHORTFALL / (2 * self._region.level))
         softness = max(at_edge, _SOFTNESS_OF_STEP * (target - self.inside.place))
         penalty = self._profile.penalty(self._axis, target, softness)
         start = self._region.separable.sized(self.inside.point.values)
         trial = self._trial(self._region.refit(start, penalty=penalty))
-        if not (self._is_on_edge(trial) or self._is_blocked(trial, target)):
+        if not (self._is_on_edge(trial) or self._is_blocked(trial, target) or self._is_creeping()):
             return trial
         confirmed = self._region.confirm(trial.point, penalty)
         return None if confirmed is None else self._trial(confirmed)
@@ -289,12 +291,12 @@ class _EndSearch:
         if self._outside is None:
             return
         width = self._outside.place - self.inside.place
-        if width < _COLLAPSED * self._outside.place * (self._edge - self.inside.root) or width <= 0:
+        if width < _COLLAPSED * self._sigma:
             self._step = _LEAST_STEP * self._sigma
             self._outside = None
             self._collapses += 1
-        elif self._outside.root < 2 * self._edge:  # a farther one would not show the slope here
-            self._sigma = width / (self._outside.root - self.inside.root)
+        elif _LEAST_STEP < (rise := self._outside.root - self.inside.root) < 2 * self._edge:
+            self._sigma = width / rise  # a smaller rise is mostly noise, and a larger one not local
 
     def _advance(self, trial: _Trial) -> None:
         """Move the inner end out to a trial, and extrapolate from the two for the next step."""
@@ -304,12 +306,13 @@ class _EndSearch:
         self._step = _MOST_GROWTH * max(last_step, _LEAST_STEP * self._sigma)
         if slope > 0:
             self._step = min((self._edge - trial.root) / slope, self._step)
+        if slope * last_step > _LEAST_STEP:
             self._sigma = min(self._sigma, 1 / slope)
 
-    @property
-    def _stuck(self) -> bool:
-        """Whether false position is creeping up from one side, as it does on a bent profile."""
-        return self._outcomes[-_CREEPING:] in ([True] * _CREEPING, [False] * _CREEPING)
+    def _is_creeping(self) -> bool:
+        """Whether trials keep to one side: the profile is bent, or the refits stop short."""
+        latest = self._outcomes[-_CREEPING:]
+        return self._outside is not None and len(latest) == _CREEPING and len(set(latest)) == 1
 
     def _trial(self, point: Point) -> _Trial:
         return _Trial(

@@ -8,6 +8,9 @@ Such a model is an offset plus a template for each amplitude, and only the shape
   absorber needs a huge one. The valley of the statistic then curves too sharply for an optimiser.
   It is nearly straight in *sized coordinates*, in which each amplitude is replaced by the length,
   in σ, of the component that it gives.
+
+Amplitudes that may have either sign can cancel, as a trend's slope and intercept do on an axis of
+Julian dates. Their sizes are taken along orthogonal combinations of their templates instead.
 """
 
 import functools
@@ -80,11 +83,15 @@ class Parts(NamedTuple):
         A row for each amplitude, of length 1 in σ; or of 0 if it adds nothing.
     per_size : ndarray
         The change in each amplitude that adds its template once.
+    mixing : ndarray
+        Turns the number of times that each template is added into the sizes. It is the identity,
+        but for the amplitudes that may have either sign.
     """
 
     offset: FloatArray
     templates: FloatArray
     per_size: FloatArray
+    mixing: FloatArray
 
 
 class Separable:
@@ -106,6 +113,8 @@ class Separable:
         self._lower = at.lower[self.amplitudes]
         self._upper = at.upper[self.amplitudes]
         self._base = np.clip(0.0, self._lower, self._upper)
+        self._signed = (self._lower < self._base) & (self._base < self._upper)
+        self._can_cancel = self._signed.sum() > 1
         # A template is taken over a step that reaches past the fit, so it is never extrapolated.
         lengths = np.maximum(self.linear.steps, np.abs(at.values[self.amplitudes] - self._base))
         steps = np.where(self._upper > self._base, lengths, -lengths)
@@ -122,34 +131,38 @@ class Separable:
 
         Only a bound at the base stays where it is as the shapes change. `values_of` keeps the rest.
         """
-        per_size = self.parts(values).per_size
-        sizes = np.zeros(per_size.size)
-        np.divide(values[self.amplitudes] - self._base, per_size, out=sizes, where=per_size > 0)
+        parts = self.parts(values)
         coordinates, lower, upper = values.copy(), self._at.lower.copy(), self._at.upper.copy()
-        coordinates[self.amplitudes] = sizes
+        coordinates[self.amplitudes] = parts.mixing @ self._multiples(values, parts)
         lower[self.amplitudes] = np.where(self._lower == self._base, 0.0, -np.inf)
         upper[self.amplitudes] = np.where(self._upper == self._base, 0.0, np.inf)
         return Parameters(self._at.names, coordinates, lower, upper)
 
     def values_of(self, coordinates: FloatArray) -> FloatArray:
         """The parameters at sized coordinates."""
-        changes = coordinates[self.amplitudes] * self.parts(coordinates).per_size
+        parts = self.parts(coordinates)
+        multiples = coordinates[self.amplitudes]
+        if self._can_cancel:
+            multiples = np.linalg.solve(parts.mixing, multiples).astype(np.float64)
         values = coordinates.copy()
-        values[self.amplitudes] = self._base + changes
+        values[self.amplitudes] = self._base + multiples * parts.per_size
         return self._at.clip(values)
 
     def model_at(self, values: FloatArray) -> FloatArray:
         """The model at these parameters, from its parts."""
-        offset, templates, per_size = self.parts(values)
-        changes = values[self.amplitudes] - self._base
-        sizes = changes / np.where(per_size > 0, per_size, np.inf)
-        return np.asarray(offset + sizes @ templates)
+        parts = self.parts(values)
+        return np.asarray(parts.offset + self._multiples(values, parts) @ parts.templates)
 
     def is_cut_off(self, values: FloatArray) -> bool:
         """Whether an amplitude is at or near a bound that sized coordinates do not know of."""
         changes = values[self.amplitudes] - self._base
         room = np.where(changes > 0, self._upper, self._lower) - self._base
         return bool((np.abs(changes) > _NEARLY * np.abs(room)).any())
+
+    def _multiples(self, values: FloatArray, parts: Parts) -> FloatArray:
+        """How many times the model holds each template."""
+        changes = values[self.amplitudes] - self._base
+        return np.asarray(changes / np.where(parts.per_size > 0, parts.per_size, np.inf))
 
     def _finds_an_offset(self) -> bool:
         """Whether anything is left without the amplitudes, at these shapes or at others nearby."""
@@ -177,4 +190,15 @@ class Separable:
             elif length > _LOST * norm(self.scale * offset):
                 templates[row] = np.sign(step) * change / length
                 per_size[row] = abs(step) / length
-        return Parts(offset, templates, per_size)
+        return Parts(offset, templates, per_size, self._mixing(templates))
+
+    def _mixing(self, templates: FloatArray) -> FloatArray:
+        """The triangular factor R of the signed templates' QR decomposition."""
+        mixing = np.eye(len(templates))
+        (rows,) = np.nonzero(self._signed & templates.any(axis=1))
+        if self._can_cancel and 0 < rows.size <= self.scale.size:
+            triangle = np.array(np.linalg.qr((self.scale * templates[rows]).T, mode="r"))
+            triangle *= np.copysign(1.0, triangle.diagonal())[:, None]
+            np.fill_diagonal(triangle, np.maximum(triangle.diagonal(), _LOST))
+            mixing[np.ix_(rows, rows)] = triangle
+        return mixing

@@ -1,4 +1,5 @@
 import copy
+import warnings
 
 import numpy as np
 import pytest
@@ -43,6 +44,27 @@ def test_a_tied_parameter_follows_in_a_function():
     found = fitter.intervals(of={"second": lambda model: model.amplitude_1.value})
     assert list(found) == ["amplitude_0", "second"]
     assert found["second"].lower == approx(2.1869 * 2 / 3, rel=1e-3)
+
+
+def test_a_trend_in_julian_dates_has_the_interval_that_it_has_near_0():
+    days, fitter, slopes = np.linspace(0, 10, 60), cg.PoissonFitter("lambda"), []
+    counts = np.random.default_rng(1).poisson(5 + days)
+    for origin in (0, 2460000):
+        fitter(models.Linear1D(0, 5), origin + days, counts)
+        slopes.append(fitter.intervals()["slope"])
+    near, far = slopes
+    assert (far.lower, far.upper) == approx((near.lower, near.upper), rel=1e-3)
+    assert near.upper - near.lower == approx(2 * 1.645 * near.error, rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore:The fitted model is negative", "ignore:Small changes")
+def test_an_absorption_line_goes_no_deeper_than_the_counts_allow():
+    start = models.Gaussian1D(-1, 9, 0.05, fixed={"mean": True, "stddev": True}) + models.Const1D(3)
+    fitter = cg.PoissonFitter("lambda")
+    fitter(start, X, THIRTY)  # whose last bin is empty
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "A minimum that is lower")
+        assert -6 < fitter.intervals()["amplitude_0"].lower < -3
 
 
 def test_intervals_need_a_fit_of_chi2lambda():
