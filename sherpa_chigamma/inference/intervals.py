@@ -71,28 +71,31 @@ def region_of(terms: Terms, predict: Function, at: Parameters, percent: float) -
     return Region(predict, residuals_of, terms.per_sigma, at, level_of(percent))
 
 
-@np.errstate(all="ignore")  # the searches go where the model is not finite
 def profile_intervals(
     terms: Terms, predict: Function, at: Parameters, quantities: Sequence[Quantity], percent: float
 ) -> tuple[Parameters, list[Interval]]:
     """The lowest minimum that was met from `at`, and each quantity's interval about it."""
-    region = region_of(terms, predict, at, percent)
-    survey = Survey(region)
-    searches = [_Search(region, terms, predict, each) for each in quantities]
-    ends: list[tuple[End, End]] = []
+    with np.errstate(all="ignore"):  # the searches go where the model is not finite
+        region = region_of(terms, predict, at, percent)
+        survey = Survey(region)
+        searches = [_Search(region, terms, predict, each) for each in quantities]
+        ends = _settled_ends(region, [each.profile for each in searches])
+        is_split = survey.has_separate_parts()
+        intervals = [
+            each.interval(*pair, percent, is_split)
+            for each, pair in zip(searches, ends, strict=True)
+        ]
+    return at.at(region.best.values), intervals
+
+
+def _settled_ends(region: Region, profiles: list[Profile]) -> list[tuple[End, End]]:
+    """Each profile's ends, once no search for another's shows any more of the region."""
     for _ in range(_MOST_ROUNDS):
         known_points = len(region.points)
-        ends = [(each.profile.end(-1), each.profile.end(1)) for each in searches]
+        ends = [(each.end(-1), each.end(1)) for each in profiles]
         if not region.take_lowest_as_best() and len(region.points) == known_points:
-            break
-    else:
-        ends = [(End(lower.value, True), End(upper.value, True)) for lower, upper in ends]
-
-    is_split = survey.has_separate_parts()
-    intervals = [
-        each.interval(*pair, percent, is_split) for each, pair in zip(searches, ends, strict=True)
-    ]
-    return at.at(region.best.values), intervals
+            return ends
+    return [(End(lower.value, failed=True), End(upper.value, failed=True)) for lower, upper in ends]
 
 
 class _Search:

@@ -8,6 +8,7 @@ import numpy as np
 from sherpa import stats
 from sherpa.astro.data import DataPHA
 from sherpa.fit import Fit
+from sherpa.optmethods import LevMar
 from sherpa.utils.err import EstErr, FitErr
 
 from ..analysis.fitting import descend
@@ -132,9 +133,12 @@ class _Twin:
             model = data.get_full_response()(self.source)
         if data.background_ids:
             data.subtracted = not name.startswith("wstat")
-        fit = Fit(data, model, _STATS[name]())
+        fit = Fit(data, model, _STATS[name](), LevMar(maxfev=1))
         failed = np.full((2, len(self.trials.truth) + 1), np.nan)
         try:
+            if name not in OURS:
+                fit.fit()  # one step, since only Sherpa's own fit knows what it would refuse
+                fit.method = LevMar()
             minimum = descend(fit, refine=name == OURS[1])
         except FitErr:  # as when one of Sherpa's statistics meets a bin whose error is 0
             return failed

@@ -167,7 +167,9 @@ class Region:
 
     def _move_to_minimum(self, values: FloatArray) -> None:
         minimum = minimise(self._objective, self.parameters.at(values), [trust_region, powell()])
-        if minimum.statistic < self.best.statistic:
+        if minimum.statistic < self.best.statistic and differs(
+            minimum.statistic, self.best.statistic
+        ):
             self.best = self._note(minimum.parameters.values, minimum.statistic)
 
     def _in_best_coordinates(

@@ -3,12 +3,12 @@
 import copy
 import numbers
 import os
-from functools import partial
+import warnings
 from os import PathLike
 
 from sherpa.astro.data import DataPHA
 
-from ..core.warning import warn
+from ..core.warning import ChiGammaWarning, warn
 from . import locate
 from .observation import Files, Observation, Response
 from .options import DataOptions
@@ -76,22 +76,27 @@ def read_spectrum(
 def _give_background_its_response(observation: Observation) -> None:
     """A background that is fitted with a model needs its own responses, if it names other ones."""
     files = observation.background_files
-    if files is None or all(
-        map(partial(_adds_nothing, observation, files), ("RESPFILE", "ANCRFILE"))
-    ):
+    if files is None:
         return
-    try:
-        own = Response(files, DataOptions())
-    except ValueError as error:
-        cause = str(error).partition(" Give ")[0]
-        warn(f"A model of the background would take the source's responses, since {cause}")
+    has_own_rmf = _names_another(observation, files, "RESPFILE")
+    if not (has_own_rmf or _names_another(observation, files, "ANCRFILE")):
         return
-    files.spectrum.data.set_response(*copy.deepcopy((own.arf, own.rmf)))
+    sources_rmf = str(observation.files.paths["rmf"])
+    with warnings.catch_warnings(record=True) as remarks:
+        warnings.simplefilter("always", ChiGammaWarning)
+        try:
+            own = Response(files, DataOptions(rmf=None if has_own_rmf else sources_rmf))
+            files.spectrum.data.set_response(*copy.deepcopy((own.arf, own.rmf)))
+        except ValueError as error:
+            warn(f"It takes the source's responses, since {error}")
+    for remark in remarks:
+        cause = str(remark.message).partition(" Give ")[0]  # our arguments are for the source
+        warn(f"If you fit the background with a model: {cause}")
 
 
-def _adds_nothing(observation: Observation, background: Files, key: str) -> bool:
-    """Whether a card of the background names no file, or the same one as the source's."""
+def _names_another(observation: Observation, background: Files, key: str) -> bool:
+    """Whether a card of the background names a file that the source's does not."""
     name = background.spectrum.files[key]
-    return isinstance(name, str) and (
-        locate.is_none(name) or name == observation.spectrum.files[key]
-    )
+    if not isinstance(name, str):
+        return False  # a broken card, which a subtraction does not need
+    return not locate.is_none(name) and name != observation.spectrum.files[key]

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 from sherpa.fit import Fit, FitResults
-from sherpa.models import Model
+from sherpa.models import CompositeModel, Model
 from sherpa.optmethods import OptMethod
 from sherpa.utils.err import ParameterErr
 
@@ -59,7 +59,7 @@ def within_sherpas_range(at: Parameters) -> Parameters:
 
 def components(model: Model) -> list[Model]:
     """The components of a model, each once however often it stands."""
-    return list(model.get_parts(include_composites=False, remove_duplicates=True))
+    return list(dict.fromkeys(each for each in model if not isinstance(each, CompositeModel)))
 
 
 def varying(model: Model, evaluate: Callable[[], T], invalid: T) -> Callable[[FloatArray], T]:

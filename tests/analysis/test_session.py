@@ -248,8 +248,12 @@ def test_read_spectrum_gives_what_the_command_fits(ui, folder, fit_json):
 
 def test_read_spectrum_gives_a_background_its_own_response(folder):
     edit("3c273.arf", "sky.arf", columns={"SPECRESP": np.full(1090, 7.0)})
-    edit("3c273_bg.pi", RESPFILE="3c273.rmf", ANCRFILE="sky.arf")
+    edit("3c273_bg.pi", RESPFILE="none", ANCRFILE="sky.arf")
     assert (cg.read_spectrum("3c273.pi").get_background().get_arf().specresp == 7).all()
+    edit("3c273_bg.pi", RESPFILE="gone.rmf")
+    with pytest.warns(cg.ChiGammaWarning, match=r"takes the source's responses.*gone.rmf"):
+        data = cg.read_spectrum("3c273.pi")
+    assert data.get_background().get_arf() is data.get_arf()
 
 
 def test_read_spectrum_names_its_own_arguments(folder):
