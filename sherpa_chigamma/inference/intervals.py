@@ -81,10 +81,9 @@ def profile_intervals(
         searches = [_Search(region, terms, predict, each) for each in quantities]
         ends = _settled_ends(region, [each.profile for each in searches])
         is_split = survey.has_separate_parts()
-        intervals = [
-            each.interval(*pair, percent, is_split)
-            for each, pair in zip(searches, ends, strict=True)
-        ]
+        intervals = []
+        for search, (lower, upper) in zip(searches, ends, strict=True):
+            intervals.append(search.interval(lower, upper, percent, is_split))
     return at.at(region.best.values), intervals
 
 

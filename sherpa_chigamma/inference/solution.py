@@ -12,6 +12,8 @@ from ..numerics.problem import Function, Parameters, norm
 from .moments import Expectation, Moments, moments
 from .terms import Terms
 
+_SLACK = 1.02  # of the 1σ step: errors should not depend on where its search happened to end
+_WEAK = 0.5  # σ: a parameter that changes the model no more has no mean slope over 1σ
 _AGREEMENT = 0.2  # between the derivative and the change over 1σ
 
 
@@ -73,11 +75,11 @@ def linearise(terms: Terms, predict: Function, parameters: Parameters) -> Soluti
     if not np.isfinite(model).all():
         raise ValueError("The model is not finite at these parameters.")
     factor = np.sqrt(terms.information(model) / terms.unit)
-    found = sensitivities(lambda x: factor * kept(x), parameters, factor * model, slack=1.02)
-    slopes, steps = zip(*(_slope(each, model.size) for each in found), strict=True)
+    effects = sensitivities(lambda x: factor * kept(x), parameters, factor * model, _SLACK)
+    slopes, steps = zip(*(_slope(each, model.size) for each in effects), strict=True)
     columns = np.column_stack(slopes)
 
-    reached = bounds_reached(parameters, found)
+    reached = bounds_reached(parameters, effects)
     at_bound = ~np.isnan(reached)
     moving = ~at_bound & columns.any(axis=0)
     if (parameters.values[at_bound] != reached[at_bound]).any():
@@ -89,7 +91,7 @@ def linearise(terms: Terms, predict: Function, parameters: Parameters) -> Soluti
     sizes = np.linalg.norm(columns[:, moving], axis=0)
     square = np.linalg.qr(columns[:, moving] / sizes, mode="r")
     _, singular, vectors = np.linalg.svd(square, full_matrices=False)
-    accuracy = np.array([each.accuracy for each in found])[moving]
+    accuracy = np.array([each.accuracy for each in effects])[moving]
     firm = singular > np.linalg.norm(vectors * accuracy, axis=1)
     directions, loose = np.zeros((moving.size, firm.sum())), ~at_bound
     directions[moving] = vectors[firm].T / singular[firm] / sizes[:, None]
@@ -102,14 +104,16 @@ def linearise(terms: Terms, predict: Function, parameters: Parameters) -> Soluti
 
 def _slope(effect: Sensitivity, size: int) -> tuple[FloatArray, float]:
     """The derivative where it holds over 1σ, and else the mean slope there; and its step."""
-    wide = effect.one_sigma
-    near = effect.local
-    if wide is None or not norm(wide.slope) < np.inf:
+    one_sigma = effect.one_sigma
+    local = effect.local
+    if one_sigma is None or not norm(one_sigma.slope) < np.inf:
         return np.zeros(size), 0.0
-    weak = wide.size < 0.5  # it never reaches 1σ, so there is no such slope
-    if near and (weak or norm(wide.slope - near.slope) <= _AGREEMENT * norm(near.slope)):
-        return near.slope, min(near.step, wide.step)
-    return wide.slope, wide.step
+    if local is None:
+        return one_sigma.slope, one_sigma.step
+    is_weak = one_sigma.size < _WEAK
+    if is_weak or norm(one_sigma.slope - local.slope) <= _AGREEMENT * norm(local.slope):
+        return local.slope, min(local.step, one_sigma.step)
+    return one_sigma.slope, one_sigma.step
 
 
 def weighted_product(columns: FloatArray, weights: FloatArray) -> FloatArray:

@@ -167,9 +167,8 @@ class Region:
 
     def _move_to_minimum(self, values: FloatArray) -> None:
         minimum = minimise(self._objective, self.parameters.at(values), [trust_region, powell()])
-        if minimum.statistic < self.best.statistic and differs(
-            minimum.statistic, self.best.statistic
-        ):
+        is_lower = minimum.statistic < self.best.statistic
+        if is_lower and differs(minimum.statistic, self.best.statistic):
             self.best = self._note(minimum.parameters.values, minimum.statistic)
 
     def _in_best_coordinates(

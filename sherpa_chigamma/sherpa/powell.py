@@ -23,9 +23,8 @@ def _powell(
 ) -> tuple[bool, FloatArray, float, str, dict[str, int]]:
     # Saved sessions refer to this function by name.
     x, lower, upper = (np.array(each, dtype=np.float64) for each in (x0, xmin, xmax))
-    start = Parameters(tuple(f"free parameter {k + 1}" for k in range(x.size)), x, lower, upper).at(
-        x
-    )
+    names = tuple(f"free parameter {k + 1}" for k in range(x.size))
+    start = Parameters(names, x, lower, upper).at(x)
     value, vector = fcn(start.values)
     # Not every statistic sums the squares of the vector that it returns.
     if vector is not None and np.isclose(np.square(vector).sum(), value, 1e-9, 0):
@@ -33,9 +32,9 @@ def _powell(
     else:
         objective = Objective(lambda x: np.array([fcn(x)[0]], dtype=np.float64), is_scalar=True)
     budget = EVALUATIONS_PER_PARAMETER * x.size if maxfev is None else maxfev
-    found = minimise(objective, start, [powell(ftol)], budget)
-    extra = {"info": int(not found.converged), "nfev": found.evaluations}
-    return found.converged, found.parameters.values, found.statistic, found.message, extra
+    minimum = minimise(objective, start, [powell(ftol)], budget)
+    extra = {"info": int(not minimum.converged), "nfev": minimum.evaluations}
+    return minimum.converged, minimum.parameters.values, minimum.statistic, minimum.message, extra
 
 
 class Powell(OptMethod):
