@@ -81,6 +81,6 @@ def test_the_doubts_of_the_fit_are_passed_on(chigamma):
 
 
 def test_a_bug_is_not_counted_as_a_failed_fit(chigamma, monkeypatch):
-    monkeypatch.setattr(trials, "propagate", lambda *_: 1 / 0)
+    monkeypatch.setattr(trials, "propagated_error", lambda *_: 1 / 0)
     result = chigamma("compare", "--sims", 2, "--jobs", 1)
     assert (result.status, "ZeroDivisionError" in result.err) == (1, True)
