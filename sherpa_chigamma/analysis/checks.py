@@ -14,7 +14,7 @@ from ..inference.goodness import goodness
 from ..inference.results import Goodness, ParameterErrors
 from ..inference.solution import Solution
 from ..numerics.convergence import Minimum
-from ..sherpa.datasets import PLANCK, fitted_channels, members
+from ..sherpa.datasets import PLANCK, SOUND_QUALITY, fitted_channels, members
 from ..sherpa.solution import components, terms_of
 from .sources import Spectrum, fitted_band, has_response, model_grid, photon_edges
 
@@ -26,7 +26,6 @@ _POOR_FIT = 0.01  # p-value
 _OVERSUBTRACTED = 3.0  # σ
 _EDGE = 1e-3  # of an energy: a line that is this near an end of the band has run into it
 _UNEVEN = 0.2  # of a bin's value: a model whose halves miss it by more is not an integral
-_USABLE_QUALITY = (0, 2)  # 2 only marks a group that fell short of its counts
 
 
 def energies(parameters: Sequence[Parameter]) -> list[Parameter]:
@@ -45,7 +44,7 @@ def before_the_fit(fit: Fit, spectra: Sequence[Spectrum]) -> None:
         warn("Sherpa's powerlaw is an optical model, not integrated over bins. Use powlaw1d.")
     for data, _ in spectra:
         if data.quality is not None:
-            bad = np.isin(data.quality[fitted_channels(data)[0]], _USABLE_QUALITY, invert=True)
+            bad = np.isin(data.quality[fitted_channels(data)[0]], SOUND_QUALITY, invert=True)
             if bad.any():
                 warn(
                     f"{data.name}: {bad.sum()} of the fitted channels are flagged as bad. Call "

@@ -13,6 +13,7 @@ from sherpa.fit import Fit
 from sherpa.models import Model
 
 from ..core import remedies
+from ..core.ranges import LEAST_ENERGY, MOST_ENERGY
 from ..core.types import FloatArray
 from ..core.warning import warn
 from ..inference.estimates import Estimate
@@ -27,10 +28,6 @@ from ..sherpa.solution import check_fit, components, varying
 from ..xspec.catalogue import absorbers, transparent
 from .intervals import estimated, require_chi2lambda
 from .sources import fitted_band, model_grid, photon_edges, spectra_of
-
-#: The ends of a band lie between these energies, in keV.
-LEAST_ENERGY = 1e-6
-MOST_ENERGY = 1e15
 
 _BINS_PER_DECADE = 500  # beyond the response's grid
 _OVERHANG = 0.02  # of an energy: a band may reach this far past the data in silence

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .._version import __version__
+from ..core.ranges import LEAST_ENERGY, LEAST_PERCENT, MOST_ENERGY, MOST_PERCENT
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".ps")
 
@@ -100,13 +101,14 @@ def _energy(text: str) -> tuple[float | None, ...]:
 
 def _band(text: str) -> tuple[float, float]:
     low, high = _range(text)
-    if not 1e-6 <= low < high <= 1e15:
+    if not LEAST_ENERGY <= low < high <= MOST_ENERGY:
         raise argparse.ArgumentTypeError("give both ends, between 1e-6 and 1e15 keV")
     return low, high
 
 
 def _percent(text: str) -> float:
-    if not 50 <= (value := _number(text.removesuffix("%"))) <= 99.99995:
+    value = _number(text.removesuffix("%"))
+    if not LEAST_PERCENT <= value <= MOST_PERCENT:
         raise argparse.ArgumentTypeError("give a percentage from 50 to 99.99995, as in 90")
     return value
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.ranges import LEAST_PERCENT, MOST_PERCENT
 from ..core.types import FloatArray
 from ..core.warning import warn
 from ..numerics.convergence import differs
@@ -20,9 +21,6 @@ from .intervals import Interval, Quantity, profile_intervals
 from .results import ParameterErrors, why_no_error
 from .solution import Solution, linearise
 from .terms import Terms
-
-LEAST_PERCENT = 50.0
-MOST_PERCENT = 99.99995  # 5σ
 
 
 @dataclass(frozen=True)

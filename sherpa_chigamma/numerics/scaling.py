@@ -61,7 +61,7 @@ class Scaling:
     def bounds(self) -> FloatArray:
         """A row of the least and the greatest value for each coordinate."""
         room = np.array([self.start.lower, self.start.upper]) - self.start.values
-        return 1.0 + within_reach(room[:, self.moving] / self.units[self.moving]).T
+        return 1.0 + _within_reach(room[:, self.moving] / self.units[self.moving]).T
 
 
 def _unit(sensitivity: Sensitivity, misfit: float, is_scalar: bool) -> float:
@@ -74,7 +74,7 @@ def _unit(sensitivity: Sensitivity, misfit: float, is_scalar: bool) -> float:
     return min(misfit / norm(sensitivity.local.slope), _SAFE_SHARE * sensitivity.linear_range)
 
 
-def within_reach(room: FloatArray) -> FloatArray:
+def _within_reach(room: FloatArray) -> FloatArray:
     """Distances to bounds in scaled units, with the far ones made infinite.
 
     SciPy's TRF scales each step by the distance to its bound. Given one of 1e30, it moves that

@@ -6,11 +6,9 @@ from sherpa.astro.data import DataPHA
 from ..core import remedies
 from ..core.types import BoolArray, IntArray
 from ..core.warning import warn
-from ..sherpa.datasets import bin_edges, bins_of, fitted_channels
+from ..sherpa.datasets import SOUND_QUALITY, bin_edges, bins_of, fitted_channels
 from .options import DataOptions
 
-# 2 only marks a group that fell short of its counts, and the background's groups are not used.
-_GOOD_BACKGROUND_QUALITY = (0, 2)
 _FAR_OUTSIDE = np.sqrt(2)  # half an octave in energy; an ordinary last group reaches less far
 
 
@@ -21,7 +19,7 @@ def bad_channels(data: DataPHA, backgrounds: list[DataPHA], own_groups: bool) ->
         bad &= ~_left_over(data)
     scales = [data.areascal]
     for each in backgrounds:
-        bad |= ~np.isin(each.quality, _GOOD_BACKGROUND_QUALITY)
+        bad |= ~np.isin(each.quality, SOUND_QUALITY)  # a background's groups are not used
         scales += data.backscal, each.backscal, each.areascal
     for scale in scales:
         if np.ndim(scale) == 0 and not 0 < scale < np.inf:

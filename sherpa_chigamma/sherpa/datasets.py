@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 
 PLANCK = 12.39841874  # keV Å, Sherpa's value
 
+#: The QUALITY of a sound channel. 2 only marks a group that fell short of its counts.
+SOUND_QUALITY = (0, 2)
+
 _HOW_TO_MODEL = (
     " If it is a modelled background, it needs errors: give the file STAT_ERR or POISSERR = F, and "
     "in Python load it with use_errors=True, or call set_staterror with bkg_id (0 if it is exact)."

@@ -1,0 +1,9 @@
+"""The ranges of arguments that both a session and the command take."""
+
+#: The level of an interval, in per cent: from an even chance to 5σ.
+LEAST_PERCENT = 50.0
+MOST_PERCENT = 99.99995
+
+#: The ends of a flux's band, in keV.
+LEAST_ENERGY = 1e-6
+MOST_ENERGY = 1e15
