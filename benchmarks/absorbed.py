@@ -12,7 +12,7 @@ from benchmarks.common import best_times, markdown
 from sherpa_chigamma.analysis import checks
 from sherpa_chigamma.analysis.intervals import estimated
 from sherpa_chigamma.jobs.expression import build_model
-from sherpa_chigamma.jobs.minimise import minimise
+from sherpa_chigamma.jobs.minimise import minimised
 from sherpa_chigamma.jobs.options import FitOptions, Job
 from sherpa_chigamma.jobs.quiet import collected_warnings
 from sherpa_chigamma.ogip.load import EXAMPLE
@@ -51,14 +51,15 @@ class Source:
 
 
 def search(source, options):
-    return minimise([source.data], options)[0]
+    with minimised([source.data], options) as (fit, _):
+        return fit.model.thawedpars
 
 
 def whole_fit(source, options):
     JOB.load()
-    fit = search(source, options)
-    result = estimated(fit, [], None)
-    checks.tested(fit, result.solution, result.errors)
+    with minimised([source.data], options) as (fit, _):
+        result = estimated(fit, [], None)
+        checks.tested(fit, result.solution, result.errors)
 
 
 def cost(column, spectra=8):

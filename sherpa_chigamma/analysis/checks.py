@@ -14,9 +14,10 @@ from ..inference.goodness import goodness
 from ..inference.results import Goodness, ParameterErrors
 from ..inference.solution import Solution
 from ..numerics.convergence import Minimum
-from ..sherpa.datasets import PLANCK, SOUND_QUALITY, fitted_channels, members
-from ..sherpa.solution import components, terms_of
-from .sources import Spectrum, fitted_band, has_response, model_grid, photon_edges
+from ..sherpa.datasets import PLANCK, SOUND_QUALITY, fitted_channels, members, model_grid
+from ..sherpa.expressions import components
+from ..sherpa.solution import terms_of
+from .sources import Spectrum, fitted_band, has_response, photon_edges
 
 #: The names, in lower case, of the energy of a line; and of that of a break.
 LINE_ENERGIES = ("pos", "linee")
@@ -82,8 +83,8 @@ def _adds_over_bins(spectrum: Spectrum) -> None:
     edges = photon_edges(data)
     halved = np.sort(np.append(edges, (edges[:-1] + edges[1:]) / 2))
     with np.errstate(all="ignore"):
-        whole = source(*model_grid(data, edges))
-        halves = source(*model_grid(data, halved))
+        whole = source(*model_grid(data, edges[:-1], edges[1:]))
+        halves = source(*model_grid(data, halved[:-1], halved[1:]))
         miss = np.abs(halves[::2] + halves[1::2] - whole) - _UNEVEN * np.abs(whole)
     if np.median(miss) > 0:
         warn(

@@ -20,20 +20,13 @@ from ..sherpa import private
 from ..sherpa.inference import refine_fit
 from ..sherpa.optimisers import optimiser_of
 from ..sherpa.powell import Powell
+from ..sherpa.prediction import model_function, prepared
 from ..sherpa.sessions import FitOrIds, Target, resolve
-from ..sherpa.solution import (
-    free_parameters,
-    model_function,
-    moved_to,
-    objective_of,
-    prepared,
-    terms_of,
-)
+from ..sherpa.solution import free_parameters, moved_to, objective_of, terms_of
 from . import checks
 from .sources import spectra_of
 from .starts import column_flags, suggested_start
 
-_THIN = 0.1  # 1e22 / cm²: a column that starts below this often ends at its bound of 0
 _LEVMAR_TOLERANCE = 1e-11  # relative: with Sherpa's default, a large statistic stops short
 
 
@@ -107,7 +100,7 @@ def lowest_minimum(fit: Fit, starts: Sequence[Parameters]) -> Minimum:
     minima = []
     for start in finite:
         optimisers = [optimiser_of(_levmar()), optimiser_of(NelderMead()), powell()]
-        if (start.values[column_flags(fit)] < _THIN).any():
+        if column_flags(fit).any():  # a column often ends at its bound of 0, where LevMar creeps
             optimisers.insert(0, trust_region)
         minima.append(minimise(objective, start, optimisers))
     return functools.reduce(better, minima)

@@ -20,14 +20,15 @@ from ..inference.estimates import Estimate
 from ..inference.intervals import Quantity
 from ..inference.quantities import checked_percent
 from ..ogip.matrix import DIMENSIONLESS
-from ..sherpa.datasets import PLANCK
+from ..sherpa.datasets import PLANCK, model_grid
+from ..sherpa.expressions import components, source_function
 from ..sherpa.inference import warn_of_doubts
 from ..sherpa.private import Id
 from ..sherpa.sessions import FitOrIds, Target, resolve
-from ..sherpa.solution import check_fit, components, varying
+from ..sherpa.solution import check_fit
 from ..xspec.catalogue import absorbers, transparent
 from .intervals import estimated, require_chi2lambda
-from .sources import fitted_band, model_grid, photon_edges, spectra_of
+from .sources import fitted_band, photon_edges, spectra_of
 
 _BINS_PER_DECADE = 500  # beyond the response's grid
 _OVERHANG = 0.02  # of an energy: a band may reach this far past the data in silence
@@ -135,22 +136,26 @@ def luminosity(
 
 def flux_quantities(fit: Fit, data: DataPHA, source: Model, band: Band) -> list[Quantity]:
     """The flux and, if the source has an absorber, the unabsorbed flux."""
-    absorbed = energy_flux(data, source, band)
-    quantities = [Quantity("flux", varying(fit.model, absorbed, math.nan), "erg/cm2/s")]
+    quantities = [Quantity("flux", energy_flux(data, source, band, fit.model), "erg/cm2/s")]
     if factors := absorbers(source):
+        bare = energy_flux(data, source, band, fit.model)  # one of its own, as it keeps results
 
-        def unabsorbed() -> float:
+        def unabsorbed(values: FloatArray) -> float:
             with transparent(factors):
-                return absorbed()
+                return bare(values)
 
-        function = varying(fit.model, unabsorbed, math.nan)
         note = f"Without {' and '.join(each.name for each in factors)}."
-        quantities.append(Quantity("unabsorbed_flux", function, "erg/cm2/s", note))
+        quantities.append(Quantity("unabsorbed_flux", unabsorbed, "erg/cm2/s", note))
     return quantities
 
 
-def energy_flux(data: DataPHA, source: Model, band: Band) -> Callable[[], float]:
-    """The flux at the source's present values, on the response's bins and on more beyond them."""
+def energy_flux(
+    data: DataPHA, source: Model, band: Band, owner: Model
+) -> Callable[[FloatArray], float]:
+    """The flux as a function of the thawed parameters of `owner`.
+
+    It is summed on the response's bins, and on more beyond them.
+    """
     edges = photon_edges(data)
     below = _between(band.low, edges[0])[:-1]
     above = _between(edges[-1], band.high)[1:]
@@ -158,11 +163,12 @@ def energy_flux(data: DataPHA, source: Model, band: Band) -> Callable[[], float]
     share_in_band = np.diff(np.clip(edges, band.low, band.high)) / np.diff(edges)
     inside = share_in_band > 0
     ergs = (charge_e * share_in_band * (edges[:-1] + edges[1:]) / 2)[inside]
-    grid = model_grid(data, edges)  # all of it, since a convolution moves photons into the band
+    # On the whole grid, since a convolution moves photons into the band.
+    photons = source_function(source, model_grid(data, edges[:-1], edges[1:]), owner)
 
-    def function() -> float:
+    def function(values: FloatArray) -> float:
         with np.errstate(all="ignore"):
-            return float(ergs @ source(*grid)[inside])
+            return float(ergs @ photons(values)[inside])
 
     return function
 

@@ -15,16 +15,11 @@ from ..inference.quantities import (
     parameter_quantities,
     users_quantity,
 )
+from ..sherpa.expressions import varying
+from ..sherpa.prediction import model_function, prepared
 from ..sherpa.private import Id
 from ..sherpa.sessions import FitOrIds, resolve
-from ..sherpa.solution import (
-    free_parameters,
-    model_function,
-    prepared,
-    terms_of,
-    varying,
-    within_sherpas_range,
-)
+from ..sherpa.solution import free_parameters, terms_of, within_sherpas_range
 
 
 def intervals(

@@ -12,7 +12,7 @@ from sherpa.models.model import ArithmeticConstantModel, BinaryOpModel
 from sherpa.utils.err import IdentifierErr
 
 from ..core.types import FloatArray
-from ..sherpa.datasets import PLANCK, bin_edges, is_pha, members
+from ..sherpa.datasets import bin_edges, is_pha, members
 from ..sherpa.sessions import Target
 
 _RESPONSES = instrument.RSPModel, instrument.RMFModel, instrument.ARFModel
@@ -79,10 +79,3 @@ def photon_edges(data: DataPHA) -> FloatArray:
     arf, rmf = data.get_response()
     grid = arf if rmf is None else rmf
     return np.unique(np.append(grid.energ_lo, grid.energ_hi.max()))
-
-
-def model_grid(data: DataPHA, edges: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Bins in keV as Sherpa gives them to a model: in Å, if the analysis is in wavelength."""
-    if data.units == "wavelength":
-        return PLANCK / edges[1:], PLANCK / edges[:-1]
-    return edges[:-1], edges[1:]

@@ -12,7 +12,8 @@ from ..core.types import BoolArray, FloatArray
 from ..inference.terms import Terms
 from ..numerics.problem import Function, Parameters
 from ..numerics.separable import linear_parameters
-from ..sherpa.solution import model_function, terms_of
+from ..sherpa.prediction import model_function
+from ..sherpa.solution import terms_of
 from ..xspec.catalogue import columns
 
 _COLUMNS = (0.03, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0)  # 1e22 / cm²: from clear to Compton-thick

@@ -17,6 +17,7 @@ from ..core.types import FloatArray
 from .background import background_level
 
 _MOST_REMOVED = 0.8  # of the model in a bin, by a linear refit whose variance is the model
+_LEAST_CURVATURE = 0.02  # of its expectation: an empty bin's term has none, but has a slope
 
 
 class Estimator(ABC):
@@ -56,6 +57,10 @@ class Estimator(ABC):
     def terms(self, data: Shifted, model: FloatArray) -> FloatArray:
         """Each bin's share of the statistic."""
         return np.square(self.residuals(data, model))
+
+    def working(self, data: Shifted, model: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The working residuals and their factors, as `Misfit` defines them."""
+        raise NotImplementedError(f"The residuals of {self.symbol} are its working ones.")
 
     def limited(self, model: FloatArray, change: FloatArray) -> FloatArray:
         """A linear refit's change of the model. A true refit would keep a variance above 0."""
@@ -102,6 +107,10 @@ class Pearson(Estimator):
     def variance(self, data: Shifted, model: FloatArray) -> FloatArray:
         return model_variance(model)
 
+    def working(self, data: Shifted, model: FloatArray) -> tuple[FloatArray, FloatArray]:
+        slopes = (model + data.values) / (2 * self.variance(data, model) ** 1.5)
+        return self.residuals(data, model), slopes
+
 
 class Lambda(Estimator):
     """χ²_λ, equation 23. Like Sherpa's ``cstat``, it takes a model below 0 as 0."""
@@ -139,10 +148,20 @@ class Lambda(Estimator):
     def terms(self, data: Shifted, model: FloatArray) -> FloatArray:
         y, c = data
         m = np.maximum(model, 0.0)
-        terms = STATISTICS["lambda"].terms(np.maximum(y + c, 0.0), m + c)
-        # Clipping y + c at 0 would bias the fit. This keeps the score at (y − m)/(m + c).
-        terms -= 2.0 * np.minimum(y + c, 0.0) * np.log1p(m / model_variance(c))
+        z = y + c
+        terms = STATISTICS["lambda"].terms(np.maximum(z, 0.0), m + c)
+        if z.min(initial=0.0) < 0:
+            # Clipping y + c at 0 would bias the fit. This keeps the score at (y − m)/(m + c).
+            terms -= 2.0 * np.minimum(z, 0.0) * np.log1p(m / model_variance(c))
         return terms
+
+    def working(self, data: Shifted, model: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Newton's method: half a term's slope is (m − y)/(m + c), and its rate is f²."""
+        y, c = data
+        variance = self.variance(data, model)
+        root = np.sqrt(np.maximum(y + c, _LEAST_CURVATURE * variance))
+        residuals = np.where(model < 0, np.nan, (variance - (y + c)) / root)  # 0 is a kink
+        return residuals, root / variance
 
 
 class NetLambda(Lambda):

@@ -67,8 +67,7 @@ def _one_sided(percent: float) -> float:
 def region_of(terms: Terms, predict: Function, at: Parameters, percent: float) -> Region:
     """The confidence region of a fit, not yet surveyed."""
     at = limits.without_negative_sources(terms, predict, at)
-    residuals_of = terms.objective(np.asarray).function
-    return Region(predict, residuals_of, terms.per_sigma, at, level_of(percent))
+    return Region(predict, terms.misfit, terms.per_sigma, at, level_of(percent))
 
 
 def profile_intervals(

@@ -1,5 +1,6 @@
 """A fit made linear about its parameters, and the directions in them that the data determine."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -64,20 +65,28 @@ def _gone(_: FloatArray) -> FloatArray:
     raise RuntimeError("This solution is detached from its model.")
 
 
-def linearise(terms: Terms, predict: Function, parameters: Parameters) -> Solution:
-    """Find how the model changes over about 1σ of each parameter."""
-    terms, keep = terms.kept()
+def linearise(
+    terms: Terms, predict: Function, parameters: Parameters, known: Sequence[Sensitivity] = ()
+) -> Solution:
+    """Find how the model changes over about 1σ of each parameter.
+
+    The check of a clear minimum has `known` the steps already, and they are not sought again.
+    """
+    given = terms
+    terms, keep = given.kept()
 
     def kept(x: FloatArray) -> FloatArray:
-        return predict(x)[keep]
+        return predict(x) if terms is given else predict(x)[keep]
 
     model = kept(parameters.values)
     if not np.isfinite(model).all():
         raise ValueError("The model is not finite at these parameters.")
     factor = np.sqrt(terms.information(model) / terms.unit)
-    effects = sensitivities(lambda x: factor * kept(x), parameters, factor * model, _SLACK)
+    in_sigma = (lambda x: factor * kept(x)), parameters, factor * model
+    effects = [each.of(*in_sigma, k) for k, each in enumerate(known)]
+    effects = effects or sensitivities(*in_sigma, _SLACK)
     slopes, steps = zip(*(_slope(each, model.size) for each in effects), strict=True)
-    columns = np.column_stack(slopes)
+    columns = np.array(slopes).T
 
     reached = bounds_reached(parameters, effects)
     at_bound = ~np.isnan(reached)

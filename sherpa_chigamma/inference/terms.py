@@ -11,7 +11,7 @@ from ..core.bins import Bins
 from ..core.statistics import Shifted
 from ..core.types import AnyArray, FloatArray, IntArray
 from ..core.warning import warn
-from ..numerics.problem import Function, Objective
+from ..numerics.problem import Function, Misfit, Objective
 from . import estimators
 
 _HARMLESS = 0.3  # σ of bias
@@ -58,6 +58,8 @@ class Terms:
     @cached_property
     def data(self) -> Shifted:
         """What the statistic needs of the data. Bins of weight 0 have no say in the others'."""
+        if len(self.parts) == 1 and self._is_in_order and self.weights.all():
+            return self.estimator.prepare(self.parts[0])
         data, first = Shifted(np.zeros(self.weights.size), np.ones(self.weights.size)), 0
         for bins, order in zip(self.parts, self._orders, strict=True):
             if order.size:
@@ -71,6 +73,10 @@ class Terms:
         """Each data set's bins that have weight, in order along its axis."""
         orders = [np.argsort(bins.position, kind="stable") for bins in self.parts]
         return [i[w[i] > 0] for i, w in zip(orders, self.shares(self.weights), strict=True)]
+
+    @cached_property
+    def _is_in_order(self) -> bool:
+        return all((np.diff(bins.position) >= 0).all() for bins in self.parts)
 
     @cached_property
     def _roots(self) -> FloatArray:
@@ -110,8 +116,21 @@ class Terms:
 
     def objective(self, predict: Function) -> Objective:
         """The statistic in units of `unit`, given the model as a function of the parameters."""
-        factor = self.unit**-0.5
-        return Objective(lambda x: factor * self.residuals(predict(x)))
+        residuals = self.misfit.residuals
+        return Objective(lambda values: residuals(predict(values)))
+
+    @property
+    def misfit(self) -> Misfit:
+        """The statistic in units of `unit`, as a function of the model."""
+        roots = self._roots * self.unit**-0.5
+        if self.estimator.least_squares:
+            return Misfit.of_least_squares(self.data.values, roots / np.sqrt(self.data.variance))
+
+        def working(model: FloatArray) -> tuple[FloatArray, FloatArray]:
+            residuals, factors = self.estimator.working(self.data, model)
+            return roots * residuals, roots * factors
+
+        return Misfit(lambda model: roots * self.estimator.residuals(self.data, model), working)
 
     @property
     def per_sigma(self) -> FloatArray:
@@ -132,6 +151,8 @@ class Terms:
         """The sum with its bins in order and without those of weight 0; and where they were."""
         if not self.weights.any():
             raise ValueError("There are no bins: every one has weight 0.")
+        if self._is_in_order and self.weights.all():
+            return self, np.arange(self.weights.size)
         firsts = np.cumsum([0] + [bins.counts.size for bins in self.parts])
         keep = np.concatenate([first + i for first, i in zip(firsts, self._orders, strict=False)])
         parts = [bins.take(i) for bins, i in zip(self.parts, self._orders, strict=True) if i.size]

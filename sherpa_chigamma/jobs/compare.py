@@ -17,7 +17,7 @@ from ..output import require_writable
 from ..parallel import Workers, spread
 from ..sherpa.solution import solution_of
 from ..xspec.library import Tables
-from .minimise import minimise
+from .minimise import minimised
 from .options import Job
 from .trials import OURS, Trials, run_trials, statistic_names
 
@@ -71,8 +71,8 @@ def compare(
     if plot is not None:
         require_writable(plot, loaded.paths.values())
     data = loaded.data
-    fit, built = minimise([data], job.fit)
-    solution = solution_of(fit)
+    with minimised([data], job.fit) as (fit, built):
+        solution = solution_of(fit)
     expected = float(solution.model.sum())
     if not expected > 1e-3:
         raise ValueError("the fit has no source counts, so there is nothing to simulate.")
@@ -95,7 +95,7 @@ def compare(
     if loaded.has_area:
         band = job.flux_band([loaded])
         warn_of_extrapolation(fit, band)
-        truth["flux"] = energy_flux(data, built.source, band)()
+        truth["flux"] = energy_flux(data, built.source, band, fit.model)(solution.parameters.values)
 
     if truth.keys() <= set(unscored):
         raise ValueError("the data constrain none of the parameters, so there is nothing to score.")

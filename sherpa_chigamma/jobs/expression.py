@@ -12,7 +12,7 @@ from typing import NamedTuple
 from sherpa.models import ArithmeticModel, Model, Parameter, Scale1D
 from sherpa.utils.err import ParameterErr
 
-from ..sherpa.solution import components
+from ..sherpa.expressions import components
 from ..xspec import catalogue as xspec
 from ..xspec.library import OFFERED, Tables, XspecError
 from .options import FitOptions

@@ -16,7 +16,8 @@ from ..ogip.load import Loaded, Used
 from ..output import require_writable, whole_file
 from ..xspec.library import Tables
 from . import advice
-from .minimise import minimise
+from .expression import Built
+from .minimise import minimised
 from .options import Job
 from .quiet import collected_warnings, naming, one_line
 
@@ -73,7 +74,11 @@ def _fit(job: Job, plot: Path | None) -> Report:
     spectra = _load(job)
     if plot is not None:
         require_writable(plot, [path for each in spectra for path in each.paths.values()])
-    fit, built = minimise([each.data for each in spectra], job.fit)
+    with minimised([each.data for each in spectra], job.fit) as (fit, built):
+        return _report(job, spectra, fit, built, plot)
+
+
+def _report(job: Job, spectra: list[Loaded], fit: Fit, built: Built, plot: Path | None) -> Report:
     band = job.flux_band(spectra)
     warn_of_extrapolation(fit, band)
     parameters = parameters_of(fit)

@@ -1,6 +1,7 @@
 """Take spectra and a model from text to the minimum of their statistic."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 from sherpa.astro.data import DataPHA
@@ -13,14 +14,19 @@ from ..analysis.fitting import descend
 from ..analysis.sources import Spectrum
 from ..core import remedies
 from ..core.warning import warn
+from ..sherpa.prediction import prepared
 from ..sherpa.stat import STATS
 from .expression import Built, build_model
 from .options import FitOptions
 from .starts import set_starts
 
 
-def minimise(spectra: Sequence[DataPHA], options: FitOptions) -> tuple[Fit, Built]:
-    """The `Fit` of one spectrum or of several together, at its minimum; and its model."""
+@contextmanager
+def minimised(spectra: Sequence[DataPHA], options: FitOptions) -> Iterator[tuple[Fit, Built]]:
+    """The `Fit` of one spectrum or of several together, at its minimum; and its model.
+
+    It stays prepared for quick evaluation until the block ends.
+    """
     built = build_model(options, len(spectra))
     for each in dict.fromkeys(built.set_twice):
         warn(f"--set gives {each.fullname} more than once, and only the last is used.")
@@ -34,10 +40,11 @@ def minimise(spectra: Sequence[DataPHA], options: FitOptions) -> tuple[Fit, Buil
         fit = Fit(spectra[0], models[0], stat)
 
     checks.before_the_fit(fit, members)
-    with np.errstate(all="ignore"):
-        set_starts(fit, built)
-    minimum = descend(fit, options.refine)
-    if minimum.failure:
-        raise ValueError(f"the fit did not converge. {minimum.message} {remedies.START_NEARER}")
-    checks.after_the_fit(fit, members, minimum)
-    return fit, built
+    with prepared(fit):
+        with np.errstate(all="ignore"):
+            set_starts(fit, built)
+        minimum = descend(fit, options.refine)
+        if minimum.failure:
+            raise ValueError(f"the fit did not converge. {minimum.message} {remedies.START_NEARER}")
+        checks.after_the_fit(fit, members, minimum)
+        yield fit, built

@@ -15,7 +15,9 @@ from ..analysis.fitting import descend
 from ..analysis.sources import fitted_band, fitted_edges
 from ..analysis.starts import suggested_start, template
 from ..core.warning import warn
-from ..sherpa.solution import components, free_parameters, model_function, predicted, terms_of
+from ..sherpa.expressions import components
+from ..sherpa.prediction import model_function, predicted
+from ..sherpa.solution import free_parameters, terms_of
 from .expression import Built
 
 _AMPLITUDES = ("ampl", "norm", "c0", "flux", "area")

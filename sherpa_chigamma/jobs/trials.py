@@ -20,7 +20,7 @@ from ..inference.quantities import propagated_error
 from ..ogip.selection import group_by_background, regroup
 from ..sherpa.datasets import background_scale, fitted_channels
 from ..sherpa.poisson import is_modelled
-from ..sherpa.solution import solution_of, varying
+from ..sherpa.solution import solution_of
 from ..sherpa.stat import Chi2Gamma, Chi2Lambda, CountsStat
 from .expression import build_model
 from .options import Job
@@ -102,8 +102,7 @@ class _Twin:
             other.exposure *= trials.stretch
         data.exposure *= trials.stretch
         self.source = build_model(trials.job.fit).source
-        flux = energy_flux(data, self.source, trials.job.flux_band([loaded]))
-        self.flux = varying(self.source, flux, np.nan)
+        self.flux = energy_flux(data, self.source, trials.job.flux_band([loaded]), self.source)
         self.source.thawedpars = trials.truth
         self.model = data.get_full_response()(self.source)
         expected = data.eval_model(self.model)[self.positions] + level

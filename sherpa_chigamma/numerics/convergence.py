@@ -79,6 +79,8 @@ class Minimum:
         Whether those may be running off along a curved valley that has no bottom.
     jacobian : ndarray or None
         Of the residuals, at the point that was checked.
+    effects : tuple of Sensitivity
+        What each parameter does to them there.
     evaluations : int
         Those that optimisers made on the way here.
     """
@@ -94,6 +96,7 @@ class Minimum:
     leading: tuple[str, ...] = ()
     is_diverging: bool = False
     jacobian: FloatArray | None = None
+    effects: tuple[Sensitivity, ...] = ()
     evaluations: int = 0
 
     @property
@@ -112,6 +115,14 @@ class Minimum:
     def is_on_target(self) -> bool:
         """Whether neither the trials nor the prediction leave anything to go on for."""
         return not self.failure and max(self.decrease, self.predicted_decrease) <= self.target
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether it is on target, with no bound and no kink nearby."""
+        if not (self.is_on_target and self.converged and self.decrease == 0):
+            return False
+        is_smooth = all(each.is_smooth for each in self.effects)
+        return is_smooth and bool(np.isnan(bounds_reached(self.parameters, self.effects)).all())
 
     @property
     def predicts_lower(self) -> bool:
@@ -190,6 +201,7 @@ def check_convergence(objective: Objective, at: Parameters) -> Minimum:
         leading=at.named(step.in_sigma > _LEADING * step.in_sigma.max()) if step else (),
         is_diverging=trials.overshot and not trials.found_lower,
         jacobian=jacobian,
+        effects=tuple(effects),
     )
 
 

@@ -16,6 +16,7 @@ Every difference uses two points and the centre, so that it measures a curvature
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -51,6 +52,7 @@ _MOST_SHORTENING = 1e-5  # of the 1σ change: a function that is still curved ha
 _AGREEMENT = 1e-3  # relative: two slopes that are closer are the same
 _LEAST_SLOPE = 1e-3  # of the mean slope over 1σ: a smaller derivative is the tread of a stair
 _NEAR_BOUND = 1e-3  # σ
+_KINK = 1.5  # times the curvature that a smooth function would have
 
 # Limits on the relative error of a derivative. Some models keep only single precision.
 _LINEAR_ACCURACY = 1e-12
@@ -66,8 +68,9 @@ class Difference:
     ----------
     points, changes : list of ndarray
         The parameters at the two points, and the function there less its value `centre`.
-    step : float
-        The step that was really taken. Bounds can shorten it, and rounding can lengthen it.
+    asked, step : float
+        The step that was asked for, and the one that was taken. Bounds can shorten it, and rounding
+        can lengthen it.
     size : float
         The length of the larger change.
     """
@@ -75,6 +78,7 @@ class Difference:
     def __init__(
         self, function: Function, at: Parameters, centre: FloatArray, k: int, step: float
     ) -> None:
+        self.asked = step
         value = float(at.values[k])
         ends = _two_points(value, step, float(at.lower[k]), float(at.upper[k]))
         self.points = [at.values.copy(), at.values.copy()]
@@ -146,6 +150,22 @@ class Sensitivity:
     def accuracy(self) -> float:
         """A limit on the relative error of the derivative."""
         return _LINEAR_ACCURACY if self.is_linear else _ACCURACY
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the curvature over 1σ is what that at the centre foretells: there is no kink."""
+        if self.one_sigma is None or self.local is None:
+            return False
+        foretold = self.local.curvature * self.one_sigma.step / self.local.step
+        return self.one_sigma.curvature <= _KINK * foretold + _STRAIGHT
+
+    def of(self, function: Function, at: Parameters, centre: FloatArray, k: int) -> "Sensitivity":
+        """What the parameter does to a function that is much like this one, over the same steps."""
+        one_sigma, local = (
+            each and Difference(function, at, centre, k, each.asked)
+            for each in (self.one_sigma, self.local)
+        )
+        return Sensitivity(one_sigma, local, self.linear_range)
 
 
 def sensitivities(
@@ -294,7 +314,7 @@ def _well_inside(step: float, too_short: float, too_long: float) -> float:
 
 def jacobian_of(sensitivities: list[Sensitivity], size: int) -> FloatArray:
     """The derivatives of a function of `size` values, with 0 for a parameter that has none."""
-    jacobian = np.zeros((size, len(sensitivities)))
+    jacobian = np.zeros((size, len(sensitivities)), order="F")
     for k, each in enumerate(sensitivities):
         if each.local:
             jacobian[:, k] = each.local.slope
@@ -310,7 +330,7 @@ def jacobian_over(function: Function, at: Parameters, steps: FloatArray) -> Floa
     return jacobian
 
 
-def bounds_reached(at: Parameters, sensitivities: list[Sensitivity]) -> FloatArray:
+def bounds_reached(at: Parameters, sensitivities: Sequence[Sensitivity]) -> FloatArray:
     """The bound that each parameter is at, to a thousandth of σ; or NaN."""
     reached = np.full(at.values.size, np.nan)
     for k, each in enumerate(sensitivities):

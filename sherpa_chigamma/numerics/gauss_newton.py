@@ -45,15 +45,15 @@ def gauss_newton_step(
 ) -> Step:
     """The step from `at`. `ridge` is relative to each column, and a column of 0 does not move."""
     change = np.zeros(at.values.size)
-    lengths = np.linalg.norm(jacobian, axis=0)
+    lengths = np.sqrt(np.einsum("ij,ij->j", jacobian, jacobian))
     moving = lengths > 0
     if not moving.any():
         return Step(change, change, 0.0, False)
 
     # Solve in units of σ, in which every column has length 1.
     scale = lengths[moving]
-    matrix = np.vstack([jacobian[:, moving] / scale, np.diag(ridge[moving])])
-    target = np.append(-residuals, np.zeros(scale.size))
+    matrix = np.concatenate([jacobian.T[moving] / scale[:, None], np.diag(ridge[moving])], axis=1).T
+    target = np.concatenate([-residuals, np.zeros(scale.size)])
     solution, _, _, singular_values = np.linalg.lstsq(matrix, target, rcond=0)
     least = (at.lower - at.values)[moving] * scale
     most = (at.upper - at.values)[moving] * scale

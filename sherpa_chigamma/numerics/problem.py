@@ -1,7 +1,8 @@
 """What is minimised: an objective, over parameters with bounds."""
 
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,6 +12,8 @@ from ..core.types import BoolArray, FloatArray
 
 #: A vector as a function of the free parameters.
 Function = Callable[[FloatArray], FloatArray]
+
+_CLEAR_RESIDUAL = 1e-5  # σ: a smaller one may be mostly rounding
 
 
 @dataclass(frozen=True)
@@ -33,13 +36,19 @@ class Parameters:
 
     def at(self, values: FloatArray) -> Self:
         """The same parameters at other values, kept inside their bounds."""
-        return replace(self, values=self.clip(values))
+        return type(self)(self.names, self.clip(values), self.lower, self.upper)
 
     def holding(self, flags: BoolArray) -> Self:
         """The same parameters, with those that are flagged held at their values."""
         lower = np.where(flags, self.values, self.lower)
         upper = np.where(flags, self.values, self.upper)
         return replace(self, lower=lower, upper=upper)
+
+    def holding_numbers(self, numbers: Sequence[int]) -> Self:
+        """The same parameters, with those that have these numbers held."""
+        flags = np.zeros(self.values.size, dtype=bool)
+        flags[list(numbers)] = True
+        return self.holding(flags)
 
     def named(self, flags: BoolArray | list[bool]) -> tuple[str, ...]:
         """The names of those that are flagged."""
@@ -66,6 +75,51 @@ class Objective:
     def __call__(self, values: FloatArray) -> float:
         """The statistic at these values of the parameters."""
         return self.statistic_of(self.function(values))
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """A statistic as a function of the model's values.
+
+    Attributes
+    ----------
+    residuals : callable
+        Those whose squares it sums.
+    working : callable
+        Gives r and f such that, for a small change d of the model, the statistic changes as
+        |r + f d|² does. NaN says there are none.
+    factors : ndarray or None
+        f, if it does not depend on the model. Then r is the residuals themselves.
+    """
+
+    residuals: Function
+    working: Callable[[FloatArray], tuple[FloatArray, FloatArray]]
+    factors: FloatArray | None = None
+
+    @classmethod
+    def of_least_squares(cls, data: FloatArray, factors: FloatArray) -> Self:
+        """The sum of the squares of factors × (model − data)."""
+
+        def residuals(model: FloatArray) -> FloatArray:
+            return factors * (model - data)
+
+        return cls(residuals, lambda model: (residuals(model), factors), factors)
+
+    def slopes(self, model: FloatArray) -> FloatArray:
+        """The derivative of each residual by its own value of the model."""
+        if self.factors is not None:
+            return self.factors
+        residuals = self.residuals(model)
+        working, factors = self.working(model)
+        # Both give half the slope of a term. They agree in themselves where the residual is 0.
+        is_clear = np.abs(residuals) > _CLEAR_RESIDUAL
+        return factors * np.divide(working, residuals, out=np.ones(model.size), where=is_clear)
+
+
+def remembering(function: Function, points: int) -> Function:
+    """A function that is not evaluated again at its latest points. Leave its results unchanged."""
+    of_bytes = functools.lru_cache(points)(lambda key: function(np.frombuffer(key)))
+    return lambda values: of_bytes(values.tobytes())
 
 
 def norm(vector: FloatArray) -> float:

@@ -24,7 +24,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.types import FloatArray
-from .region import EDGE, MANY_DECADES, Penalty, Point, Region
+from .refit import Penalty
+from .region import EDGE, MANY_DECADES, Point, Region
 
 _MOST_TRIALS = 40  # for one end: three or four are usual
 _MOST_STARTS = 3  # a curved region can reach farthest in more than one place

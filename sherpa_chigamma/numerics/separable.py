@@ -14,6 +14,7 @@ Julian dates. Their sizes are taken along orthogonal combinations of their templ
 """
 
 import functools
+import math
 from itertools import combinations
 from typing import NamedTuple
 
@@ -28,6 +29,15 @@ _LOST = 1e-11  # of the offset: a template that is smaller is rounding error
 _NEARLY = 0.9  # of the way from an amplitude's base to its far bound
 _NEARBY = 0.1  # of a shape's value: any move will do that takes it off a special one, such as 0
 _SHAPES_KEPT = 32  # sets of templates: enough for a Jacobian and the point that it is taken at
+
+# A shape's derivative is taken over a step that turns the parts by about this much. The limits
+# leave room for a model in single precision on one side, and for its curvature on the other.
+_TURN = 1e-4
+_LEAST_TURN = 1e-5
+_MOST_TURN = 2e-3
+_MOST_RESCALING = 1e4  # of that step at once
+_MOST_TRIALS = 4
+_SIZE_STEP = 1e-6  # of a size, or of a thousandth of σ
 
 
 class Linear(NamedTuple):
@@ -102,7 +112,7 @@ class Separable:
 
     def __init__(self, model: Function, scale: FloatArray, at: Parameters) -> None:
         self._model = model
-        self._at = at
+        self.parameters = at
         self.scale = scale
         self.linear = linear_parameters(lambda values: scale * model(values), at)
         self.amplitudes = np.array(self.linear.amplitudes, dtype=np.intp)
@@ -121,6 +131,7 @@ class Separable:
         self._steps = np.clip(self._base + steps, self._lower, self._upper) - self._base
         self._has_offset = not self.amplitudes.size or self._finds_an_offset()
         self._parts_at = functools.lru_cache(_SHAPES_KEPT)(self._evaluate_parts)
+        self._usual_step = functools.cache(self._step_at_the_start)
 
     def parts(self, values: FloatArray) -> Parts:
         """The parts at the shapes in `values`, which may be parameters or sized coordinates."""
@@ -132,32 +143,77 @@ class Separable:
         Only a bound at the base stays where it is as the shapes change. `values_of` keeps the rest.
         """
         parts = self.parts(values)
-        coordinates, lower, upper = values.copy(), self._at.lower.copy(), self._at.upper.copy()
+        coordinates, lower, upper = (
+            values.copy(),
+            self.parameters.lower.copy(),
+            self.parameters.upper.copy(),
+        )
         coordinates[self.amplitudes] = parts.mixing @ self._multiples(values, parts)
         lower[self.amplitudes] = np.where(self._lower == self._base, 0.0, -np.inf)
         upper[self.amplitudes] = np.where(self._upper == self._base, 0.0, np.inf)
-        return Parameters(self._at.names, coordinates, lower, upper)
+        return Parameters(self.parameters.names, coordinates, lower, upper)
 
     def values_of(self, coordinates: FloatArray) -> FloatArray:
         """The parameters at sized coordinates."""
         parts = self.parts(coordinates)
-        multiples = coordinates[self.amplitudes]
-        if self._can_cancel:
-            multiples = np.linalg.solve(parts.mixing, multiples).astype(np.float64)
         values = coordinates.copy()
-        values[self.amplitudes] = self._base + multiples * parts.per_size
-        return self._at.clip(values)
+        values[self.amplitudes] = self._base + self._unmixed(coordinates, parts) * parts.per_size
+        return self.parameters.clip(values)
 
     def model_at(self, values: FloatArray) -> FloatArray:
         """The model at these parameters, from its parts."""
         parts = self.parts(values)
         return np.asarray(parts.offset + self._multiples(values, parts) @ parts.templates)
 
+    def model_of_sizes(self, coordinates: FloatArray) -> FloatArray:
+        """The model at sized coordinates, whatever far bounds the amplitudes have."""
+        parts = self.parts(coordinates)
+        return np.asarray(parts.offset + self._unmixed(coordinates, parts) @ parts.templates)
+
+    def nearby(self, at: Parameters, k: int) -> FloatArray | None:
+        """Sized coordinates with number `k` moved for a derivative, or None if no step suits."""
+        if k in self.shapes:
+            return self._turned(at, k, self._usual_step(k))
+        return _stepped(at, k, _SIZE_STEP * max(abs(at.values[k]), 1e-3))
+
+    def turn(self, before: Parts, after: Parts) -> float:
+        """The largest relative change in a template or in the offset."""
+        changes = [norm(self.scale * row) for row in after.templates - before.templates]
+        if self._has_offset:
+            length = max(norm(self.scale * before.offset), norm(self.scale * after.offset))
+            changes.append(norm(self.scale * (after.offset - before.offset)) / (length or 1.0))
+        largest = max(changes, default=0.0)
+        return largest if math.isfinite(largest) else math.inf
+
     def is_cut_off(self, values: FloatArray) -> bool:
         """Whether an amplitude is at or near a bound that sized coordinates do not know of."""
         changes = values[self.amplitudes] - self._base
         room = np.where(changes > 0, self._upper, self._lower) - self._base
         return bool((np.abs(changes) > _NEARLY * np.abs(room)).any())
+
+    def _turned(self, at: Parameters, k: int, step: float) -> FloatArray | None:
+        """The coordinates with a shape moved just enough to turn the parts."""
+        parts = self.parts(at.values)
+        for _ in range(_MOST_TRIALS):
+            moved = _stepped(at, k, step)
+            turn = self.turn(parts, self.parts(moved))
+            if _LEAST_TURN < turn < _MOST_TURN:
+                return moved
+            step *= min(max(_TURN / (turn or _LOST), 1 / _MOST_RESCALING), _MOST_RESCALING)
+        return None
+
+    def _step_at_the_start(self, k: int) -> float:
+        value = self.parameters.values[k]
+        guess = _TURN * max(abs(value), 1.0)
+        moved = self._turned(self.parameters, k, guess)
+        return guess if moved is None else float(abs(moved[k] - value))
+
+    def _unmixed(self, coordinates: FloatArray, parts: Parts) -> FloatArray:
+        """How many times the model holds each template, at sized coordinates."""
+        sizes = coordinates[self.amplitudes]
+        if self._can_cancel:
+            return np.linalg.solve(parts.mixing, sizes).astype(np.float64)
+        return sizes
 
     def _multiples(self, values: FloatArray, parts: Parts) -> FloatArray:
         """How many times the model holds each template."""
@@ -166,9 +222,9 @@ class Separable:
 
     def _finds_an_offset(self) -> bool:
         """Whether anything is left without the amplitudes, at these shapes or at others nearby."""
-        values = self._at.values
+        values = self.parameters.values
         nearby = (values + side * _NEARBY * (np.abs(values) + 1.0) for side in (0, -1, 1))
-        return any(self._model(self._at_base(self._at.clip(each))).any() for each in nearby)
+        return any(self._model(self._at_base(self.parameters.clip(each))).any() for each in nearby)
 
     def _at_base(self, values: FloatArray) -> FloatArray:
         values = values.copy()
@@ -195,10 +251,22 @@ class Separable:
     def _mixing(self, templates: FloatArray) -> FloatArray:
         """The triangular factor R of the signed templates' QR decomposition."""
         mixing = np.eye(len(templates))
+        if not self._can_cancel:
+            return mixing
         (rows,) = np.nonzero(self._signed & templates.any(axis=1))
-        if self._can_cancel and 0 < rows.size <= self.scale.size:
+        if 0 < rows.size <= self.scale.size:
             triangle = np.array(np.linalg.qr((self.scale * templates[rows]).T, mode="r"))
             triangle *= np.copysign(1.0, triangle.diagonal())[:, None]
             np.fill_diagonal(triangle, np.maximum(triangle.diagonal(), _LOST))
             mixing[np.ix_(rows, rows)] = triangle
         return mixing
+
+
+def _stepped(at: Parameters, k: int, step: float) -> FloatArray:
+    """The values with number `k` moved by a step, toward the bound that is farther."""
+    values = at.values.copy()
+    if at.upper[k] - values[k] >= values[k] - at.lower[k]:
+        values[k] = min(values[k] + step, at.upper[k])
+    else:
+        values[k] = max(values[k] - step, at.lower[k])
+    return values

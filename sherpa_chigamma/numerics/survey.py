@@ -26,9 +26,8 @@ import numpy as np
 from ..core.types import FloatArray
 from .convergence import TOLERANCE
 from .derivatives import sensitivities
-from .problem import Parameters, norm
+from .problem import Parameters
 from .region import MANY_DECADES, Point, Region
-from .separable import Parts
 
 _BARRIER = 10.0  # of Δ above the level: a trace gives up on a barrier that is higher
 _PLATEAU = 1e-3  # σ of change over a step, as when the source has been absorbed away
@@ -160,7 +159,7 @@ class Survey:
             ):
                 continue
             parts = self._separable.parts(dip.values)
-            if all(self._turn(each, parts) > _TURN for each in known):
+            if all(self._separable.turn(each, parts) > _TURN for each in known):
                 chosen.append(dip)
                 known.append(parts)
             if len(chosen) == _MOST_DIPS:
@@ -175,7 +174,7 @@ class Survey:
     def _first_steps(self, point: Point) -> dict[int, float]:
         """For each shape, about 1σ; or a share of its value, where the data do not feel it."""
         at = self._separable.sized(point.values)
-        at = at.holding(np.isin(np.arange(at.values.size), self._separable.amplitudes))
+        at = at.holding_numbers(self._separable.linear.amplitudes)
 
         def residuals(coordinates: FloatArray) -> FloatArray:
             return self._region.residuals(self._separable.values_of(coordinates))
@@ -225,7 +224,7 @@ class Survey:
             value = _toward(last.values[k], step, bound)
             start = self._moved(last, k, value)
             point = region.refit(start, [k]) if tracing else region.fit_amplitudes(start)
-            change = self._turn(last_parts, self._separable.parts(point.values)) / _TURN
+            change = self._separable.turn(last_parts, self._separable.parts(point.values)) / _TURN
             if tracing:
                 # Outside the region only a barrier's height matters, so the steps may grow.
                 wanted = max(_TRACE_STEP, math.sqrt(region.delta(last)))
@@ -241,15 +240,6 @@ class Survey:
         coordinates = sized.values.copy()
         coordinates[k] = value
         return sized.at(coordinates)
-
-    def _turn(self, before: Parts, after: Parts) -> float:
-        """The largest relative change in a template or in the offset."""
-        scale = self._separable.scale
-        changes = [norm(scale * row) for row in after.templates - before.templates]
-        if length := max(norm(scale * before.offset), norm(scale * after.offset)):
-            changes.append(norm(scale * (after.offset - before.offset)) / length)
-        largest = max(changes, default=0.0)
-        return largest if math.isfinite(largest) else math.inf
 
     def _try_amplitudes_at_their_bounds(self) -> None:
         """Refit without each component that has a bound at its base, and try without them all."""

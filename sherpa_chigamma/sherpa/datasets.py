@@ -116,6 +116,15 @@ def bin_edges(data: DataPHA, energy: bool = True) -> tuple[FloatArray, FloatArra
     )
 
 
+def model_grid(
+    data: DataPHA, lower: FloatArray, upper: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Bins in keV as Sherpa gives them to a model: in Å, if the analysis is in wavelength."""
+    if data.units == "wavelength":
+        return PLANCK / upper, PLANCK / lower
+    return lower, upper
+
+
 def _require_raw(data: DataPHA, role: str) -> None:
     if cause := why_not_raw(data.header, role):
         raise ValueError(f"{data.name}: {cause}")

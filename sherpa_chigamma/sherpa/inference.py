@@ -17,9 +17,10 @@ from ..inference.results import Goodness, ParameterErrors, warn_of_doubtful_erro
 from ..numerics.convergence import Minimum
 from . import private
 from .datasets import bins_of, members
+from .prediction import predicted
 from .private import Id
 from .sessions import FitOrIds, resolve
-from .solution import check_fit, minimise_fit, predicted, solution_of, terms_of
+from .solution import check_fit, minimise_fit, solution_of, terms_of
 from .stat import refined
 
 _last_refined: WeakKeyDictionary[Data, tuple[Bins, object]] = WeakKeyDictionary()

@@ -12,7 +12,7 @@ from sherpa.models import Model, Parameter
 from ..core.types import FloatArray
 from ..core.warning import warn
 from ..sherpa import private
-from ..sherpa.solution import components
+from ..sherpa.expressions import components
 from . import library
 from . import models as xspec_models
 from .library import Tables, XspecError

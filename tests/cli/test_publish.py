@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import optimize
 
 from benchmarks import absorbed
-from sherpa_chigamma.jobs.minimise import minimise
+from sherpa_chigamma.jobs.minimise import minimised
 from sherpa_chigamma.jobs.options import FitOptions
 from sherpa_chigamma.jobs.quiet import collected_warnings
 from tests.helpers import edit, needs_xspec, python, values
@@ -39,6 +39,11 @@ def test_absorbed_3c273(folder, fit_json, model, abund, expected):
     assert (found["abund"], found["xsect"]) == (abund or "angr", "vern")
 
 
+def fitted(source, model, stat):
+    with minimised([source.data], FitOptions(model, stat=stat)) as (fit, _):
+        return fit
+
+
 @needs_xspec
 @pytest.mark.parametrize("stat", ["chi2gamma", "chi2lambda"])
 @pytest.mark.parametrize("column", [0.01, 0.3, 3, 30])
@@ -46,7 +51,7 @@ def test_an_absorbed_power_law_fits_from_its_own_start(column, stat):
     with collected_warnings():
         source = absorbed.Source(absorbed.Case(10**6, column))
         source.draw(np.random.default_rng(0))
-        fit, _ = minimise([source.data], FitOptions("tbabs*powlaw1d", stat=stat))
+        fit = fitted(source, "tbabs*powlaw1d", stat)
     assert fit.model.thawedpars[:2] == approx([column, 1.8], rel=0.04, abs=0.003)
 
 
@@ -57,10 +62,7 @@ def test_a_column_that_would_be_negative_ends_at_0_with_the_unabsorbed_fit(stat)
         source = absorbed.Source(absorbed.Case(10**4, 0))
         source.mean[:60] *= 1.3  # a soft excess
         source.draw(np.random.default_rng(0))
-        fit, plain = (
-            minimise([source.data], FitOptions(model, stat=stat))[0]
-            for model in ("tbabs*powlaw1d", "powlaw1d")
-        )
+        fit, plain = (fitted(source, model, stat) for model in ("tbabs*powlaw1d", "powlaw1d"))
     assert fit.model.thawedpars[0] == 0
     assert fit.model.thawedpars[1:] == approx(plain.model.thawedpars, rel=1e-3)
     assert fit.calc_stat() == approx(plain.calc_stat(), abs=1e-3)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from sherpa_chigamma.numerics.problem import Parameters
+from sherpa_chigamma.numerics.problem import Misfit, Parameters
 from sherpa_chigamma.numerics.profile import Profile
 from sherpa_chigamma.numerics.region import Region
 from sherpa_chigamma.numerics.survey import Survey
@@ -17,7 +17,8 @@ def surveyed(model, best, lower=-np.inf, upper=np.inf):
     best, lower, upper = np.array(np.broadcast_arrays(best, lower, upper), dtype=float)
     at = Parameters(tuple("abcde"[: best.size]), best, lower, upper)
     scale = np.ones(len(model(best)))
-    region = Region(lambda x: np.array(model(x), dtype=float), np.asarray, scale, at, LEVEL)
+    squares = Misfit.of_least_squares(0 * scale, scale)
+    region = Region(lambda x: np.array(model(x), dtype=float), squares, scale, at, LEVEL)
     with np.errstate(all="ignore"):
         return region, Survey(region)
 

@@ -1,0 +1,111 @@
+"""The whole analysis on real and on very large responses, as ratios in one run.
+
+Usage: CHIGAMMA_TEST_DATA=DIR python -m benchmarks.responses
+"""
+
+import logging
+import resource
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from sherpa.astro.data import DataARF, DataPHA, DataRMF
+from sherpa.estmethods import Confidence
+from sherpa.fit import Fit
+from sherpa.stats import WStat
+from threadpoolctl import threadpool_limits
+
+import sherpa_chigamma as cg
+from benchmarks.common import best_times, data_file, markdown
+from sherpa_chigamma.jobs.expression import parse
+
+SPECTRA = {
+    "Chandra": ("9774.pi", {}),
+    "Swift": ("target_sr.pha", {"rmf": "swxpc0to12s6_20130101v014.rmf.gz", "arf": "target_sr.arf"}),
+    "XMM-Newton pn": ("pn_pi_src_bin10.ds", {"rmf": "epn_ff20_dY9.rmf"}),
+}
+CHANNELS_PER_ENERGY = 200
+
+
+def real_spectrum(file, files):
+    """At 0.5-7 keV and ungrouped. wstat needs a background, so a faint one is drawn if need be."""
+    data = cg.read_spectrum(data_file(file), **{k: data_file(name) for k, name in files.items()})
+    data.ungroup()
+    data.notice(0.5, 7)
+    if not data.background_ids:
+        counts = np.random.default_rng(0).poisson(0.2 * data.counts.mean(), data.size)
+        region = {"exposure": data.exposure, "backscal": 10 * data.backscal}
+        data.set_background(DataPHA("background", data.channel, counts, **region))
+    return data
+
+
+def against_conf(name):
+    data, source = real_spectrum(*SPECTRA[name]), parse("tbabs*powlaw1d")
+    model, defaults = data.get_full_response()(source), source.thawedpars
+
+    def ours():
+        source.thawedpars, data.subtracted = defaults, True
+        fit = Fit(data, model, cg.Chi2Lambda())
+        cg.best_fit(fit)
+        cg.intervals(fit, percent=90)
+
+    def theirs():
+        source.thawedpars, data.subtracted = defaults, False
+        fit = Fit(data, model, WStat(), estmethod=Confidence())
+        fit.estmethod.config.update(parallel=False, sigma=1.645, max_rstat=100)
+        fit.fit()
+        fit.est_errors()
+
+    times = best_times(ours, theirs, repeat=5)
+    row = {"Response": name, "Counts": int(data.get_dep(True).sum()), "Our time, s": times[0]}
+    return row | {"Over `fit` and `conf`": times[0] / times[1]}
+
+
+def calorimeter(channels):
+    """A spectrum of 30,000 counts whose RMF spreads each energy over a band of channels."""
+    edges = np.linspace(0.3, 12.3, channels + 1)
+    low, high, width = edges[:-1], edges[1:], CHANNELS_PER_ENERGY
+    first = np.clip(np.arange(channels) - width // 2, 0, channels - width)
+    offsets = first[:, None] + np.arange(width) - np.arange(channels)[:, None]
+    rows = np.exp(-np.abs(offsets) / 15)
+    rows /= rows.sum(axis=1, keepdims=True)
+    groups = np.ones(channels, dtype=np.uint64)
+    layout = groups, groups + first.astype(np.uint64), width * groups, rows.ravel()
+    data = DataPHA("source", np.arange(1, channels + 1), np.zeros(channels), exposure=1e5)
+    rmf = DataRMF("", channels, low, high, *layout, e_min=low, e_max=high)
+    data.set_response(DataARF("", low, high, np.full(channels, 200.0)), rmf)
+    data.set_analysis("energy")
+    data.notice(0.5, 12)
+    source = parse("tbabs*powlaw1d")
+    model, defaults = data.get_full_response()(source), source.thawedpars
+    source.thawedpars = [0.5, 1.8, 1.5e-3]
+    data.counts = np.random.default_rng(0).poisson(data.eval_model(model))
+    source.thawedpars = defaults
+    return Fit(data, model, cg.Chi2Lambda())
+
+
+def large(channels):
+    fit = calorimeter(channels)
+    start = time.perf_counter()
+    cg.best_fit(fit)
+    cg.intervals(fit)
+    seconds = time.perf_counter() - start
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    return {"Channels": channels, "Time, s": seconds, "The whole process's memory, MB": peak}
+
+
+def main():
+    logging.getLogger("sherpa").setLevel(logging.ERROR)
+    warnings.simplefilter("ignore", cg.ChiGammaWarning)
+    threadpool_limits(1)
+    rows = []
+    for channels in (6000, 60_000):
+        with ProcessPoolExecutor(1) as fresh:  # a process's peak of memory never falls
+            rows.append(fresh.submit(large, channels).result())
+    print(markdown(rows), end="\n\n")
+    print(markdown([against_conf(name) for name in SPECTRA]))
+
+
+if __name__ == "__main__":
+    main()
