@@ -17,6 +17,7 @@ from sherpa.estmethods import Confidence
 from sherpa.fit import Fit
 from sherpa.models import PowLaw1D, SimulFitModel
 from sherpa.stats import Chi2Gehrels, WStat
+from threadpoolctl import threadpool_limits
 
 import sherpa_chigamma as cg
 from benchmarks.common import best_times, data_file, markdown
@@ -89,27 +90,32 @@ def array_rows():
 
 
 def astropy_rows():
-    for size in (100, 10_000):
-        x = np.linspace(1, 5, size)
-        for label, model, methods in (
-            ("power law", models.PowerLaw1D(10, 1, 1, fixed={"x_0": True}), "trf lm simplex"),
-            ("Gaussian", models.Gaussian1D(10, 2.5, 1), "trf"),
-            ("polynomial", models.Polynomial1D(2), "linear"),
-        ):
-            mean = 20 * np.exp(-((x - 3) ** 2)) if label == "Gaussian" else 20 / x**2
+    line = models.Gaussian1D(15, 2.9, 0.4) + models.Const1D(3)
+    power_law = models.PowerLaw1D(10, 1, 1, fixed={"x_0": True})
+    for label, model, statistic, method in (
+        ("Gaussian and constant", line, "gamma", "trf"),
+        ("Gaussian and constant", line, "lambda", "trf"),
+        ("power law", power_law, "gamma", "trf"),
+        ("power law", power_law, "gamma", "lm"),
+        ("power law", power_law, "gamma", "simplex"),
+        ("polynomial", models.Polynomial1D(2), "gamma", "linear"),
+    ):
+        row = {"Model": label, "Statistic": statistic, "Method": f"`{method}`"}
+        for size in (100, 10_000):
+            x = np.linspace(1, 5, size)
+            mean = 5 + 20 * np.exp(-((x - 3) ** 2) / 0.18) if model is line else 20 / x**2
             counts = np.random.default_rng(0).poisson(mean)
-            data, weights = counts + (counts > 0), 1 / np.sqrt(counts + 1)
-            for method in methods.split():
-                theirs = getattr(fitting, ASTROPY_FITTERS[method])
-                options = {} if method == "linear" else {"maxiter": 1000}
-                times = best_times(
-                    partial(cg.Chi2GammaFitter(method), model, x, counts),
-                    partial(theirs(), model, x, data, weights=weights, **options),
-                    number=3,
-                    repeat=9,
-                )
-                row = {"Method": f"`{method}`", "Model": label, "Bins": size}
-                yield row | {"Time, ms": 1e3 * times[0], "Over astropy's": np.divide(*times)}
+            values, sigma = cg.transform(counts)
+            theirs = getattr(fitting, ASTROPY_FITTERS[method])
+            options = {} if method == "linear" else {"maxiter": 1000}
+            times = best_times(
+                partial(cg.PoissonFitter(statistic, method), model, x, counts),
+                partial(theirs(), model, x, values, weights=1 / sigma, **options),
+                number=5,
+                repeat=15,
+            )
+            row |= {f"{size:,} bins, ms": 1e3 * times[0], f"Ratio at {size:,}": np.divide(*times)}
+        yield row
 
 
 def scaled_work(bins, sets):
@@ -182,6 +188,7 @@ def catalogue_rows():
 def main():
     logging.getLogger("sherpa").setLevel(logging.ERROR)
     warnings.simplefilter("ignore", cg.ChiGammaWarning)
+    threadpool_limits(1)
     for group in (sherpa_rows, array_rows, astropy_rows, scaling_rows, catalogue_rows):
         if group.__name__.startswith("".join(sys.argv[1:2])):
             print(markdown(list(group())), end="\n\n")

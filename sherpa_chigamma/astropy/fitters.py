@@ -123,7 +123,7 @@ class PoissonFitter(Fitter):
         acc : float, optional
             The optimiser's tolerance. The fit is taken to its minimum whatever this is.
         epsilon, estimate_jacobian : optional
-            As in astropy, for the run of its own fitter that 'trf' and 'lm' include.
+            As in astropy, for the first route of 'trf' and 'lm', which is astropy's own.
         filter_non_finite : bool
             Leave out bins that hold NaN or infinity, with a warning.
         background, scale, background_error : array_like, optional

@@ -12,15 +12,16 @@ from typing import Any
 
 import numpy as np
 from astropy.modeling.core import Fittable1DModel, Model
-from astropy.modeling.fitting import LinearLSQFitter, LMLSQFitter, NonFiniteValueError, TRFLSQFitter
-from astropy.modeling.optimizers import Simplex
+from astropy.modeling.fitting import LinearLSQFitter, LMLSQFitter, TRFLSQFitter
+from astropy.modeling.optimizers import DEFAULT_ACC, DEFAULT_EPS, Simplex
 from astropy.modeling.parameters import Parameter
+from scipy.optimize import least_squares
 
 from ..core.types import FloatArray
 from ..numerics.derivatives import jacobian_over
 from ..numerics.minimise import Optimiser
 from ..numerics.optimisers import SEARCH_TOLERANCE, Statistic, powell, scaled, walled
-from ..numerics.problem import Objective, Parameters
+from ..numerics.problem import Function, Objective, Parameters
 from ..numerics.scaling import Scaling
 from .problem import Problem
 
@@ -61,7 +62,7 @@ def _least_squares(
     start: Parameters,
     budget: int,
 ) -> tuple[FloatArray, int]:
-    """Optimiser astropy's fitter on the rescaled parameters."""
+    """Run astropy's fitter on the rescaled parameters."""
     space, fitter = Scaling(objective, start), LEAST_SQUARES[method]()
     if budget < 2 or not space.moving.size:
         return start.values, 0
@@ -87,22 +88,40 @@ def _least_squares(
     return space(fitter.fit_info.x), fitter.fit_info.nfev
 
 
-def as_astropy(method: str, problem: Problem, options: Options) -> tuple[FloatArray, int]:
-    """Where astropy's own fitter ends on the model as it is, given d and 1/√V; and its cost."""
-    fitter, terms, kept = LEAST_SQUARES[method](), problem.terms, problem.counts.kept
-    inputs, values, exposure = problem.coordinates, terms.data.values, problem.counts.exposure
-    data = [(values - problem.sky) / exposure, terms.information(values) * exposure**2]
-    if isinstance(kept, slice):  # some models need the whole grid
-        data = [each.reshape(problem.counts.shape) for each in data]
-    else:
-        inputs = tuple(each.reshape(-1)[kept] for each in inputs)
+def as_astropy(
+    method: str, problem: Problem, predict: Function, options: Options
+) -> tuple[FloatArray, int]:
+    """Where SciPy ends when it is called as astropy's own fitter calls it; and its cost.
+
+    That is on the parameters as they are, with the model's own derivatives if it has them.
+    """
+    start = problem.parameters
+    misfit = problem.terms.misfit
+
+    def residuals(x: FloatArray) -> FloatArray:
+        return walled(misfit.residuals(predict(start.clip(x))))
+
+    def jacobian(x: FloatArray) -> FloatArray:
+        x = start.clip(x)
+        return (misfit.slopes(predict(x)) * problem.derivatives(x)).T
+
+    takes_own = problem.has_derivatives and not options.get("estimate_jacobian")
     try:
-        with _quietly():
-            fitted = fitter(problem.model, *inputs, data[0], weights=np.sqrt(data[1]), **options)
-    except (NonFiniteValueError, ValueError):  # its failure is not ours: other runs remain
-        return problem.parameters.values, 0
-    problem.info = fitter.fit_info
-    return fitted.parameters[problem.free], fitter.fit_info.nfev
+        with np.errstate(all="ignore"):
+            result = least_squares(
+                residuals,
+                start.values,
+                jacobian if takes_own else "2-point",
+                (start.lower, start.upper) if method == "trf" else (-np.inf, np.inf),
+                method,
+                xtol=options.get("acc", DEFAULT_ACC),
+                diff_step=options.get("epsilon", DEFAULT_EPS),
+                max_nfev=options["maxiter"],
+            )
+    except ValueError:  # as for derivatives that are not finite: other routes remain
+        return start.values, 0
+    problem.info = result
+    return start.clip(result.x), result.nfev
 
 
 def _linear(problem: Problem, options: Options) -> FloatArray:

@@ -1,5 +1,6 @@
 """A model and counts, as functions of the free parameters."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +14,8 @@ from ..inference.ordering import positions
 from ..inference.solution import Solution, linearise
 from ..inference.terms import Terms
 from ..numerics.problem import Parameters
-from .integration import BinIntegral, evaluate
+from .components import by_components
+from .integration import BinIntegral
 from .measured import Counts
 
 
@@ -55,6 +57,7 @@ class Problem:
         for position in np.flatnonzero(np.abs(inside - start) > 1e-30):
             warn(f"{self.names[position]} starts outside its bounds, and was moved to the nearer.")
         self.integral = BinIntegral(model, *coordinates) if binned else None
+        self._evaluate = by_components(model, coordinates)
         self._scratch = model.copy() if self.ties else None  # ties are functions of a model
         bins, axes = counts.bins, [each.reshape(-1)[counts.kept] for each in coordinates]
         rank = positions(
@@ -66,6 +69,7 @@ class Problem:
         self.terms.check_estimate()
         self.info: dict[str, Any] = {}  # what the method last reported
         self.nfev = 0
+        self.clear_solution: Solution | None = None  # which the check of an easy fit leaves
 
     @property
     def parameters(self) -> Parameters:
@@ -87,6 +91,7 @@ class Problem:
     def move(self, x: FloatArray) -> None:
         """Take `x` as the free parameters."""
         self.values = self.expand(x)
+        self.clear_solution = None
 
     def predict(self, x: FloatArray) -> FloatArray:
         """The expected counts in the bins that are fitted."""
@@ -95,11 +100,27 @@ class Problem:
             if self.integral is not None:
                 found = self.integral(values)
             else:
-                found = evaluate(self.model, self.coordinates, values)
-        if found.shape != self.counts.shape:
-            found = np.broadcast_to(found, self.counts.shape)
-        return found.reshape(-1)[self.counts.kept] * self.counts.exposure + self.sky
+                found = self._evaluate(values)
+        return self._fitted(found) + self.sky
+
+    @property
+    def has_derivatives(self) -> bool:
+        """Whether the model's own `fit_deriv` gives those of `predict`."""
+        return not (self.ties or self.integral) and self.model.fit_deriv is not None
+
+    def derivatives(self, x: FloatArray) -> FloatArray:
+        """The model's own derivatives of those counts, with a row for each free parameter."""
+        rows = self.model.fit_deriv(*self.coordinates, *self.expand(x))
+        if not self.model.col_fit_deriv:
+            rows = np.moveaxis(rows, -1, 0)
+        return np.array([self._fitted(np.asarray(rows[k])) for k in self.free])
+
+    def _fitted(self, values: FloatArray) -> FloatArray:
+        """Values on the user's grid, as counts in the bins that are fitted."""
+        if values.size != math.prod(self.counts.shape):
+            values = np.broadcast_to(values, self.counts.shape)
+        return values.reshape(-1)[self.counts.kept] * self.counts.exposure
 
     def solution(self) -> Solution:
         """The fit, made linear about its present parameters."""
-        return linearise(self.terms, self.predict, self.parameters)
+        return self.clear_solution or linearise(self.terms, self.predict, self.parameters)

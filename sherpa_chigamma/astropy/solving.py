@@ -13,13 +13,14 @@ from ..core.types import FloatArray
 from ..core.warning import ChiGammaWarning, warn
 from ..inference import errors, refinement
 from ..inference.estimators import ESTIMATORS, GAMMA
+from ..inference.plausibility import is_plausible
 from ..inference.results import warn_of_doubtful_errors
-from ..inference.solution import Solution
-from ..numerics.convergence import Minimum, better
+from ..inference.solution import Solution, linearise
+from ..numerics.convergence import Minimum, better, check_convergence
 from ..numerics.derivatives import sensitivities
 from ..numerics.minimise import minimise
 from ..numerics.optimisers import EVALUATIONS_PER_PARAMETER
-from ..numerics.problem import Objective, Parameters
+from ..numerics.problem import Function, Objective, Parameters, remembering
 from .info import combined, fit_info
 from .integration import ACCURACY
 from .methods import LEAST_SQUARES, OPTIONS, Options, as_astropy, make_optimiser
@@ -28,6 +29,8 @@ from .problem import Problem
 _EVALUATIONS = 1000  # of 'trf' and 'lm', from each start
 _LOWER = 1e-3  # the least gain for which another way's end is followed to its minimum
 _MUCH_BETTER = 0.8  # of the starting statistic, after fitting the amplitudes alone
+_LINEAR_OVER = 3.0  # σ of linear range, which a line has from about a 5σ detection
+_POINTS_PER_PARAMETER = 10  # the model is remembered at so many: a check takes 4 to 8
 
 
 class ConvergenceWarning(ChiGammaWarning, AstropyUserWarning):
@@ -108,6 +111,7 @@ class _Solver:
         self.method, self.problem, self.options = method, problem, options
         self.optimiser = make_optimiser(method, problem, options)
         self.accurate = True
+        self._clear: tuple[Minimum, Solution] | None = None
 
     def fit(self, refine: bool) -> OptimizeResult:
         problem, terms = self.problem, self.problem.terms
@@ -137,6 +141,8 @@ class _Solver:
             )
         if not terms.estimator.least_squares and self._model().min() < 0:
             warn("The fitted model is negative in some bins, where this statistic is undefined.")
+        if self._clear is not None and self._clear[0] is minimum:
+            problem.clear_solution = self._clear[1]
         return fit_info(problem, minimum, self.method)
 
     def _model(self) -> FloatArray:
@@ -165,9 +171,20 @@ class _Solver:
         return minimum
 
     def _lowest_minimum(self) -> Minimum:
-        """The best minimum from a few ways down, since a rough start can lead any one astray."""
-        by_astropy = self._end_of_astropys_fitter()
-        best = self._minimise(self.problem.parameters.values)
+        """The minimum by one route or, if that leaves any doubt, the best by a few."""
+        problem = self.problem
+        # The optimiser, the check and the errors ask for many of the same points.
+        remembered = remembering(problem.predict, _POINTS_PER_PARAMETER * len(problem.free))
+        by_astropy = self._end_of_astropys_route(remembered)
+        if by_astropy is not None:
+            objective = problem.terms.objective(remembered)
+            first = check_convergence(objective, problem.parameters.at(by_astropy))
+            if self._leaves_no_doubt(first, remembered):
+                return first
+
+        best = self._minimise(problem.parameters.values)
+        if by_astropy is None and self._leaves_no_doubt(best, remembered):
+            return best
         for end in (self._end_with_amplitudes_first(best), by_astropy):
             if end is None:
                 continue
@@ -175,15 +192,27 @@ class _Solver:
                 best = better(best, self._minimise(end))
         return best
 
-    def _end_of_astropys_fitter(self) -> FloatArray | None:
-        """Where astropy's own fitter ends, if it can take this fit. Ours then never does worse."""
-        problem = self.problem
-        can_take_it = self.method in LEAST_SQUARES and problem.terms.estimator.least_squares
-        if not can_take_it or problem.integral or self._budget() < 2:
+    def _leaves_no_doubt(self, minimum: Minimum, predict: Function) -> bool:
+        """Whether a minimum is clear, well measured and a plausible fit. Keeps its solution."""
+        if not minimum.is_clear:
+            return False
+        with np.errstate(all="ignore"):
+            solution = linearise(self.problem.terms, predict, minimum.parameters, minimum.effects)
+        sigmas = np.linalg.norm(solution.directions, axis=1)
+        ranges = np.array([each.linear_range for each in minimum.effects])
+        is_well_measured = not solution.loose.any() and (ranges > _LINEAR_OVER * sigmas).all()
+        if not (is_well_measured and is_plausible(solution.terms, solution.model)):
+            return False
+        self._clear = minimum, solution
+        return True
+
+    def _end_of_astropys_route(self, predict: Function) -> FloatArray | None:
+        """Where astropy's own fitter would end, if it has this method. Ours never does worse."""
+        if self.method not in LEAST_SQUARES or self._budget() < 2:
             return None
         options = self.options | {"maxiter": self._budget()}
-        end, evaluations = as_astropy(self.method, problem, options)
-        problem.nfev += evaluations
+        end, evaluations = as_astropy(self.method, self.problem, predict, options)
+        self.problem.nfev += evaluations
         return end
 
     def _end_with_amplitudes_first(self, direct: Minimum) -> FloatArray | None:

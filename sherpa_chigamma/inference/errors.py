@@ -7,6 +7,8 @@ import numpy as np
 from ..core.types import BoolArray, FloatArray
 from ..numerics.derivatives import Difference
 from ..numerics.problem import norm
+from .estimators import Gamma
+from .moments import plain_score_moments
 from .results import ParameterErrors
 from .solution import Solution, weighted_product
 
@@ -22,11 +24,21 @@ def calibrated_errors(solution: Solution, judge: bool = True) -> ParameterErrors
 
     `judge` looks for rough errors, which takes more evaluations of the model.
     """
-    found = solution.expected[1]
+    weight, score_variance = _score_moments(solution)
     q, basis = solution.terms.weights, solution.basis
-    inverse = np.linalg.inv(weighted_product(basis, q * found.weight))
-    spread = weighted_product(basis, q * q * found.score_variance)
+    inverse = np.linalg.inv(weighted_product(basis, q * weight))
+    spread = weighted_product(basis, q * q * score_variance)
     return _report(solution, inverse @ spread @ inverse, judge)
+
+
+def _score_moments(solution: Solution) -> tuple[FloatArray, FloatArray]:
+    """E[1/V] and Var(u) in each bin."""
+    terms = solution.terms
+    is_plain = not any(bins.subtracted or bins.systematic.any() for bins in terms.parts)
+    if is_plain and isinstance(terms.estimator, Gamma):
+        return plain_score_moments(solution.model)
+    found = solution.expected[1]
+    return found.weight, found.score_variance
 
 
 def curvature_errors(solution: Solution, judge: bool = True) -> ParameterErrors:
@@ -65,6 +77,8 @@ def _report(solution: Solution, inner: FloatArray, judge: bool) -> ParameterErro
 
 def _far_from_linear(solution: Solution, covariance: FloatArray, judged: BoolArray) -> list[bool]:
     """Whether the linear model, on which each error rests, fails over the range of that error."""
+    if not judged.any():
+        return [False] * judged.size
     at, terms = solution.parameters, solution.terms
     weights = terms.information(solution.model) / terms.unit
     factor, basis = np.sqrt(weights), solution.basis

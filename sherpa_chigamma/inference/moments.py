@@ -1,5 +1,6 @@
 """The moments of a statistic's per-bin quantities, when the counts are Poisson about a model."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Self
@@ -17,6 +18,9 @@ from .terms import Terms
 _REACH = 5.5  # σ: the moments are then good to about 1e-5
 _NODES_AT_ONCE = 50_000
 _TINY_MEAN = 1e-9  # derivatives by a mean divide by it
+
+# Means at which χ²_γ's moments are tabulated. Beyond each end they follow their asymptotes.
+_TABLE = np.linspace(np.log(_TINY_MEAN), np.log(1e7), 4000)
 
 # Four Gauss-Hermite points hold a Gaussian's moments up to the seventh.
 _HERMITE_X, _HERMITE_W = np.polynomial.hermite_e.hermegauss(4)
@@ -196,3 +200,23 @@ def moments(expected: Expectation) -> Moments:
         slopes = (each.mean(centred * factor) for factor in (scores[0], along, bend))
         rows.append((each.mean(each.weight), each.mean(each.score**2), term, *slopes))
     return Moments(*(np.concatenate(column, axis=-1) for column in zip(*rows, strict=True)))
+
+
+def plain_score_moments(mu: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """χ²_γ's E[1/V] and Var(u) for plain counts, which depend on the mean alone; from a table."""
+    mu = np.maximum(mu, _TINY_MEAN)
+    # The table is even, so arithmetic finds the place that numpy.interp would search for.
+    place = np.minimum((np.log(mu) - _TABLE[0]) / (_TABLE[1] - _TABLE[0]), _TABLE.size - 2)
+    below = place.astype(np.intp)
+    weight, score_variance = (
+        row[below] + (place - below) * (row[below + 1] - row[below]) for row in _tabulated()
+    )
+    return weight / (1.0 + mu), score_variance * mu / np.square(1.0 + mu)
+
+
+@functools.cache
+def _tabulated() -> tuple[FloatArray, FloatArray]:
+    """The two moments, over simple functions that have their asymptotes."""
+    mu = np.exp(_TABLE)
+    found = moments(Expectation.of_counts(mu))
+    return found.weight * (1.0 + mu), found.score_variance * np.square(1.0 + mu) / mu
