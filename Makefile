@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := .venv-oldest
 
-.PHONY: setup demo docs test lint test-oldest test-install
+.PHONY: setup demo docs test quick lint test-oldest test-install
 
 setup: .venv/.ready
 
@@ -21,6 +21,13 @@ docs: setup
 
 test: lint
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+
+# What takes about a minute, for use while editing.
+quick: lint
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet \
+		tests/core tests/numerics tests/astropy tests/test_stored_formats.py \
+		tests/sherpa/test_stat.py tests/sherpa/test_folding.py tests/analysis/test_session.py \
+		tests/ogip/test_real_files.py tests/cli/test_fit.py
 
 lint: setup
 	$(BIN)/ruff check .
