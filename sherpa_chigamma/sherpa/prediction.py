@@ -7,6 +7,7 @@ block, since users change their arrays in place.
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import groupby
 
 import numpy as np
 from sherpa.data import Data
@@ -26,8 +27,7 @@ _folds: dict[Model, Fold | None] = {}  # of the models that are prepared
 
 def predicted(fit: Fit) -> FloatArray:
     """The model in every fitted bin, by Sherpa, at the present parameters."""
-    pairs = members(fit.data, fit.model)
-    return np.concatenate([data.eval_model_to_fit(model) for data, model in pairs], dtype=float)
+    return _evaluated(members(fit.data, fit.model))
 
 
 @contextmanager
@@ -69,19 +69,33 @@ def matching_fold(data: Data, model: Model) -> Fold | None:
 
 def model_function(fit: Fit) -> Function:
     """The model in every fitted bin, as a function of a point or of rows of points."""
-    parts = [_member(fit, data, model) for data, model in members(fit.data, fit.model)]
+    parts = []
+    pairs = members(fit.data, fit.model)
+    for is_folded, run in groupby(pairs, lambda pair: _folds.get(pair[1]) is not None):
+        if is_folded:
+            parts += [_by_matrix(fit.model, model) for _, model in run]
+        else:
+            parts.append(_by_sherpa(fit.model, list(run)))
     if len(parts) == 1:
         return parts[0]
     return lambda values: np.concatenate([part(values) for part in parts], axis=-1)
 
 
-def _member(fit: Fit, data: Data, model: Model) -> Function:
-    fold = _folds.get(model)
-    if fold is None:
-        invalid = np.full(bins_of(data).counts.size, np.nan)
-        return _by_rows(varying(fit.model, lambda: data.eval_model_to_fit(model), invalid))
-    photons = _by_rows(source_function(model.model, fold.grid, fit.model))
+def _by_matrix(owner: Model, model: Model) -> Function:
+    fold = _folds[model]
+    assert fold is not None
+    photons = _by_rows(source_function(model.model, fold.grid, owner))
     return lambda values: fold(photons(values))
+
+
+def _by_sherpa(owner: Model, pairs: list[tuple[Data, Model]]) -> Function:
+    """Several data sets at once, since setting the parameters walks the whole fit's model."""
+    invalid = np.full(sum(bins_of(data).counts.size for data, _ in pairs), np.nan)
+    return _by_rows(varying(owner, lambda: _evaluated(pairs), invalid))
+
+
+def _evaluated(pairs: list[tuple[Data, Model]]) -> FloatArray:
+    return np.concatenate([data.eval_model_to_fit(model) for data, model in pairs], dtype=float)
 
 
 def _by_rows(function: Function) -> Function:
