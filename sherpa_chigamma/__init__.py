@@ -25,6 +25,9 @@ if _TYPE_CHECKING:
     from .analysis.fitting import best_fit
     from .analysis.fluxes import flux, luminosity
     from .analysis.intervals import intervals
+    from .analysis.posterior import draws, log_likelihood
+    from .analysis.significance import significance
+    from .analysis.simulated import Significance
     from .astropy.fitters import Chi2GammaFitter, PoissonFitter
     from .astropy.models import PowerLawCounts1D
     from .astropy.statistic import chi2gamma_statistic
@@ -46,19 +49,23 @@ __all__ = [
     "PoissonFitter",
     "Powell",
     "PowerLawCounts1D",
+    "Significance",
     "__version__",
     "add_xspec_models",
     "best_fit",
     "calibrated_errors",
     "chi2gamma",
     "chi2gamma_statistic",
+    "draws",
     "flux",
     "goodness",
     "intervals",
+    "log_likelihood",
     "luminosity",
     "plot_residuals",
     "read_spectrum",
     "refine",
+    "significance",
     "theory",
     "transform",
     "weighted_mean",
@@ -70,6 +77,10 @@ _LAZY = {
     "read_spectrum": ".ogip.reading",
     "best_fit": ".analysis.fitting",
     "intervals": ".analysis.intervals",
+    "significance": ".analysis.significance",
+    "Significance": ".analysis.simulated",
+    "log_likelihood": ".analysis.posterior",
+    "draws": ".analysis.posterior",
     "flux": ".analysis.fluxes",
     "luminosity": ".analysis.fluxes",
     "Chi2GammaFitter": ".astropy.fitters",

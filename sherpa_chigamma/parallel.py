@@ -13,6 +13,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent import futures
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
 from rich import progress
@@ -71,14 +72,15 @@ def available_cores() -> int:
 
 
 def spread(
-    function: Callable[[Task], Result], tasks: Sequence[Task], pool: Workers, label: str
+    function: Callable[[Task], Result], tasks: Sequence[Task], pool: Workers, label: str | None
 ) -> Generator[tuple[int, Result], None, None]:
     """Yield the position and the result of each task as it finishes.
 
-    The progress bar goes to standard error, if that is a terminal.
+    With a `label`, a progress bar goes to standard error if that is a terminal, or to a notebook.
     """
     console = Console(stderr=True)
-    if len(tasks) < 2 or not console.is_terminal:
+    can_show = console.is_terminal or (console.is_jupyter and find_spec("ipywidgets"))
+    if label is None or len(tasks) < 2 or not can_show:
         yield from _finish(function, tasks, pool)
         return
     columns = (*progress.Progress.get_default_columns(), progress.MofNCompleteColumn())

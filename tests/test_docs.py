@@ -54,6 +54,10 @@ def test_examples(script, folder, ui, capsys, monkeypatch):
     if script.name == "fit_3c273.py":
         assert "gamma 1.9275, χ²_γ 38.456 on 42 bins" in out
         assert imread("3c273.png").std() > 0.05
+    elif script.name == "posterior.py":
+        slope = re.search(r"pl.gamma = (\S+) ± (\S+)", out).groups()
+        assert list(map(float, slope)) == pytest.approx([1.895, 0.059], abs=0.008)
+        assert imread("posterior.png").std() > 0.05
     elif script.name == "paper_experiment.py":
         rows = [line.split() for line in out.splitlines()[1:]]
         assert len(rows) == 16

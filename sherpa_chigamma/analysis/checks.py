@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from sherpa.astro.optical import Powerlaw
 from sherpa.fit import Fit
-from sherpa.models import Parameter
 
 from ..core import remedies
 from ..core.warning import warn
@@ -14,24 +13,16 @@ from ..inference.goodness import goodness
 from ..inference.results import Goodness, ParameterErrors
 from ..inference.solution import Solution
 from ..numerics.convergence import Minimum
-from ..sherpa.datasets import PLANCK, SOUND_QUALITY, fitted_channels, members, model_grid
+from ..sherpa.datasets import SOUND_QUALITY, fitted_channels, members, model_grid
 from ..sherpa.expressions import components
 from ..sherpa.solution import terms_of
+from .lines import ranges_in_band
 from .sources import Spectrum, fitted_band, has_response, photon_edges
-
-#: The names, in lower case, of the energy of a line; and of that of a break.
-LINE_ENERGIES = ("pos", "linee")
-BREAK_ENERGIES = ("eb", "thresh", "xcut")
 
 _POOR_FIT = 0.01  # p-value
 _OVERSUBTRACTED = 3.0  # σ
 _EDGE = 1e-3  # of an energy: a line that is this near an end of the band has run into it
 _UNEVEN = 0.2  # of a bin's value: a model whose halves miss it by more is not an integral
-
-
-def energies(parameters: Sequence[Parameter]) -> list[Parameter]:
-    """Those that are the energy of a line or a break."""
-    return [each for each in parameters if each.name.lower() in LINE_ENERGIES + BREAK_ENERGIES]
 
 
 def before_the_fit(fit: Fit, spectra: Sequence[Spectrum]) -> None:
@@ -59,16 +50,14 @@ def after_the_fit(fit: Fit, spectra: Sequence[Spectrum], minimum: Minimum) -> No
         for doubt in minimum.doubts:
             warn(doubt)
     if spectra:
-        _lines_inside_the_band(fit, spectra[0].data.units)
+        _lines_inside_the_band(fit)
         _adds_over_bins(spectra[0])
 
 
-def _lines_inside_the_band(fit: Fit, units: str) -> None:
-    low, high = fitted_band(fit)
-    for each in energies(fit.model.get_thawed_pars()):
-        in_angstrom = units == "wavelength" and each.units != "keV" and each.val > 0
-        energy = PLANCK / each.val if in_angstrom else each.val
-        if not (1 + _EDGE) * low < energy < (1 - _EDGE) * high:
+def _lines_inside_the_band(fit: Fit) -> None:
+    for each, (least, most) in ranges_in_band(fit).items():
+        if not (1 + _EDGE) * least < each.val < (1 - _EDGE) * most:
+            low, high = fitted_band(fit)
             warn(
                 f"{each.fullname} is not inside the fitted band, {low:.3g} to {high:.3g} keV, so "
                 f"this may be a false minimum. {remedies.GIVE_ENERGY}"

@@ -75,11 +75,11 @@ def intervals(
     return estimated(chosen, quantities, percent).estimates
 
 
-def require_chi2lambda(fit: Fit) -> None:
-    """Refuse intervals of χ²_γ, whose profile does not hold at low counts."""
+def require_chi2lambda(fit: Fit, what: str = "Intervals") -> None:
+    """Refuse χ²_γ, which is no likelihood, and whose profile does not hold at low counts."""
     if fit.stat.estimator.least_squares:
         raise ValueError(
-            "Intervals need χ²_λ. Type set_stat('chi2lambda'), or give the Fit stat=Chi2Lambda(), "
+            f"{what} need χ²_λ. Type set_stat('chi2lambda'), or give the Fit stat=Chi2Lambda(), "
             "and then sherpa_chigamma.best_fit()."
         )
 

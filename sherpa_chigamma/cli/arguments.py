@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .._version import __version__
-from ..core.ranges import LEAST_ENERGY, LEAST_PERCENT, MOST_ENERGY, MOST_PERCENT
+from ..core.ranges import LEAST_ENERGY, LEAST_PERCENT, MOST_ENERGY, MOST_PERCENT, MOST_SIMULATIONS
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".ps")
 
@@ -216,6 +216,10 @@ def parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--confidence", type=_percent, metavar="PERCENT", help="intervals and limits, by chi2lambda"
     )
+    add = fit.add_argument_group("test").add_argument
+    add("--test", metavar="PAR", help="test by simulation whether this parameter is 0")
+    add("--sims", type=_whole(1, MOST_SIMULATIONS), metavar="K", help="simulations (default: 1000)")
+    add("--seed", type=seed, metavar="S", help="their random seed (default: 0)")
     _add_fit_options(fit)
 
     transform = command("transform", "Export a spectrum on which plain chi-square is chi2gamma.")

@@ -29,6 +29,11 @@ def say(text: str = "") -> None:
     print(printable(text), flush=True)
 
 
+def in_ascii(text: str) -> str:
+    """A result in the words of the command's tables, which suit any terminal or log."""
+    return text.replace("Δ", "Delta").replace("±", "+/-").replace("σ", " sigma")
+
+
 def complain(text: str) -> None:
     """Print a line to standard error."""
     print(printable(text), file=sys.stderr, flush=True)

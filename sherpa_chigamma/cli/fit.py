@@ -1,6 +1,7 @@
 """``chigamma fit``."""
 
 from argparse import Namespace
+from collections.abc import Generator
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -26,12 +27,8 @@ def run(args: Namespace) -> int:
 
     done: dict[int, Report] = {}
     shown = 0
-    task = partial(fit_file, plot=args.plot and args.plot.absolute())
     try:
-        with (
-            workers(min(args.jobs or available_cores(), len(jobs)), args.scheduler) as pool,
-            closing(spread(task, jobs, pool, "Fitting")) as finished,
-        ):
+        with closing(_reports(jobs, args)) as finished:
             for position, report in finished:
                 done[position] = report
                 while shown in done:
@@ -48,6 +45,18 @@ def run(args: Namespace) -> int:
         for report in reports[shown:]:
             _show(report, args, jobs)
     return int(any(report.error for report in reports))
+
+
+def _reports(jobs: list[Job], args: Namespace) -> Generator[tuple[int, Report], None, None]:
+    """Each job's position and report, as it finishes. The workers share jobs, or one job's test."""
+    task = partial(fit_file, plot=args.plot and args.plot.absolute())
+    size = args.jobs or available_cores()
+    if len(jobs) == 1 and jobs[0].fit.test:
+        with workers(size, args.scheduler) as pool:
+            yield 0, task(jobs[0], pool=pool)
+        return
+    with workers(min(size, len(jobs)), args.scheduler) as pool:
+        yield from spread(task, jobs, pool, "Fitting")
 
 
 def _summary(reports: list[Report], wanted: int, table: Path) -> str:

@@ -2,6 +2,7 @@
 
 import os
 from argparse import Namespace
+from typing import Any
 
 from ..jobs.expression import Built, ModelError, build_model
 from ..jobs.options import FitOptions, Job
@@ -45,11 +46,30 @@ def _fit_options(args: Namespace) -> FitOptions:
     if confidence and (args.stat == "chi2gamma" or args.refine):
         given = "--refine" if args.refine else "--stat chi2gamma"
         raise UsageError(f"--confidence needs chi2lambda: leave out {given}.")
-    stat = args.stat or ("chi2lambda" if confidence else FitOptions.stat)
-    values, frozen = tuple(args.set), tuple(args.freeze)
+    test = _test_options(args)
+    stat = args.stat or ("chi2lambda" if confidence or test else FitOptions.stat)
     return FitOptions(
-        args.model, values, frozen, args.refine, stat, args.abund, confidence, args.flux_band
+        model=args.model,
+        values=tuple(args.set),
+        frozen=tuple(args.freeze),
+        refine=args.refine,
+        stat=stat,
+        abund=args.abund,
+        confidence=confidence,
+        flux_band=args.flux_band,
+        **test,
     )
+
+
+def _test_options(args: Namespace) -> dict[str, Any]:
+    """Those that were given. ``compare`` has simulations of its own, and no test."""
+    if "test" not in args:
+        return {}
+    options = {name: getattr(args, name) for name in ("test", "sims", "seed")}
+    given = {name: each for name, each in options.items() if each is not None}
+    if given and args.test is None:
+        raise UsageError(f"--{next(iter(given))} is for --test PAR.")
+    return given
 
 
 def model_of(job: Job) -> Built:

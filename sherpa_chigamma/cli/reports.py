@@ -4,13 +4,14 @@ import math
 from dataclasses import asdict, fields
 from typing import Any
 
+from ..analysis.simulated import Significance
 from ..inference.estimates import Estimate, interval_in_words
 from ..inference.results import POOLED
 from ..jobs.expression import Built
 from ..jobs.fit import Report
 from ..jobs.options import Job
 from ..ogip.load import Used
-from .display import say, show_table, show_tables, show_used, show_warnings
+from .display import in_ascii, say, show_table, show_tables, show_used, show_warnings
 
 
 def _numbers(each: Estimate, job: Job) -> dict[str, float]:
@@ -34,6 +35,12 @@ def _notes(report: Report) -> list[str]:
     return [f"{', '.join(names)}: {note}" for note, names in names_by_note.items()]
 
 
+def _test(test: Significance | None) -> dict[str, Any]:
+    """The numbers of a test, or None for each if the fit failed."""
+    keys = "delta", "pvalue", "error", "sigma", "simulations", "failed", "is_bound", "seed"
+    return {key: getattr(test, key, None) for key in keys}
+
+
 def record(report: Report, job: Job) -> dict[str, Any]:
     """What ``--json`` prints."""
     files: dict[str, Any] = {"file": report.file} | ({"files": job.joint} if job.joint else {})
@@ -54,6 +61,7 @@ def record(report: Report, job: Job) -> dict[str, Any]:
             for each in report.fluxes
         },
         **(report.tables._asdict() if report.tables else {}),
+        **({"test": {"name": report.test.name} | _test(report.test)} if report.test else {}),
         "used": asdict(Used.together(report.used)),
         "warnings": report.warnings,
         "advice": report.advice,
@@ -70,6 +78,9 @@ def row(report: Report, job: Job, model: Built) -> dict[str, Any]:
         for key, number in _numbers(found.get(name, Estimate()), job).items():
             row[column if key == "value" else f"{column}_{key}"] = number
     row["flux_lo"], row["flux_hi"] = report.flux_band
+    if model.tested is not None:
+        row["test_name"] = model.tested.fullname
+        row |= {f"test_{key}": each for key, each in _test(report.test).items()}
     row |= {"statval": report.statval, "dof": report.dof if report.used else None}
     row["pvalue"] = report.pvalue
     blank = {each.name: "" if each.type is str else None for each in fields(Used)}
@@ -109,6 +120,9 @@ def show_text(report: Report, job: Job) -> None:
         f"{job.fit.stat} = {report.statval:.3f} with {report.dof} degrees of freedom; "
         f"p-value = {report.pvalue:.3g}" + POOLED * report.pooled
     )
+    if report.test:
+        for line in f"Test of {report.test}".splitlines():
+            say(in_ascii(line))
     for note in _notes(report):
         say(f"Note on {note}")
     show_warnings(report.warnings)

@@ -7,3 +7,6 @@ MOST_PERCENT = 99.99995
 #: The ends of a flux's band, in keV.
 LEAST_ENERGY = 1e-6
 MOST_ENERGY = 1e15
+
+#: The most simulations that one test may have.
+MOST_SIMULATIONS = 10_000_000

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from sherpa.models import ArithmeticModel, Model, Parameter, Scale1D
 from sherpa.utils.err import ParameterErr
 
+from ..analysis.significance import require_testable
 from ..sherpa.expressions import components
 from ..xspec import catalogue as xspec
 from ..xspec.library import OFFERED, Tables, XspecError
@@ -46,6 +47,7 @@ class Built(NamedTuple):
     factors: list[Model]
     chosen: list[Parameter]
     set_twice: list[Parameter]
+    tested: Parameter | None = None
 
     @property
     def free(self) -> list[Parameter]:
@@ -85,7 +87,14 @@ def build_model(options: FitOptions, spectra: int = 1) -> Built:
         _parameter(parameters, name).freeze()
     if not built.free:
         raise ModelError("The model has no free parameters.")
-    return built
+    if options.test is None:
+        return built
+    tested = _parameter(parameters, options.test)
+    try:
+        require_testable(tested)
+    except ValueError as error:
+        raise ModelError(f"--test {options.test}: {error}") from None
+    return built._replace(tested=tested)
 
 
 def parse(text: str) -> Model:

@@ -9,11 +9,14 @@ from sherpa.fit import Fit
 from ..analysis import checks
 from ..analysis.fluxes import flux_quantities, warn_of_a_doubtful_flux, warn_of_extrapolation
 from ..analysis.intervals import estimated, parameters_of
+from ..analysis.significance import NullTest, number_of
+from ..analysis.simulated import Significance
 from ..core.warning import warn
 from ..inference.estimates import Estimate
 from ..inference.results import warn_of_doubtful_errors, why_no_error
 from ..ogip.load import Loaded, Used
 from ..output import require_writable, whole_file
+from ..parallel import WorkerError, Workers
 from ..xspec.library import Tables
 from . import advice
 from .expression import Built
@@ -41,13 +44,19 @@ class Report:
     used: tuple[Used, ...] = ()
     tables: Tables | None = None
     advice: str | None = None
+    test: Significance | None = None
 
 
-def fit_file(job: Job, plot: Path | None = None) -> Report:
-    """Do a job. Whatever goes wrong is reported, and not raised."""
+def fit_file(job: Job, plot: Path | None = None, pool: Workers | None = None) -> Report:
+    """Do a job. Whatever goes wrong with it is reported, and not raised.
+
+    A job that has the `pool` to itself spreads its simulations over that, with a progress bar.
+    """
     with collected_warnings() as messages:
         try:
-            report = _fit(job, plot)
+            report = _fit(job, plot, pool)
+        except WorkerError:
+            raise
         except Exception as error:
             report = Report(job.file, one_line(error, job.file))
     return replace(report, warnings=messages)
@@ -70,15 +79,30 @@ def _load(job: Job) -> list[Loaded]:
     return spectra
 
 
-def _fit(job: Job, plot: Path | None) -> Report:
+def _fit(job: Job, plot: Path | None, pool: Workers | None) -> Report:
     spectra = _load(job)
     if plot is not None:
         require_writable(plot, [path for each in spectra for path in each.paths.values()])
     with minimised([each.data for each in spectra], job.fit) as (fit, built):
-        return _report(job, spectra, fit, built, plot)
+        test = _test(job, fit, built, pool)
+        report = replace(_report(job, spectra, fit, built), test=test)
+    if plot is not None:
+        _save_plot(fit, plot, report)
+    return report
 
 
-def _report(job: Job, spectra: list[Loaded], fit: Fit, built: Built, plot: Path | None) -> Report:
+def _test(job: Job, fit: Fit, built: Built, pool: Workers | None) -> Significance | None:
+    """The test that was asked for. Its search may move the fit to a lower minimum."""
+    if built.tested is None:
+        return None
+    test = NullTest(fit, number_of(built.tested, fit.model))
+    label = None if pool is None else "Simulating"
+    result = test.run(job.fit.sims, job.fit.seed, pool or Workers(), label)
+    fit.model.thawedpars = test.best.values
+    return result
+
+
+def _report(job: Job, spectra: list[Loaded], fit: Fit, built: Built) -> Report:
     band = job.flux_band(spectra)
     warn_of_extrapolation(fit, band)
     parameters = parameters_of(fit)
@@ -93,8 +117,6 @@ def _report(job: Job, spectra: list[Loaded], fit: Fit, built: Built, plot: Path 
     flux = estimates["flux"]
     if has_flux:
         warn_of_a_doubtful_flux(flux, built.source)
-    if plot is not None:
-        _save_plot(fit, plot, built.tables)
     hints = advice.hints(job, fit, built, result.solution, result.errors, flux.value, flux.error)
     causes = {each.name: why_no_error(result.errors, each.name) for each in parameters}
     return Report(
@@ -114,13 +136,14 @@ def _report(job: Job, spectra: list[Loaded], fit: Fit, built: Built, plot: Path 
     )
 
 
-def _save_plot(fit: Fit, path: Path, tables: Tables | None) -> None:
+def _save_plot(fit: Fit, path: Path, report: Report) -> None:
     from matplotlib.figure import Figure
 
     from ..sherpa.plot import draw
 
-    figure = draw(Figure(), fit, overlay=True)
-    if tables:
-        figure.axes[0].set_title(str(tables), loc="right", fontsize="small")
+    beside = None if report.test is None else report.test._draw
+    figure = draw(Figure(), fit, overlay=True, beside=beside)
+    if report.tables:
+        figure.axes[0].set_title(str(report.tables), loc="right", fontsize="small")
     with whole_file(path) as target:
         figure.savefig(target, dpi=150)

@@ -24,6 +24,9 @@ class FitOptions:
     abund: str | None = None
     confidence: float | None = None  # per cent
     flux_band: tuple[float, float] | None = None
+    test: str | None = None  # the parameter that may be 0
+    sims: int = 1000
+    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -59,4 +62,6 @@ class Job:
     @property
     def options(self) -> dict[str, object]:
         """All the choices, as a table records them."""
-        return asdict(self.fit) | asdict(self.data) | {"joint": bool(self.joint)}
+        options = asdict(self.fit) | asdict(self.data) | {"joint": bool(self.joint)}
+        unused = () if self.fit.test else ("test", "sims", "seed")
+        return {name: each for name, each in options.items() if name not in unused}

@@ -10,8 +10,8 @@ import numpy as np
 from sherpa.fit import Fit
 from sherpa.models import Model, Parameter
 
-from ..analysis.checks import LINE_ENERGIES, energies
 from ..analysis.fitting import descend
+from ..analysis.lines import LINE_ENERGIES, ranges_in_band
 from ..analysis.sources import fitted_band, fitted_edges
 from ..analysis.starts import suggested_start, template
 from ..core.warning import warn
@@ -39,8 +39,9 @@ def middle_energy(fit: Fit) -> float:
 def set_starts(fit: Fit, built: Built) -> None:
     """Give the model its starting values, and keep its lines and breaks inside the band."""
     unset = [each for each in built.source.get_thawed_pars() if each not in built.chosen]
-    for energy in energies(unset):
-        _confine_to_band(fit, energy)
+    for energy, (low, high) in ranges_in_band(fit).items():
+        if energy in unset:
+            _confine(fit, energy, low, high)
     for part in components(built.source):
         _Line(part, unset).narrow()
 
@@ -55,13 +56,24 @@ def set_starts(fit: Fit, built: Built) -> None:
         _fit_without(fit, [each for line in lines for each in line.model.get_thawed_pars()])
     for line in lines:
         line.seek(fit)
+        if line.amplitude is not built.tested and line.amplitude.val:  # a test allows for noise
+            warn(
+                f"{line.energy.fullname} was started at {line.energy.val:.3g} keV, the largest "
+                "excess in the band, which may be noise. Give a line's energy with --set, or "
+                f"--test {line.amplitude.fullname}."
+            )
 
 
-def _confine_to_band(fit: Fit, energy: Parameter) -> None:
-    low, high = fitted_band(fit)
+def _confine(fit: Fit, energy: Parameter, low: float, high: float) -> None:
+    """Keep an energy in the band, which runs from `low` to `high` in its component's frame."""
+    middle = middle_energy(fit) * low / fitted_band(fit)[0]
+    low = max(low, energy.min)
+    high = min(high, energy.max)
+    if low >= high:
+        return  # the model's own limits lie outside the band, and the fit will warn of that
     if not low < energy.val < high:
-        energy.val = np.clip(middle_energy(fit), low, high)
-    energy.set(min=max(low, energy.min), max=min(high, energy.max))
+        energy.val = np.clip(middle, low, high)
+    energy.set(min=low, max=high)
 
 
 def _lines_to_seek(source: Model, unset: list[Parameter]) -> list["_Line"]:
@@ -128,10 +140,6 @@ class _Line:
         _, place, amplitude = max(trials)
         self._move_to(place)
         self.amplitude.val = np.clip(amplitude, self.amplitude.min, self.amplitude.max)
-        warn(
-            f"{self.energy.fullname} was started at {place:.3g} keV, the largest excess in the "
-            "band, which may be noise. Give a line's energy with --set."
-        )
 
     def _places(self) -> list[float]:
         widths_in_band = np.log(self.energy.max / self.energy.min) / _LINE_WIDTH

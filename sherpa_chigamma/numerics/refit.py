@@ -1,6 +1,6 @@
 """Refits: minimisations of a separable model that start near their end.
 
-A profile or a simulation makes thousands, so each first tries what costs least: whole Gauss-Newton
+A profile or a simulation makes thousands, so each first tries what costs least: plain Gauss-Newton
 steps in sized coordinates, as in iteratively reweighted least squares (Green 1984, J. R. Stat. Soc.
 B 46, 149). If a step does not deliver what it predicted, or a few do not arrive, the start was not
 so near, and SciPy's trust region takes over from the lowest point.
@@ -27,7 +27,8 @@ Penalty = Callable[[FloatArray], float]
 
 _TOLERANCE = 3e-4  # a refit ends when a step lowers the statistic by less
 _SHORT = 0.003  # a refit that can go lower by this much has stopped short
-_MOST_WHOLE_STEPS = 6
+_MOST_STEPS = 10
+_SHARES = (1.0, 0.4)  # of a step: the place of a weak line is often overshot
 _DELIVERED = 0.3  # of the predicted decrease: a step that gains less has left the linear range
 _RIDGE = 1e-4  # columns that differ by less are one, as far as one-sided derivatives can tell
 _OPTIMISER_STEPS = 60  # a refit that needs more is better started again, with new scales
@@ -45,7 +46,8 @@ class _State(NamedTuple):
 class Refits:
     """Refits of one model to one set of data. Each starts at sized coordinates."""
 
-    def __init__(self, separable: Separable, misfit: Misfit) -> None:
+    def __init__(self, separable: Separable, misfit: Misfit, tolerance: float = _TOLERANCE) -> None:
+        self._tolerance = tolerance
         self._separable = separable
         self._misfit = misfit
 
@@ -60,37 +62,22 @@ class Refits:
     def of_amplitudes(self, start: Parameters) -> FloatArray:
         """The parameters after a few steps in the amplitudes alone, which may fall short."""
         start = start.holding_numbers(self._separable.shapes)
-        end, _ = self._whole_steps(start, None, _SIZE_STEPS, _SHORT)
+        end, _ = self._steps(start, None, _SIZE_STEPS, _SHORT)
         return self._separable.values_of(end)
 
     def of_all(
         self, start: Parameters, held: Sequence[int] = (), penalty: Penalty | None = None
     ) -> FloatArray:
         """The parameters at the end of a refit."""
-        values, has_arrived = self.by_whole_steps(start, held, penalty)
-        if has_arrived:
-            return values
-        for _ in range(2):  # again if an amplitude has met its far bound, or has left it
-            was_cut_off = self._separable.is_cut_off(values)
-            objective, at, values_of = self._in_best_coordinates(values, penalty)
-            tolerance = _TOLERANCE / max(self.statistic(values), 1.0)
-            end, _ = trust_region(objective, at.holding_numbers(held), _OPTIMISER_STEPS, tolerance)
-            values = values_of(end)
-            if self._separable.is_cut_off(values) == was_cut_off:
-                break
-        return values
+        values, has_arrived = self._by_steps(start, held, penalty)
+        return values if has_arrived else self._by_optimiser(values, held, penalty)
 
-    def by_whole_steps(
-        self, start: Parameters, held: Sequence[int] = (), penalty: Penalty | None = None
-    ) -> tuple[FloatArray, bool]:
-        """The parameters that whole steps lead to, and whether the minimum is there."""
-        values = self._separable.values_of(start.values)
-        if self._separable.is_cut_off(values):
-            return values, False
-        start = start.holding_numbers(held)
-        end, has_arrived = self._whole_steps(start, penalty, _MOST_WHOLE_STEPS, _TOLERANCE)
-        values = self._separable.values_of(end)
-        return values, has_arrived and not self._separable.is_cut_off(values)
+    def to_minimum(self, start: Parameters) -> tuple[FloatArray, bool]:
+        """The end of a plain refit, and whether it is a minimum. An optimiser's end is checked."""
+        values, has_arrived = self._by_steps(start, (), None)
+        if has_arrived:
+            return values, True
+        return self.confirmed(self._by_optimiser(values, (), None), None)
 
     def confirmed(self, values: FloatArray, penalty: Penalty | None) -> tuple[FloatArray, bool]:
         """Check that a refit did not stop short.
@@ -104,7 +91,32 @@ class Refits:
         minimum = minimise(objective, checked.parameters, [trust_region])
         return values_of(minimum.parameters.values), not minimum.failure
 
-    def _whole_steps(
+    def _by_optimiser(
+        self, values: FloatArray, held: Sequence[int], penalty: Penalty | None
+    ) -> FloatArray:
+        for _ in range(2):  # again if an amplitude has met its far bound, or has left it
+            was_cut_off = self._separable.is_cut_off(values)
+            objective, at, values_of = self._in_best_coordinates(values, penalty)
+            tolerance = self._tolerance / max(self.statistic(values), 1.0)
+            end, _ = trust_region(objective, at.holding_numbers(held), _OPTIMISER_STEPS, tolerance)
+            values = values_of(end)
+            if self._separable.is_cut_off(values) == was_cut_off:
+                break
+        return values
+
+    def _by_steps(
+        self, start: Parameters, held: Sequence[int], penalty: Penalty | None
+    ) -> tuple[FloatArray, bool]:
+        """The parameters that plain steps lead to, and whether the minimum is there."""
+        values = self._separable.values_of(start.values)
+        if self._separable.is_cut_off(values):
+            return values, False
+        start = start.holding_numbers(held)
+        end, has_arrived = self._steps(start, penalty, _MOST_STEPS, self._tolerance)
+        values = self._separable.values_of(end)
+        return values, has_arrived and not self._separable.is_cut_off(values)
+
+    def _steps(
         self, at: Parameters, penalty: Penalty | None, most: int, tolerance: float
     ) -> tuple[FloatArray, bool]:
         """The lowest coordinates that steps reach, and whether no step from there gains more."""
@@ -117,14 +129,16 @@ class Refits:
             step = gauss_newton_step(at, *linear, ridge)
             if step.predicted_decrease < tolerance:
                 return at.values, not step.limited_by_ridge
-            moved = at.at(at.values + step.change)
-            there = self._state(moved.values, penalty)
-            gain = here.statistic - there.statistic
-            if gain > 0:
-                at = moved
-                here = there
-            if not gain > _DELIVERED * step.predicted_decrease:
+            for share in _SHARES:
+                moved = at.at(at.values + share * step.change)
+                there = self._state(moved.values, penalty)
+                predicted = share * (2 - share) * step.predicted_decrease
+                if here.statistic - there.statistic > _DELIVERED * predicted:
+                    break
+            else:
                 break
+            at = moved
+            here = there
         return at.values, False
 
     def _state(self, coordinates: FloatArray, penalty: Penalty | None) -> _State:

@@ -1,5 +1,8 @@
 """A plot of the data, the model and the residuals that our statistics really sum."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
@@ -41,28 +44,56 @@ def plot_residuals(fit: FitOrIds = None, *others: Id, bkg: bool = False) -> Figu
     matplotlib.figure.Figure
         A new pyplot figure, with a column for each data set. The residuals include any weights.
     """
-    from matplotlib import pyplot
-
     found = resolve(fit, others, bkg).fit
     found.calc_stat()  # bad data should fail before a window opens
-    figure = draw(pyplot.figure(), found)
-    # Sherpa's next plot reuses the current figure, and cannot work with a layout engine.
-    figure.draw_without_rendering()
-    figure.set_layout_engine(None)
+    with new_figure() as figure:
+        draw(figure, found)
     return figure
 
 
-def draw(figure: Figure, fit: Fit, overlay: bool = False) -> Figure:
-    """Draw the fit on an empty figure: each data set in a column or, if `overlay`, all in one."""
+@contextmanager
+def new_figure() -> Iterator[Figure]:
+    """A pyplot figure to draw on in the block, and then to return to the user."""
+    import matplotlib
+    from matplotlib import pyplot
+
+    figure = pyplot.figure(layout="constrained")
+    yield figure
+    # Sherpa's next plot reuses the current figure, and cannot work with a layout engine.
+    figure.draw_without_rendering()
+    figure.set_layout_engine(None)
+    if "inline" in matplotlib.get_backend():
+        # A notebook shows each open figure after a cell, and would show the returned one again.
+        figure._ipython_display_ = partial(_show_once, figure)  # type: ignore[attr-defined]
+
+
+def _show_once(figure: Figure) -> None:
+    """Show a figure that is a cell's result, in place of the showing at the cell's end."""
+    from IPython.display import display
+    from matplotlib import pyplot
+
+    pyplot.close(figure)
+    del figure._ipython_display_  # type: ignore[attr-defined]
+    display(figure)  # type: ignore[no-untyped-call]
+
+
+def draw(
+    figure: Figure, fit: Fit, overlay: bool = False, beside: Callable[[Axes], None] | None = None
+) -> Figure:
+    """Draw the fit on an empty figure: each data set in a column or, if `overlay`, all in one.
+
+    `beside` draws one more column.
+    """
     pairs = members(fit.data, fit.model)
     sets = [(data, terms_in(fit.stat, data), data.eval_model_to_fit(m)) for data, m in pairs]
     names = [printable(PurePath(data.name).name) for data, _ in pairs]
     if len(set(names)) < len(names) or (overlay and names[1:]):
         names = [f"{k}: {name}" for k, name in enumerate(names, start=1)]
     columns = [range(len(sets))] if overlay else [range(k, k + 1) for k in range(len(sets))]
-    figure.set_size_inches(_PANEL_SIZE[0] * len(columns), _PANEL_SIZE[1])
+    width = len(columns) + (beside is not None)
+    figure.set_size_inches(_PANEL_SIZE[0] * width, _PANEL_SIZE[1])
     figure.set_layout_engine("constrained")
-    grid = figure.add_gridspec(1, len(columns))
+    grid = figure.add_gridspec(1, width)
     for place, column in enumerate(columns):
         first, alone = sets[column[0]], len(column) == 1
         if first[0].ndim == 2:
@@ -74,6 +105,8 @@ def draw(figure: Figure, fit: Fit, overlay: bool = False) -> Figure:
             draw_curves(top, bottom, first[0], curves)
         title = names[column[0]] if alone else "Joint fit"
         top.set_title(title, loc="left" if overlay else "center", parse_math=False, usetex=False)
+    if beside is not None:
+        beside(figure.add_subplot(grid[-1]))
     return figure
 
 

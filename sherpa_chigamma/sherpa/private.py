@@ -15,6 +15,7 @@ from sherpa.stats import Stat
 if TYPE_CHECKING:
     from sherpa.fit import Fit, FitResults
     from sherpa.optmethods import OptMethod
+    from sherpa.sim import MCMC
     from sherpa.ui.utils import Session
 
 Id = int | str
@@ -82,6 +83,11 @@ def store_results(session: Session, results: FitResults) -> None:
     """Make `results` what the session's ``get_fit_results`` returns."""
     _get(session, "_fit_results")
     session._fit_results = results
+
+
+def sampler_of(session: Session) -> MCMC:
+    """What holds the session's priors, its sampler and that one's options."""
+    return _get(session, "_pyblocxs")
 
 
 def model_wrapper(ui: ModuleType, name: str) -> object:

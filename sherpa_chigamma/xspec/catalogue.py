@@ -93,6 +93,21 @@ def tables() -> Tables:
     return Tables(own.get_xsabund(), own.get_xsxsect()) if own else xspec_models.tables()
 
 
+def use_tables(chosen: Tables) -> None:
+    """Make these the tables of this process, as a worker must."""
+    if own := _own():
+        if chosen != tables():
+            own.set_xsabund(chosen.abund)
+            own.set_xsxsect(chosen.xsect)
+    else:
+        xspec_models.choose_tables(**chosen._asdict())
+
+
+def uses_tables(model: Model) -> bool:
+    """Whether a model's values may depend on the abundances or the cross-sections."""
+    return bool(columns(model))
+
+
 def model_class(kind: str) -> type[Model] | None:
     """The class of an XSPEC model, by its name without "xs"; None if XSPEC has no such model."""
     if own := _own():

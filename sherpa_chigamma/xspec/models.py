@@ -3,9 +3,10 @@
 Each class is made on first use from the library's description.
 """
 
+import copy
 import functools
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -99,6 +100,13 @@ class XSMultiplicativeModel(XSModel):
         if self.kind == "wabs":  # it is quick, and only nearly exponential
             return super()._in_bins(values, edges)
         return np.exp(-values[0] * _opacity(self.kind, (*values[1:],), edges.tobytes(), tables()))
+
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
+        # A copy is no restored model, so it must not go through __setstate__.
+        made = object.__new__(type(self))
+        memo[id(self)] = made
+        made.__dict__.update(copy.deepcopy(vars(self), memo))
+        return made
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_stored": (FORMAT, *tables())}

@@ -1,0 +1,181 @@
+"""Whether tests for a component and credible intervals hold, and what a simulation costs.
+
+Usage: python -m benchmarks.significance {alarms,credible,speed} [--sims K] [--keep DIR]
+
+Finished parts are kept in DIR, so a run that is stopped goes on. Delete it to start afresh.
+"""
+
+import functools
+import logging
+import warnings
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+from sherpa.astro.data import DataPHA
+from sherpa.fit import Fit
+from threadpoolctl import threadpool_limits
+
+import sherpa_chigamma as cg
+from benchmarks.common import best_times, markdown, resumed, run_command, simulation_options
+from benchmarks.intervals import CHANNELS, empty_spectrum
+from sherpa_chigamma.jobs.expression import parse
+from sherpa_chigamma.ogip.load import EXAMPLE
+from sherpa_chigamma.parallel import workers
+
+# With 19 simulations, p is 0.05 if the data's Δ is the largest, which is as exact as any number.
+SIMULATIONS = 19
+BACKGROUNDS = {"none": (0, 1), "sparse": (0.1, 1), "strong": (1, 0.2)}  # its share, and its scale
+MODELS = {
+    "known line": "powlaw1d+normgauss1d",
+    "free line": "powlaw1d+normgauss1d",
+    "column": "tbabs*powlaw1d",
+    "detection": "powlaw1d",
+    "posterior": "powlaw1d",
+}
+
+
+class Case(NamedTuple):
+    test: str
+    counts: float
+    background: str
+
+    def __str__(self):
+        return "-".join(map(str, self)).replace(" ", "_")
+
+
+class Source:
+    """A power law of slope 1.8 with no line and no column. For a detection there is no source."""
+
+    def __init__(self, case):
+        self.data, self.model = empty_spectrum(), parse(MODELS[case.test])
+        self.fit = Fit(self.data, self.data.get_full_response()(self.model), cg.Chi2Lambda())
+        named = {each.fullname: each for each in self.model.pars}
+        amplitude = named["powlaw1d.ampl"]
+        self.tested = named.get("normgauss1d.ampl") or named.get("tbabs.nH") or amplitude
+        named["powlaw1d.gamma"].val = 1.8
+        if "line" in case.test:
+            named["normgauss1d.fwhm"].set(val=0.1, frozen=True)
+            named["normgauss1d.pos"].set(val=2.5, frozen=case.test == "known line")
+        if self.tested is not amplitude:
+            self.tested.set(val=0, min=0)
+        amplitude.val *= case.counts / self.data.eval_model_to_fit(self.fit.model).sum()
+        self.truth = np.array(self.model.thawedpars)
+        self.mean = self.data.eval_model(self.fit.model) * (case.test != "detection")
+
+        share, self.scale = BACKGROUNDS[case.background]
+        shape = 0.6 * self.data.eval_model(self.fit.model) / case.counts
+        self.level = share * case.counts * (shape + 0.4 / self.data.mask.sum())
+        if share:
+            region = {"exposure": 1, "backscal": 1 / self.scale}
+            other = DataPHA("background", self.data.channel, np.zeros(CHANNELS), **region)
+            self.data.set_background(other)
+            self.data.subtract()
+
+    def draw(self, rng):
+        self.data.counts = rng.poisson(self.mean + self.level)
+        if self.data.subtracted:
+            self.data.get_background().counts = rng.poisson(self.level / self.scale)
+        self.model.thawedpars = self.truth
+
+
+def alarms(source, rng):
+    try:
+        result = cg.significance(source.tested, source.fit, simulations=SIMULATIONS, rng=rng)
+    except ValueError:
+        return {"False alarms": False, "Failed fits": 0.0, "Refused": True}
+    failed = result.failed / SIMULATIONS
+    return {"False alarms": result.pvalue <= 0.05, "Failed fits": failed, "Refused": False}
+
+
+def credible(source, rng):
+    cg.best_fit(source.fit)
+    chain = cg.draws(source.fit, niter=1000, rng=rng)[2]
+    low, high = np.percentile(chain, [5, 95], axis=1)
+    covered = (low < source.truth) & (source.truth < high)
+    return {"Slope": covered[0], "Amplitude": covered[1]}
+
+
+def simulate(measure, task):
+    case, first, size = task
+    logging.getLogger("sherpa").setLevel(logging.ERROR)
+    source, rng = Source(case), np.random.default_rng([zlib.crc32(str(case).encode()), first])
+    rows = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cg.ChiGammaWarning)
+        for _ in range(size):
+            source.draw(rng)
+            rows.append(measure(source, rng))
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def speed(simulations=300):
+    from sherpa.astro import ui
+
+    logging.getLogger("sherpa").setLevel(logging.ERROR)
+    warnings.simplefilter("ignore", cg.ChiGammaWarning)
+    threadpool_limits(1)
+    ui.load_pha(str(EXAMPLE))
+    ui.ungroup()
+    ui.notice(0.5, 7)
+    continuum = ui.create_model_component("powlaw1d", "pl")
+    line = ui.create_model_component("normgauss1d", "line")
+    ui.set_source(continuum + line)
+    line.fwhm.set(val=0.1, frozen=True)
+    line.ampl.min = 0
+
+    def start(stat, is_free):
+        ui.set_stat(stat)
+        line.pos.set(val=6.7, frozen=not is_free)
+        continuum.gamma, continuum.ampl, line.ampl = 1.9, 1.8e-4, 1e-6
+
+    def ours(is_free):
+        start("chi2lambda", is_free)
+        cg.significance(line.ampl, simulations=simulations)
+
+    def theirs():
+        start("cstat", False)
+        ui.set_rng(np.random.default_rng(0))
+        options = {"conv_model": ui.get_response(), "num": simulations, "numcores": 1}
+        ui.get_pvalue_plot(continuum, continuum + line, recalc=True, **options)
+
+    calls = functools.partial(ours, False), functools.partial(ours, True), theirs
+    known, free, plot_pvalue = best_times(*calls, repeat=3)
+    print(f"One simulation at a known energy: {1e3 * known / simulations:.1f} ms")
+    print(f"Over plot_pvalue's: {known / plot_pvalue:.2f}")
+    print(f"A free energy over a known one: {free / known:.2f}")
+    command = "fit", "--ungroup", "--model", "powlaw1d+gaussian", "--test", "norm", "--sims", 2000
+    command += "--set", "Sigma=0.05", "--freeze", "Sigma"
+    one, two = (run_command(*command, "--jobs", jobs)[0] for jobs in (1, 2))
+    print(f"Two workers' speed over one's, for the whole command: {one / two:.2f}")
+
+
+TESTS = "known line", "free line", "column", "detection"
+STUDIES = {
+    "alarms": (
+        alarms,
+        [Case(t, n, b) for t in TESTS for n in (100, 1000) for b in ("sparse", "strong")],
+    ),
+    "credible": (credible, [Case("posterior", n, b) for n in (100, 1000) for b in BACKGROUNDS]),
+}
+
+
+def main():
+    parser = simulation_options(__doc__, "significance", 500)
+    parser.add_argument("study", choices=[*STUDIES, "speed"])
+    options = parser.parse_args()
+    if options.study == "speed":
+        speed()
+        return
+    measure, cases = STUDIES[options.study]
+    rows = []
+    with workers(options.jobs) as pool:
+        task, folder = functools.partial(simulate, measure), options.keep / options.study
+        for case, found in resumed(task, cases, options.sims, folder, pool):
+            shares = {name: f"{100 * each.mean():.1f}" for name, each in found.items()}
+            rows.append(dict(zip(("Test", "Counts", "Background"), case, strict=True)) | shares)
+    print(markdown(rows))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,269 @@
+"""Test whether a parameter is 0, by simulating the fit without it (Protassov et al. 2002)."""
+
+import functools
+import numbers
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from sherpa.fit import Fit
+from sherpa.models import Model, Parameter
+
+from ..core import remedies
+from ..core.ranges import MOST_SIMULATIONS
+from ..core.types import FloatArray
+from ..core.warning import warn
+from ..inference.errors import calibrated_errors
+from ..inference.limits import without_negative_sources
+from ..inference.nested import Hypothesis, NestedFits, felt_strength, without_effect
+from ..inference.simulation import Simulator
+from ..inference.solution import linearise
+from ..inference.terms import Terms
+from ..numerics.problem import Function, Parameters
+from ..parallel import Workers, spread
+from ..sherpa.expressions import components
+from ..sherpa.prediction import model_function, prepared
+from ..sherpa.private import Id
+from ..sherpa.sessions import FitOrIds, resolve
+from ..sherpa.solution import free_parameters, terms_of, within_sherpas_range
+from . import checks
+from .fitting import lowest_minimum
+from .lines import ranges_in_band
+from .simulated import Significance
+from .snapshot import Snapshot
+from .sources import spectra_of
+from .starts import suggested_start
+
+_SHARE = 20  # simulations in one task
+_AS_GOOD_AS_ZERO = 1e-30  # some of Sherpa's amplitudes stop at 1e-38
+_MISSED = 0.2  # of 1 + Δ: a search that falls shorter than this has missed a valley
+_MANY_FAILED = 0.01
+
+
+def significance(
+    parameter: Parameter | str,
+    fit: FitOrIds = None,
+    *others: Id,
+    simulations: int = 1000,
+    rng: np.random.Generator | int | None = None,
+) -> Significance:
+    """Test whether a parameter is 0: whether a line, an absorber or the source itself is real.
+
+    The fit without it is simulated, with its backgrounds, and each simulation is fitted as the
+    data are. Parameters that matter only with it, such as a line's energy, are searched over their
+    range, inside the fitted band. The parameters are left at the best fit.
+
+    Parameters
+    ----------
+    parameter : sherpa.models.Parameter or str
+        A free parameter, or its name, as in ``line.ampl``. Its bounds say which signs are sought:
+        give an emission line a minimum of 0, and an absorption line a maximum of 0.
+    fit, *others : sherpa.fit.Fit, or data sets' ids, optional
+        A fit with ``chi2gamma`` or ``chi2lambda``. By default, what the session's ``fit()`` fits.
+    simulations : int
+        The smallest p-value that can be shown is about one over this.
+    rng : numpy.random.Generator or int, optional
+        The simulations come from a fixed seed unless this is given.
+
+    Returns
+    -------
+    Significance
+
+    Examples
+    --------
+    >>> from sherpa.data import Data1D
+    >>> from sherpa.models import Polynom1D
+    >>> from sherpa_chigamma import Chi2Lambda
+    >>> trend = Polynom1D("trend")
+    >>> trend.c1.thaw()
+    >>> fit = Fit(Data1D("counts", range(6), [5, 9, 6, 8, 7, 8]), trend, Chi2Lambda())
+    >>> significance(trend.c1, fit, simulations=100).pvalue > 0.3
+    True
+    """
+    is_whole = isinstance(simulations, numbers.Real) and simulations % 1 == 0
+    if not (is_whole and 1 <= simulations <= MOST_SIMULATIONS):
+        raise ValueError(
+            f"simulations must be a whole number from 1 to {MOST_SIMULATIONS:,}, "
+            f"and not {simulations!r}."
+        )
+    seed = _seed_of(rng)
+    target = resolve(fit, others)
+    chosen = target.fit
+    k = number_of(parameter, chosen.model)
+    checks.before_the_fit(chosen, spectra_of(target))
+    with prepared(chosen):
+        test = NullTest(chosen, k)
+        result = test.run(int(simulations), seed, Workers(), "Simulating")
+        # A model that misses the continuum can make any component significant.
+        solution = linearise(terms_of(chosen), model_function(chosen), test.best)
+        checks.tested(chosen, solution, calibrated_errors(solution, judge=False))
+    chosen.model.thawedpars = test.best.values
+    return result
+
+
+def _seed_of(rng: np.random.Generator | int | None) -> int:
+    if isinstance(rng, np.random.Generator):
+        return int(rng.integers(2**63))
+    if rng is None or (isinstance(rng, numbers.Integral) and rng >= 0):
+        return int(rng or 0)
+    raise TypeError(f"rng must be a numpy.random.Generator or a seed of 0 or more, not {rng!r}.")
+
+
+def number_of(parameter: Parameter | str, model: Model) -> int:
+    """The place among a model's free parameters of one that can be tested, or an error."""
+    free: list[Parameter] = model.get_thawed_pars()
+    own = [each for part in components(model) for each in part.pars]
+    known = list(dict.fromkeys(free + own))
+    if isinstance(parameter, str):
+        named = [each for each in known if each.fullname.lower() == parameter.lower()]
+        if len(named) > 1:
+            raise ValueError(f"Several parameters are called {parameter}. Give the one itself.")
+        found = named[0] if named else None
+    elif isinstance(parameter, Parameter):
+        found = parameter if parameter in known else None
+    else:
+        raise TypeError(f"Give a parameter, such as line.ampl, and not {type(parameter).__name__}.")
+    if found is None:
+        names = ", ".join(each.fullname for each in free)
+        name = getattr(parameter, "fullname", parameter)
+        raise ValueError(f"{name} is not in the model, whose free parameters are {names}.")
+    require_testable(found)
+    return free.index(found)
+
+
+def require_testable(parameter: Parameter) -> None:
+    """Refuse a parameter that is not free, or cannot be 0."""
+    name = parameter.fullname
+    if parameter.link is not None:
+        raise ValueError(f"{name} is linked to {parameter.link.fullname}. Test that, or unlink it.")
+    if parameter.frozen:
+        raise ValueError(f"{name} is frozen, so it cannot be tested. Thaw it.")
+    if parameter.min > _AS_GOOD_AS_ZERO or parameter.max < -_AS_GOOD_AS_ZERO:
+        raise ValueError(
+            f"{name} cannot be 0: it lies between {parameter.min:g} and {parameter.max:g}."
+        )
+
+
+class NullTest:
+    """The test of free parameter number `k` of a prepared fit, which it does not move.
+
+    Attributes
+    ----------
+    best : Parameters
+        The lowest minimum from the search's end, from the fit's own values and from better ones.
+    """
+
+    def __init__(self, fit: Fit, k: int) -> None:
+        self._fit = fit
+        terms = terms_of(fit)
+        predict = model_function(fit)
+        at = _inside_the_band(fit, within_sherpas_range(free_parameters(fit.model)))
+        at = without_negative_sources(terms, predict, at)
+        self._name = at.names[k]
+        self._hypothesis = _hypothesis(fit, at, k)
+        self._trials = _Trials(terms, predict, self._hypothesis)
+        with np.errstate(all="ignore"):
+            self._observed = self._trials.fits.fit(self._trials.terms)
+        if not self._observed.converged:
+            raise ValueError(
+                f"The fits with and without {self._name} did not converge. {remedies.START_NEARER}"
+            )
+        starts = at.at(self._observed.values), at, suggested_start(fit, at)
+        self.best = lowest_minimum(fit, starts).parameters
+        is_refined = (terms.weights != terms.own_weights).any()
+        searched, lowest = (terms.statval(predict(each.values)) for each in (starts[0], self.best))
+        if searched - lowest > _MISSED * (1 + self._observed.delta) and not is_refined:
+            warn(
+                f"The best fit is lower by {searched - lowest:.3g} than the end of the "
+                "search that each simulation gets. The test uses that search, so it is cautious."
+            )
+
+    def run(self, simulations: int, seed: int, pool: Workers, label: str | None) -> Significance:
+        """Simulate, with a progress bar if it has a `label`."""
+        simulate: Callable[[tuple[int, range]], FloatArray] = self._trials.simulate
+        if pool.executor is not None:
+            simulate = _Remote(Snapshot(self._fit), self._hypothesis)
+        starts = range(0, simulations, _SHARE)
+        tasks = [(seed, range(first, min(first + _SHARE, simulations))) for first in starts]
+        done = dict(spread(simulate, tasks, pool, label))
+        deltas = np.concatenate([done[i] for i in range(len(tasks))])
+        result = Significance._of(self._name, self._observed.delta, deltas, seed)
+        if result.failed > _MANY_FAILED * simulations:
+            warn(
+                f"{result.failed} simulations could not be fitted, which makes the p-value too "
+                "large. Freeze the parameters that the data hardly determine."
+            )
+        return result
+
+
+def _inside_the_band(fit: Fit, at: Parameters) -> Parameters:
+    """The parameters, with each line's energy bounded by the fitted band."""
+    lower, upper = at.lower.copy(), at.upper.copy()
+    for k, (low, high) in _energy_ranges(fit).items():
+        lower[k], upper[k] = max(lower[k], low), min(upper[k], high)
+        if lower[k] >= upper[k]:
+            raise ValueError(f"The bounds of {at.names[k]} keep it outside the fitted band.")
+    return replace(at, lower=lower, upper=upper).at(at.values)
+
+
+def _energy_ranges(fit: Fit) -> dict[int, tuple[float, float]]:
+    free = fit.model.get_thawed_pars()
+    return {free.index(each): ends for each, ends in ranges_in_band(fit).items()}
+
+
+def _hypothesis(fit: Fit, at: Parameters, k: int) -> Hypothesis:
+    """Fit without parameter number `k`."""
+    terms = terms_of(fit)
+    predict = model_function(fit)
+    values = at.values.copy()
+    values[k] = 0.0
+    null = at.at(values)
+    with np.errstate(all="ignore"):
+        if not np.isfinite(predict(null.values)).all():
+            raise ValueError(f"{at.names[k]} cannot be 0: the model is not finite there.")
+        searched = without_effect(terms, predict, null, k)
+        start = null.holding_numbers([k, *searched])
+        if not start.held.all():
+            minimum = lowest_minimum(fit, [start, suggested_start(fit, start, start.held)])
+            null = at.at(minimum.parameters.values)
+        searched.sort(key=lambda each: each in _energy_ranges(fit))
+        return Hypothesis(null, k, tuple(searched), felt_strength(terms, predict, null, k))
+
+
+class _Trials:
+    """Draws counts from the null fit, and finds their Δ."""
+
+    def __init__(self, terms: Terms, predict: Function, hypothesis: Hypothesis) -> None:
+        # Refined weights belong to the data alone, so the test does without them.
+        self.terms, keep = replace(terms, weights=terms.own_weights).kept()
+        with np.errstate(all="ignore"):
+            self.fits = NestedFits(self.terms, lambda values: predict(values)[keep], hypothesis)
+        self._simulator = Simulator(self.terms, self.fits.null_model)
+
+    @np.errstate(all="ignore")
+    def simulate(self, task: tuple[int, range]) -> FloatArray:
+        """Δ for these numbers, or NaN. Each has its own stream, however the work is shared out."""
+        seed, wanted = task
+        deltas = np.full(len(wanted), np.nan)
+        for i, number in enumerate(wanted):
+            outcome = self.fits.fit(self._simulator.draw(np.random.default_rng([seed, number])))
+            if outcome.converged:
+                deltas[i] = outcome.delta
+        return deltas
+
+
+@dataclass(frozen=True)
+class _Remote:
+    """The same work in another process, which sets it up only once."""
+
+    snapshot: Snapshot
+    hypothesis: Hypothesis
+
+    def __call__(self, task: tuple[int, range]) -> FloatArray:
+        return _trials_of(self.snapshot, pickle.dumps(self.hypothesis)).simulate(task)
+
+
+@functools.lru_cache(1)
+def _trials_of(snapshot: Snapshot, hypothesis: bytes) -> _Trials:
+    return _Trials(snapshot.terms, snapshot.predict, pickle.loads(hypothesis))

@@ -1,0 +1,191 @@
+"""Δ between a fit without a component and one with it, found in one way for any counts.
+
+The data and every simulation go through the same three steps, which is what makes a p-value true:
+
+1. Fit the *null* model, in which the tested parameter is 0.
+2. Score the component at each node of a bank, by the gain that one linear step would bring with the
+   null's parameters free. One matrix product does that for all nodes. On few counts a score
+   overrates a single photon, so the statistic itself is then taken at the best of them.
+3. Refit all the parameters from the best few.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.types import FloatArray
+from ..numerics.bank import Bank, TooManyTemplates
+from ..numerics.derivatives import jacobian_of, sensitivities
+from ..numerics.problem import Function, Parameters, norm
+from ..numerics.refit import Refits
+from ..numerics.separable import Separable
+from .terms import Terms
+
+_ROUNDING = 1e-9  # of the model: a smaller change is no template
+_DISTINCT = 1e-8  # of a template's square: if the null's parameters leave less, they can mimic it
+_SCORED = 100  # the best scores, among which peaks are sought
+_ALIKE = 0.7  # the cosine between two templates of one peak
+_MOST_PEAKS = 8
+_MOST_REFITS = 3
+_RIVAL = 0.8  # of the best peak's gain: a refit may raise another above it
+_SHARES = np.array([1.0, 0.4])  # of the linear step, at which the statistic is taken
+_TOLERANCE = 3e-3  # of each refit
+_POLISHED = 1e-11  # of the null fit that is simulated, so that its start changes no drawn count
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """That parameter number `k` is 0. `null` is the best fit if it is.
+
+    `searched` are the parameters that then have no effect, with any line's energy last. `strength`
+    is a value of the parameter at which the component is felt.
+    """
+
+    null: Parameters
+    k: int
+    searched: tuple[int, ...]
+    strength: float
+
+
+class Outcome(NamedTuple):
+    """Δ, the parameters with the component, and whether both fits converged."""
+
+    delta: float
+    values: FloatArray
+    converged: bool
+
+
+def without_effect(terms: Terms, predict: Function, null: Parameters, k: int) -> list[int]:
+    """The other parameters that change nothing while number `k` is 0, whatever the counts.
+
+    The shape of an amplitude that merely came out as 0 is none of them, so none may be 0 here.
+    """
+    in_sigma = terms.in_sigma(predict)
+    at = null.holding_numbers([k])
+    effects = sensitivities(in_sigma, at, in_sigma(at.values))
+    moved = at.values.copy()
+    for j, each in enumerate(effects):
+        if each.is_linear and each.one_sigma:
+            moved[j] = each.one_sigma.points[1][j]
+    effects = sensitivities(in_sigma, at.at(moved), in_sigma(moved))
+    return [j for j, each in enumerate(effects) if j != k and each.one_sigma is None]
+
+
+def felt_strength(terms: Terms, predict: Function, null: Parameters, k: int) -> float:
+    """A value of parameter number `k` that changes the model by about 1σ, if any does."""
+    in_sigma = terms.in_sigma(predict)
+    others = [j for j in range(null.values.size) if j != k]
+    effect = sensitivities(in_sigma, null.holding_numbers(others), in_sigma(null.values))[k]
+    step = effect.one_sigma.step if effect.one_sigma else 1.0
+    side = 1.0 if null.upper[k] > null.values[k] else -1.0
+    return float(np.clip(side * step, null.lower[k], null.upper[k]))
+
+
+class NestedFits:
+    """The two fits of a hypothesis, for any counts in the bins of `terms`."""
+
+    def __init__(self, terms: Terms, predict: Function, hypothesis: Hypothesis) -> None:
+        k = hypothesis.k
+        scale = terms.per_sigma
+        without = hypothesis.null.holding_numbers([k, *hypothesis.searched])
+        self._null = Separable(predict, scale, without)
+        polish = Refits(self._null, terms.misfit, _POLISHED)
+        without = without.at(polish.of_all(self._null.sized(without.values)))
+        null = hypothesis.null.at(without.values)
+        self._hypothesis = replace(hypothesis, null=null)
+        self.null_model = predict(null.values)
+        effects = sensitivities(terms.in_sigma(predict), without, scale * self.null_model)
+        self._jacobian = jacobian_of(effects, scale.size) / scale[:, None]
+
+        def template(values: FloatArray) -> FloatArray:
+            change = predict(values) - self.null_model
+            is_felt = norm(change) > _ROUNDING * norm(self.null_model)
+            return scale * change * is_felt
+
+        felt = null.values.copy()
+        felt[k] = hypothesis.strength
+        try:
+            self._nodes = Bank(template, null.at(felt)).nodes(hypothesis.searched)
+        except TooManyTemplates:
+            names = ", ".join(null.names[each] for each in hypothesis.searched)
+            raise ValueError(
+                f"There are too many places to search in {names}. Freeze one, or narrow its bounds."
+            ) from None
+        if not self._nodes:
+            raise ValueError(f"{null.names[k]} has no effect on the fitted bins.")
+        self._units = np.array([each.template for each in self._nodes])
+        self._templates = self._units / scale
+        self._squares = np.square(self._templates)
+        plainest = min(self._nodes, key=lambda node: abs(math.log(node.length)))
+        self._full = Separable(predict, scale, null.at(plainest.values))
+
+    def fit(self, terms: Terms) -> Outcome:
+        """Both fits to these counts."""
+        misfit = terms.misfit
+        refits = Refits(self._null, misfit, _TOLERANCE)
+        start = self._null.sized(self._hypothesis.null.values)
+        null, null_converged = refits.to_minimum(start)
+        null_statistic = refits.statistic(null)
+
+        refits = Refits(self._full, misfit, _TOLERANCE)
+        best = Outcome(0.0, null, null_converged)
+        for values in self._starts(terms, null):
+            values, converged = refits.to_minimum(self._full.sized(values))
+            delta = terms.unit * (null_statistic - refits.statistic(values))
+            if delta > best.delta:
+                best = Outcome(delta, values, converged and null_converged)
+        return best
+
+    def _starts(self, terms: Terms, null: FloatArray) -> list[FloatArray]:
+        """The null's parameters with the component added, at each of its best few places."""
+        model = self._null.model_at(null)
+        weights = terms.information(model)
+        pulls = self._templates @ (weights * (terms.data.values - model))
+        lengths = self._squares @ weights
+
+        # How the null's parameters would move to make room for each template.
+        weighted = weights[:, None] * self._jacobian
+        overlaps = self._templates @ weighted
+        moves = overlaps @ np.linalg.pinv(self._jacobian.T @ weighted, hermitian=True)
+        left = np.maximum(lengths - (overlaps * moves).sum(axis=1), _DISTINCT * lengths)
+        scores = np.where(self._is_allowed(pulls), np.square(pulls) / left, 0.0)
+
+        peaks = self._peaks(scores)
+        if len(peaks) > 1:
+            steps = self._templates[peaks] - moves[peaks] @ self._jacobian.T
+            steps *= (pulls / left)[peaks, None]
+            trials = model + _SHARES[:, None, None] * steps
+            statistics = terms.estimator.terms(terms.data, trials) @ terms.weights
+            gains = terms.statval(model) - statistics.min(axis=0)
+            order = np.argsort(-gains, kind="stable")[:_MOST_REFITS]
+            least = min(_RIVAL * gains.max(), gains.max())
+            peaks = [peaks[i] for i in order if gains[i] >= least]
+        return [self._with_component(null, i, pulls[i] / lengths[i]) for i in peaks]
+
+    def _is_allowed(self, pulls: FloatArray) -> FloatArray:
+        """Whether the bounds let the parameter go the way that the counts pull each template."""
+        null, k = self._hypothesis.null, self._hypothesis.k
+        is_two_sided = null.lower[k] < null.values[k] < null.upper[k]
+        return np.asarray((pulls > 0) | is_two_sided)
+
+    def _peaks(self, scores: FloatArray) -> list[int]:
+        """The nodes of the best scores, without any that is like a better one."""
+        rest = np.argsort(-scores, kind="stable")[:_SCORED]
+        rest = rest[scores[rest] > 0]
+        peaks: list[int] = []
+        while rest.size and len(peaks) < _MOST_PEAKS:
+            peaks.append(int(rest[0]))
+            rest = rest[self._units[rest] @ self._units[rest[0]] < _ALIKE]
+        return peaks
+
+    def _with_component(self, null: FloatArray, number: int, size: float) -> FloatArray:
+        """The null's parameters, with the template of a node added `size` times."""
+        hypothesis = self._hypothesis
+        node = self._nodes[number]
+        searched = list(hypothesis.searched)
+        values = null.copy()
+        values[searched] = node.values[searched]
+        values[hypothesis.k] = hypothesis.strength * size / node.length
+        return hypothesis.null.clip(values)

@@ -1,0 +1,193 @@
+"""Tests for a component."""
+
+import copy
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+from sherpa.data import Data1D
+from sherpa.fit import Fit
+from sherpa.models import Const1D, Gauss1D
+
+import sherpa_chigamma as cg
+from benchmarks import significance as study
+from sherpa_chigamma.inference.simulation import Simulator
+from sherpa_chigamma.numerics.refit import Refits
+from sherpa_chigamma.sherpa.solution import terms_of
+from tests.helpers import EXAMPLE
+
+
+@pytest.fixture
+def line(session):
+    session.set_source("powlaw1d.pl + normgauss1d.line")
+    line = session.get_model_component("line")
+    line.fwhm.set(val=0.1, frozen=True)
+    line.pos.set(val=6.7, frozen=True)
+    line.ampl.min = 0
+    return line
+
+
+def plant(ui, line, energy, amplitude, seed=0):
+    """Put counts of a power law and this line in the session, and forget the line."""
+    ui.set_par("pl.gamma", 1.9), ui.set_par("pl.ampl", 6e-4)
+    line.pos.val, line.ampl.val = energy, amplitude
+    mean = ui.get_data().eval_model(ui.get_model())
+    ui.get_data().counts = np.random.default_rng(seed).poisson(np.maximum(mean, 0))
+    line.pos.val, line.ampl.val = 6.0, 0.0
+
+
+def test_a_line_at_a_known_energy(session, line):
+    before = copy.deepcopy(session.get_data())
+    result = cg.significance(line.ampl, simulations=600)
+    assert result.delta == approx(2.04, abs=0.01)
+    assert result.pvalue == approx(0.07, abs=0.03)
+    assert result.error == approx((0.07 * 0.93 / 600) ** 0.5, rel=0.25)
+    assert result.sigma == approx(stats.norm.isf(result.pvalue))
+    assert (result.simulations, result.failed, result.is_bound) == (600, 0, False)
+    assert np.mean(result.deltas > 2.71) == approx(0.05, abs=0.025)
+    left_at = session.calc_stat()
+    assert cg.best_fit().statval == approx(left_at, abs=0.01)
+    assert (session.get_data().counts == before.counts).all()
+    assert (session.get_bkg().counts == before.get_background().counts).all()
+
+
+def test_a_free_energy_is_searched_in_every_simulation(line):
+    line.pos.set(val=2.0, frozen=False)
+    result = cg.significance("line.ampl", simulations=300)
+    assert (result.delta, line.pos.val) == (approx(7.67, abs=0.05), approx(6.80, abs=0.02))
+    assert result.pvalue == approx(0.21, abs=0.07)
+    assert np.mean(result.deltas > 2.71) > 0.95
+    assert np.mean(result.deltas > 9) == approx(0.11, abs=0.055)
+    assert line.pos.max > 1e30  # the band bounds the search, and not the user's parameter
+
+
+@pytest.mark.parametrize("stat", ["chi2lambda", "chi2gamma"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_planted_line_is_found_and_printed_as_a_bound(session, line, sign, stat):
+    line.ampl.set(val=0, min=min(sign, 0), max=max(sign, 0))
+    plant(session, line, 1.3, sign * 3.5e-5)
+    line.pos.thaw()
+    session.set_stat(stat)
+    result = cg.significance(line.ampl, simulations=39)
+    assert (line.pos.val, line.ampl.val) == (approx(1.3, abs=0.04), approx(sign * 3.5e-5, rel=0.4))
+    assert (result.pvalue, result.is_bound) == (1 / 40, True)
+    assert "p < 0.025 (over 1.9σ)" in repr(result)
+    assert "To measure p would take" in result._repr_html_()
+
+
+def test_the_seed_decides(line):
+    generator = np.random.default_rng(5)
+    first = cg.significance(line.ampl, simulations=30, rng=generator)
+    again = cg.significance(line.ampl, simulations=30, rng=first.seed)
+    other = cg.significance(line.ampl, simulations=30, rng=generator)
+    assert again.deltas == approx(first.deltas, abs=0.01)
+    assert (again.pvalue, again.sigma) == (first.pvalue, first.sigma)
+    assert other.deltas != approx(first.deltas, abs=0.01)
+
+
+def test_a_detection_on_a_known_background_is_poissons_tail(ui):
+    """9 counts where 4 are expected: Δ rises with the total, so p is that of 9 or more."""
+    known, source = Const1D("known"), Const1D("source")
+    known.c0.set(val=0.4, frozen=True)
+    source.c0.min = 0
+    fit = Fit(Data1D("", range(10), [1] * 9 + [0]), known + source, cg.Chi2Lambda())
+    result = cg.significance(source.c0, fit, simulations=1500)
+    assert result.delta == approx(2 * (9 * np.log(9 / 4) - 5), abs=0.01)
+    assert result.pvalue == approx(stats.poisson.sf(8, 4), abs=0.01)
+    assert source.c0.val == approx(0.5, abs=0.01)
+
+
+def test_a_column_against_two_fits_of_sherpas(absorbed):
+    with_column = absorbed.calc_stat()
+    result = cg.significance("gal.nH", simulations=200)
+    absorbed.set_par("gal.nH", 0, frozen=True)
+    absorbed.fit()
+    assert result.delta == approx(absorbed.calc_stat() - with_column, abs=0.01)
+    assert result.pvalue == approx(stats.chi2.sf(result.delta, 1) / 2, abs=0.09)
+
+
+def test_a_joint_fit_and_a_background_with_a_model(session, line):
+    alone = cg.significance(line.ampl, simulations=1).delta
+    session.set_data(2, cg.read_spectrum(EXAMPLE))
+    session.ungroup(2), session.notice_id(2, 0.5, 7), session.subtract(2)
+    session.set_source(2, session.get_source(1))
+    assert cg.significance(line.ampl, simulations=5).delta == approx(2 * alone, abs=0.02)
+    session.unsubtract(1)
+    session.set_bkg_source(1, "powlaw1d.sky")
+    result = cg.significance(line.ampl, 1, simulations=40)
+    assert 0.5 < result.delta < 4
+    assert (result.failed, np.mean(result.deltas > 0)) == (0, approx(0.45, abs=0.25))
+
+
+@pytest.mark.parametrize("modelled", [False, True])
+def test_simulated_counts_have_the_right_moments(session, modelled):
+    session.set_source("powlaw1d.pl")
+    background = session.get_bkg()
+    scale, level = session.get_bkg_scale(), 30.0
+    background.counts = np.full(1024, level + 0.5 * modelled)
+    if modelled:
+        background.staterror = np.full(1024, 2.0)
+    fit = Fit(session.get_data(), session.get_model(), cg.Chi2Lambda())
+    simulator = Simulator(terms_of(fit), np.full(446, 3.0))
+    rng = np.random.default_rng(0)
+    net = np.array([simulator.draw(rng).parts[0].net for _ in range(100)])
+    variance = 3 + scale * background.counts[0] + scale**2 * (4 if modelled else level)
+    assert (net.mean(), net.var()) == (approx(3, abs=0.04), approx(variance, rel=0.02))
+
+
+def test_false_alarms_of_a_detection():
+    """The data's rank among its simulations is even, so half of the p-values are 0.5 or less."""
+    source, rng = study.Source(study.Case("detection", 100, "strong")), np.random.default_rng(0)
+    pvalues = []
+    with pytest.warns(cg.ChiGammaWarning):  # noqa: PT031
+        for _ in range(50):
+            source.draw(rng)
+            pvalues.append(
+                cg.significance(source.tested, source.fit, simulations=9, rng=rng).pvalue
+            )
+    assert np.mean(np.array(pvalues) <= 0.5) == approx(0.5, abs=0.18)
+
+
+def test_failed_fits_count_against_the_component(line, monkeypatch):
+    sound = cg.significance(line.ampl, simulations=40)
+    real, calls = Refits.to_minimum, []
+
+    def failing(self, start):
+        calls.append(None)
+        return real(self, start)[0], len(calls) < 40
+
+    monkeypatch.setattr(Refits, "to_minimum", failing)
+    with pytest.warns(cg.ChiGammaWarning, match="could not be fitted"):
+        result = cg.significance(line.ampl, simulations=40)
+    assert result.failed > 10
+    assert result.pvalue >= max(sound.pvalue, (result.failed + 1) / 41)
+    assert "count as reaching" in repr(result)
+
+
+def test_what_cannot_be_tested_is_refused_and_nothing_moves(session, line):
+    start = session.get_source().thawedpars
+    session.set_par("pl.gamma", min=1)
+    for parameter, cause in (
+        (line.fwhm, "line.fwhm is frozen"),
+        (Gauss1D("other").ampl, "other.ampl is not in the model, whose free parameters are pl"),
+        ("line.norm", "line.norm is not in the model"),
+        ("pl.gamma", "pl.gamma cannot be 0: it lies between 1 and 10"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            cg.significance(parameter)
+    with pytest.raises(TypeError, match="Give a parameter"):
+        cg.significance(line)
+    with pytest.raises(ValueError, match="simulations must be a whole number"):
+        cg.significance(line.ampl, simulations=0)
+    line.pos = 50
+    with pytest.raises(ValueError, match="no effect on the fitted bins"):
+        cg.significance(line.ampl)
+    assert session.get_source().thawedpars == start
+
+
+def test_the_plot_marks_the_data_among_the_simulations(line):
+    result = cg.significance(line.ampl, simulations=50)
+    (axes,) = result.plot().axes
+    assert sum(bar.get_height() for bar in axes.patches) == 50
+    assert axes.lines[0].get_xdata()[0] == result.delta
