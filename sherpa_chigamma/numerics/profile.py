@@ -296,8 +296,12 @@ class _EndSearch:
             self._step = _LEAST_STEP * self._sigma
             self._outside = None
             self._collapses += 1
-        elif _LEAST_STEP < (rise := self._outside.root - self.inside.root) < 2 * self._edge:
-            self._sigma = width / rise  # a smaller rise is mostly noise, and a larger one not local
+            return
+        # A smaller rise is mostly noise, and a larger one is not local. If trials creep toward the
+        # outer end, that may lie in another valley, and its rise says nothing of this one.
+        rise = self._outside.root - self.inside.root
+        if _LEAST_STEP < rise < 2 * self._edge and not self._is_creeping():
+            self._sigma = width / rise
 
     def _advance(self, trial: _Trial) -> None:
         """Move the inner end out to a trial, and extrapolate from the two for the next step."""

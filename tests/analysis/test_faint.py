@@ -1,5 +1,7 @@
 """Intervals and limits on the faintest sources."""
 
+import zlib
+
 import numpy as np
 import pytest
 from astropy.modeling import models
@@ -150,3 +152,13 @@ def test_ninety_per_cent_intervals_cover_and_are_no_wider_than_they_need_be():
     assert ((lower < truth) & (truth < upper)).mean(axis=0).min() > 0.9 - 3 * 0.3 / spectra**0.5
     scatter = ((lower + upper) / 2).std(axis=0)
     assert (upper - lower).mean(axis=0) / scatter == approx([2 * 1.645] * 3, rel=0.35)
+
+
+def test_a_trial_that_fell_into_another_valley_does_not_end_the_search(xspec):
+    case = study.Case("power law", 15)
+    source, rng = study.Source(case), np.random.default_rng([zlib.crc32(str(case).encode()), 0])
+    for _ in range(8):
+        source.draw(rng)
+    with np.errstate(all="ignore"):
+        verdicts = study.against_grid(source)
+    assert (verdicts["warned of"], verdicts["short"]) == (0, 0)
