@@ -18,11 +18,16 @@ from sherpa.utils.err import ParameterErr
 
 from ..core.types import FloatArray
 from ..numerics.problem import Function
+from .datasets import PLANCK
 
 T = TypeVar("T")
 
 #: Sherpa's largest value stands for no bound.
 UNBOUNDED = 1e38
+
+#: keV. XSPEC's gabs writes outside its array if its line lies above the grid, which can end the
+#: process. So its grid gets one more bin, up to here.
+PAST_ANY_LINE = 2e6
 
 _RESULTS_KEPT = 6  # of each component: a point, and those of the derivatives around it
 _STOCK = ("sherpa.models.basic", "sherpa.astro.", "sherpa_chigamma.")
@@ -110,10 +115,13 @@ class _Compiler:
 
     def _component(self, model: Model) -> _Node:
         parameters = [self._parameter(each) for each in model.pars]
+        size = len(self._grid[0])
+        grid = _past_any_line(*self._grid) if _is_xspecs_absorption_line(model) else self._grid
 
         @functools.lru_cache(_RESULTS_KEPT)
         def evaluate(*own: float) -> FloatArray:
-            return np.asarray(model.calc(list(own), *self._grid))
+            values = np.asarray(model.calc(list(own), *grid))
+            return values if grid is self._grid else values[:size]
 
         return _applied(evaluate, parameters)
 
@@ -131,6 +139,19 @@ class _Compiler:
             return value
 
         return _applied(within_limits, [self._parameter(parameter.link)])
+
+
+def _is_xspecs_absorption_line(model: Model) -> bool:
+    kind = type(model)
+    is_xspecs = kind.__module__ == "sherpa.astro.xspec"
+    return is_xspecs and kind.__name__.endswith("abs") and hasattr(model, "LineE")
+
+
+def _past_any_line(lower: FloatArray, upper: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """A grid with one more bin, which reaches `PAST_ANY_LINE`. A grid that falls is in Å."""
+    if lower[0] > lower[-1]:
+        return np.append(lower, PLANCK / PAST_ANY_LINE), np.append(upper, lower[-1])
+    return np.append(lower, upper[-1]), np.append(upper, max(PAST_ANY_LINE, 2 * upper[-1]))
 
 
 def _constant(value: object) -> _Node:

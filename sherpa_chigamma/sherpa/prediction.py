@@ -37,6 +37,7 @@ def prepared(fit: Fit) -> Iterator[None]:
         for data, model in members(fit.data, fit.model):
             if model in _folds:
                 continue
+            model.cache_clear()  # as Sherpa's own fit does: XSPEC's abundances may have changed
             _folds[model] = matching_fold(data, model)
             stack.callback(_folds.pop, model)
             if _folds[model] is None:

@@ -28,10 +28,9 @@ _ANGR = _Default("angr")
 def add_xspec_models(abund: str = _ANGR) -> None:
     """Give Sherpa the XSPEC models that need no data files, as CIAO's Sherpa names them.
 
-    These are ``xstbabs``, ``xsztbabs``, ``xsphabs``, ``xszphabs``, ``xswabs``, ``xspowerlaw``,
-    ``xszpowerlw``, ``xscutoffpl``, ``xsdiskbb``, ``xsbbody``, ``xsbbodyrad``, ``xsgaussian``,
-    ``xsbremss`` and ``xsnthcomp``. ``set_xsabund``, ``set_xsxsect`` and their ``get_`` partners
-    come with them. A Sherpa that has its own XSPEC models keeps those.
+    They are 34 absorbers, other factors, continua and lines, such as ``xstbabs``, ``xszpcfabs``,
+    ``xsdiskbb``, ``xspexrav`` and ``xszgauss``. ``set_xsabund``, ``set_xsxsect`` and their ``get_``
+    partners come with them. A Sherpa that has its own XSPEC models keeps those.
 
     Parameters
     ----------
@@ -105,7 +104,14 @@ def use_tables(chosen: Tables) -> None:
 
 def uses_tables(model: Model) -> bool:
     """Whether a model's values may depend on the abundances or the cross-sections."""
-    return bool(columns(model))
+    if own := _own():
+        return any(isinstance(each, own.XSModel) for each in components(model))
+    return any(getattr(each, "kind", None) in library.TABLED for each in components(model))
+
+
+def is_factor(model: object) -> bool:
+    """Whether this is one of XSPEC's multiplicative components."""
+    return isinstance(model, getattr(_own() or xspec_models, "XSMultiplicativeModel"))  # noqa: B009
 
 
 def model_class(kind: str) -> type[Model] | None:
@@ -116,14 +122,13 @@ def model_class(kind: str) -> type[Model] | None:
     try:
         known = kind in library.definitions()
     except XspecError:  # without the library, only its best known names can be told from a slip
-        known = kind in (*library.OFFERED, "apec", "vapec", "mekal", "bknpower", "zgauss")
+        known = kind in (*library.OFFERED, "apec", "vapec", "mekal")
     return xspec_models.model_class(kind) if known else None
 
 
 def absorbers(model: Model) -> list[Model]:
     """The XSPEC factors of a model that have a column, each once."""
-    factor = getattr(_own() or xspec_models, "XSMultiplicativeModel")  # noqa: B009
-    factors = [each for each in components(model) if isinstance(each, factor)]
+    factors = filter(is_factor, components(model))
     return [each for each in factors if any(map(_is_column, each.pars))]
 
 

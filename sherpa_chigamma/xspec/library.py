@@ -15,11 +15,27 @@ import numpy as np
 from sherpa.astro.utils.xspec import ModelDefinition, parse_xspec_model_description
 
 from ..core.types import FloatArray
+from ..sherpa.expressions import PAST_ANY_LINE
 
-#: The models that need no data files. Without those, others return zeros or end the process.
-ABSORBERS = ("tbabs", "ztbabs", "phabs", "zphabs", "wabs")
-_SOURCES = ("powerlaw", "zpowerlw", "cutoffpl", "diskbb", "bbody", "bbodyrad", "gaussian", "bremss")
-OFFERED = (*ABSORBERS, *_SOURCES, "nthcomp")
+# The models that are offered. Each needs no data files, and is run by a test. Without their files,
+# others return zeros, crash, or end the process.
+ABSORBERS = (
+    *("tbabs", "ztbabs", "tbfeo", "tbpcf", "phabs", "zphabs"),
+    *("pcfabs", "zpcfabs", "wabs", "cabs"),
+)
+FACTORS = (*ABSORBERS, "constant", "edge", "zedge", "gabs", "highecut", "redden")
+_SOURCES = (
+    *("powerlaw", "zpowerlw", "pegpwrlw", "bknpower", "cutoffpl", "zcutoffpl", "logpar", "grbm"),
+    *("diskbb", "bbody", "zbbody", "bbodyrad", "bremss", "nthcomp", "comptt", "pexrav"),
+    *("gaussian", "zgauss"),
+)
+OFFERED = (*FACTORS, *_SOURCES)
+
+#: Those whose values may depend on the abundances and the cross-sections.
+TABLED = (*ABSORBERS, "pexrav")
+
+# Models that are known to read data files, and their variants.
+_NEEDS_FILES = re.compile(r"(b|v|bv|vv|bvv)?(apec|mekal|raymond)|absori")
 
 CROSS_SECTIONS = ("vern", "bcmc", "obcm")
 
@@ -96,12 +112,20 @@ def definitions() -> dict[str, ModelDefinition]:
 def definition(name: str) -> ModelDefinition:
     """The description of a model that is offered."""
     if name not in OFFERED:
-        hint = " For a factor, use scale1d." * (name == "constant")
         raise XspecError(
-            f"XSPEC's {name} is not among the models that work without its data files. Use "
-            f"CIAO's Sherpa, or one of {', '.join(OFFERED)}.{hint}"
+            f"XSPEC's {name} is not among the models of the extra 'xspec': {_why_not(name)}. Use "
+            f"CIAO's Sherpa, or one of {', '.join(OFFERED)}."
         )
     return definitions()[name]
+
+
+def _why_not(name: str) -> str:
+    if _NEEDS_FILES.fullmatch(name):
+        return "it needs data files that do not come with that"
+    kind = definitions()[name].modeltype
+    if kind not in ("Add", "Mul"):
+        return "it acts on another model, and only sources and factors are offered"
+    return "it has not been tested without XSPEC's data files, and may give wrong values"
 
 
 def checked(tables: Tables) -> Tables:
@@ -118,12 +142,15 @@ def checked(tables: Tables) -> Tables:
 def evaluate(name: str, values: Sequence[float], edges: FloatArray, tables: Tables) -> FloatArray:
     """A model in the bins between rising edges in keV, with a norm of 1."""
     library, found = _library().handle, definition(name)
-    function = library.get_model(f"C_{found.funcname if 'C++' in found.language else name}")
+    function = library.get_model(f"C_{found.funcname if 'C++' in found.language else found.name}")
+    size = edges.size - 1
+    if name == "gabs":
+        edges = np.append(edges, max(PAST_ANY_LINE, 2 * edges[-1]))
     out, errors = np.zeros((2, edges.size - 1))
     with _alone_and_silent():
-        if name in ABSORBERS:  # the tables are the whole process's, and others may have set them
+        if name in TABLED:  # the tables are the whole process's, and others may have set them
             status = ctypes.byref(ctypes.c_int())
             library.lib_xs_functions.FPSOLR(tables.abund.encode(), status)
             library.lib_xs_functions.FPXSCT(tables.xsect.encode(), status)
         function(np.array(edges, np.float64), np.array(values, np.float64), out, errors)
-    return np.asarray(out)
+    return np.asarray(out[:size])

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sherpa.astro.utils import get_xspec_norm, get_xspec_position
+from sherpa.astro.utils.xspec import BasicParameterDefinition, ParameterDefinition
 from sherpa.models import Parameter, RegriddableModel1D, modelCacher1d
 from sherpa.utils.guess import param_apply_limits
 
@@ -23,6 +24,7 @@ from .library import Tables, XspecError
 #: The version of the state that is pickled.
 FORMAT = 1
 _STORED_AS = "sherpa_chigamma.sherpa.xspec_models"  # the module that saved sessions name
+_EXPONENTIAL = ("tbabs", "ztbabs", "tbfeo", "phabs", "zphabs")  # in nH; wabs is only nearly so
 
 _chosen: list[Tables] = []  # empty until the user, or a restored session, has chosen
 _restored: list[Tables] = []  # those of a restored session, until the user chooses again
@@ -43,6 +45,17 @@ def restored_abundances() -> str | None:
     return _restored[0].abund if _restored else None
 
 
+def _parameter(model_name: str, described: ParameterDefinition) -> Parameter:
+    """As in Sherpa's own module, XSPEC's hard limits are both kinds of limit."""
+    unit = "10^22 atoms / cm^2" if described.name == "nH" else described.units or ""
+    if not isinstance(described, BasicParameterDefinition):  # a scale, which is never fitted
+        return Parameter(
+            model_name, described.name, described.default, units=unit, alwaysfrozen=True
+        )
+    limits = 2 * (described.hardmin, described.hardmax)
+    return Parameter(model_name, described.name, described.default, *limits, unit, described.frozen)
+
+
 class XSModel(RegriddableModel1D):
     """A model of XSPEC's library. As in Sherpa's own, a grid that falls is in Å."""
 
@@ -51,9 +64,7 @@ class XSModel(RegriddableModel1D):
     def __init__(self, name: str | None = None, *more: Parameter) -> None:
         name, parameters = name or self.kind, []
         for each in library.definition(self.kind).pars:
-            unit = "10^22 atoms / cm^2" if each.name == "nH" else each.units or ""
-            limits = 2 * (each.hardmin, each.hardmax)
-            parameters.append(Parameter(name, each.name, each.default, *limits, unit, each.frozen))
+            parameters.append(_parameter(name, each))
         for each in (*parameters, *more):
             setattr(self, each.name, each)
         super().__init__(name, (*parameters, *more))
@@ -68,38 +79,8 @@ class XSModel(RegriddableModel1D):
         return library.evaluate(self.kind, values, edges, tables())
 
 
-class XSAdditiveModel(XSModel):
-    """A source, in photons/cm²/s in each bin."""
-
-    def __init__(self, name: str | None = None) -> None:
-        super().__init__(name, Parameter(name or self.kind, "norm", 1.0, 0.0, 1e24, 0.0))
-
-    def calc(self, p: Sequence[float], *grid: ArrayLike, **_: object) -> FloatArray:
-        """The model in each bin."""
-        return np.asarray(p[-1] * self._shape(p[:-1], *grid))
-
-    @modelCacher1d
-    def _shape(self, p: Sequence[float], *grid: ArrayLike) -> FloatArray:
-        return self._on_grid(p, grid)
-
-    def guess(self, dep: ArrayLike, *grid: ArrayLike, **options: object) -> None:
-        """Set the norm, and a line's energy, from the data."""
-        param_apply_limits(get_xspec_norm(dep, self(*grid)), self.norm, **options)
-        if self.kind == "gaussian":
-            param_apply_limits(get_xspec_position(dep, *grid), self.LineE, **options)
-
-
-class XSMultiplicativeModel(XSModel):
-    """An absorber. Sherpa's cache is not used, since it would not see a change of the tables."""
-
-    def calc(self, p: Sequence[float], *grid: ArrayLike, **_: object) -> FloatArray:
-        """The share that is transmitted in each bin."""
-        return self._on_grid(p, grid)
-
-    def _in_bins(self, values: Sequence[float], edges: FloatArray) -> FloatArray:
-        if self.kind == "wabs":  # it is quick, and only nearly exponential
-            return super()._in_bins(values, edges)
-        return np.exp(-values[0] * _opacity(self.kind, (*values[1:],), edges.tobytes(), tables()))
+class _Tabled(XSModel):
+    """A model that depends on the tables, and so stores them with itself."""
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         # A copy is no restored model, so it must not go through __setstate__.
@@ -119,6 +100,44 @@ class XSMultiplicativeModel(XSModel):
             warn(f"The restored models bring back their own {Tables(*names)}.")
         _chosen[:] = _restored[:] = [Tables(*names)]
         self.__dict__.update({key: each for key, each in state.items() if key != "_stored"})
+
+
+class XSAdditiveModel(XSModel):
+    """A source, in photons/cm²/s in each bin."""
+
+    def __init__(self, name: str | None = None) -> None:
+        super().__init__(name, Parameter(name or self.kind, "norm", 1.0, 0.0, 1e24, 0.0))
+
+    def calc(self, p: Sequence[float], *grid: ArrayLike, **_: object) -> FloatArray:
+        """The model in each bin."""
+        if self.kind in library.TABLED:  # Sherpa's cache would not see a change of the tables
+            return np.asarray(p[-1] * self._on_grid(p[:-1], grid))
+        return np.asarray(p[-1] * self._shape(p[:-1], *grid))
+
+    @modelCacher1d
+    def _shape(self, p: Sequence[float], *grid: ArrayLike) -> FloatArray:
+        return self._on_grid(p, grid)
+
+    def guess(self, dep: ArrayLike, *grid: ArrayLike, **options: object) -> None:
+        """Set the norm, and a line's energy, from the data."""
+        param_apply_limits(get_xspec_norm(dep, self(*grid)), self.norm, **options)
+        if self.kind == "gaussian":
+            param_apply_limits(get_xspec_position(dep, *grid), self.LineE, **options)
+
+
+class XSMultiplicativeModel(XSModel):
+    """A factor. Sherpa's cache is not used, since it would not see a change of the tables."""
+
+    def calc(self, p: Sequence[float], *grid: ArrayLike, **_: object) -> FloatArray:
+        """The share that is transmitted in each bin."""
+        return self._on_grid(p, grid)
+
+    def _in_bins(self, values: Sequence[float], edges: FloatArray) -> FloatArray:
+        # An opacity takes three evaluations, which pay only if it is used again.
+        is_steady = all(each.frozen and each.link is None for each in self.pars[1:])
+        if self.kind not in _EXPONENTIAL or not is_steady:
+            return super()._in_bins(values, edges)
+        return np.exp(-values[0] * _opacity(self.kind, (*values[1:],), edges.tobytes(), tables()))
 
 
 @functools.lru_cache(maxsize=32)
@@ -154,9 +173,11 @@ def _edges(first: bytes, second: bytes) -> tuple[FloatArray, IntArray]:
 def model_class(kind: str) -> type[XSModel]:
     """The class of a model, by its name in lower case and without "xs"."""
     found = library.definition(kind)
-    base = XSMultiplicativeModel if kind in library.ABSORBERS else XSAdditiveModel
+    bases: list[type] = [XSMultiplicativeModel if kind in library.FACTORS else XSAdditiveModel]
+    if kind in library.TABLED:
+        bases.append(_Tabled)
     members = {"kind": kind, "__module__": _STORED_AS, "__doc__": f"XSPEC's {found.name} model."}
-    return type(found.clname, (base,), members)
+    return type(found.clname, tuple(bases), members)
 
 
 def __getattr__(name: str) -> type[XSModel]:

@@ -48,6 +48,9 @@ def test_the_parameters_are_those_in_sherpas_own_source(xs):
         calls = [each for each in calls if getattr(each.func, "id", "") == "XSParameter"]
         assert calls
         for call in calls:
+            if call.args[1].value == "pivotE":  # a scale, which has no limits
+                assert (model.pivotE.val, model.pivotE.alwaysfrozen) == (1, True)
+                continue
             name, value, _, _, *hard = map(ast.literal_eval, call.args[1:])
             named = {each.arg: ast.unparse(each.value) for each in call.keywords}
             hard = hard or [float(named["hard_min"]), float(named["hard_max"])]
@@ -101,6 +104,12 @@ def test_threads_take_turns(xs):
 def test_what_is_not_there_is_refused(xs):
     with pytest.raises(ValueError, match=r"apec is not among.*CIAO"):
         xs.xsapec.hot  # noqa: B018
+    with pytest.raises(ValueError, match=r"apec is not among.*it needs data files"):
+        xs.xsapec.hot  # noqa: B018
+    with pytest.raises(ValueError, match=r"cflux is not among.*it acts on another model"):
+        xs.xscflux.whole  # noqa: B018
+    with pytest.raises(ValueError, match=r"diskpbb is not among.*it has not been tested"):
+        xs.xsdiskpbb.disk  # noqa: B018
     with pytest.raises(ArgumentErr, match="mekal is not among"):
         xs.set_source("xsmekal.hot")
     with pytest.raises(ValueError, match=r"Unknown abundances 'willm'.*wilm"):
