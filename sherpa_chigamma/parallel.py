@@ -2,6 +2,7 @@
 
 import ctypes
 import itertools
+import logging
 import multiprocessing
 import os
 import platform
@@ -194,5 +195,15 @@ def _cluster(address: str) -> Iterator[Any]:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise WorkerError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
+    # Dask logs a traceback for each connection that it loses, and our one line says all of that.
+    silenced = logging.root.manager.disable
+    logging.disable(logging.ERROR)
+    try:
         yield client
+    except Exception as error:
+        if client.status == "running":
+            raise
+        raise WorkerError(f"The Dask scheduler at {address} was lost.") from error
+    finally:
+        client.close()
+        logging.disable(silenced)

@@ -12,7 +12,7 @@ from pytest import approx
 
 import sherpa_chigamma as cg
 from benchmarks.catalogue import write_catalogue
-from tests.helpers import edit, start
+from tests.helpers import edit, local_cluster, start
 
 PI = "3c273.pi"
 BAND = ("--energy", "0.5:7")
@@ -95,3 +95,16 @@ def test_an_interruption_keeps_the_finished_rows(jobs, stop):
     table = Table.read("t.ecsv")
     assert 3 <= len(table) < 2000
     assert (set(table["status"]), table.meta["complete"]) == ({"ok"}, False)
+
+
+def test_a_lost_scheduler_costs_one_line_and_no_finished_row():
+    with local_cluster(1) as cluster:
+        options = "--json", "--table", "t.ecsv", "--scheduler", cluster.scheduler_address
+        process = start("fit", *[PI] * 2000, *BAND, *options)
+        for _ in range(3):
+            process.stdout.readline()
+        cluster.sync(cluster.scheduler.close)
+        _, err = process.communicate(timeout=90)
+    summary, cause = err.splitlines()
+    assert (process.returncode, "lost" in cause) == (1, True)
+    assert f"Wrote {len(Table.read('t.ecsv'))} of 2000 rows" in summary
