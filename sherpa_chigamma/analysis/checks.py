@@ -19,6 +19,10 @@ from ..sherpa.solution import terms_of
 from .lines import ranges_in_band
 from .sources import Spectrum, fitted_band, has_response, photon_edges
 
+OPTICAL_POWER_LAW = (
+    f"Sherpa's powerlaw is an optical model, not integrated over bins. {remedies.USE_POWER_LAW}"
+)
+
 _POOR_FIT = 0.01  # p-value
 _OVERSUBTRACTED = 3.0  # σ
 _EDGE = 1e-3  # of an energy: a line that is this near an end of the band has run into it
@@ -33,7 +37,7 @@ def before_the_fit(fit: Fit, spectra: Sequence[Spectrum]) -> None:
     if terms_of(fit).weights.size < free:
         raise ValueError("there are fewer bins than free parameters. Group less, or freeze some.")
     if spectra and any(isinstance(each, Powerlaw) for each in components(fit.model)):
-        warn("Sherpa's powerlaw is an optical model, not integrated over bins. Use powlaw1d.")
+        warn(OPTICAL_POWER_LAW)
     for data, _ in spectra:
         if data.quality is not None:
             bad = np.isin(data.quality[fitted_channels(data)[0]], SOUND_QUALITY, invert=True)

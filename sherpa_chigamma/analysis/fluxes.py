@@ -28,7 +28,11 @@ from ..sherpa.sessions import FitOrIds, Target, resolve
 from ..sherpa.solution import check_fit
 from ..xspec.catalogue import absorbers, transparent
 from .intervals import estimated, require_chi2lambda
+from .lines import redshifts
 from .sources import fitted_band, photon_edges, spectra_of
+
+#: The default cosmology, by its name in astropy.
+COSMOLOGY = "Planck18"
 
 _BINS_PER_DECADE = 500  # beyond the response's grid
 _OVERHANG = 0.02  # of an energy: a band may reach this far past the data in silence
@@ -118,8 +122,7 @@ def luminosity(
     area, cosmology_name = _sphere(redshift, cosmology)
     target, data, source = _find(fit, others, percent, model)
     rest = _band(lo, hi, data)
-    _compare_redshifts(source, redshift)
-    observed = Band(rest.low / (1 + redshift), rest.high / (1 + redshift))
+    observed = _observed(rest, source, redshift)
     seen = _estimate(target.fit, data, source, observed, percent, unabsorbed)
     kind = seen.name.replace("_", " ").replace("flux", "luminosity")
     return replace(
@@ -147,6 +150,18 @@ def flux_quantities(fit: Fit, data: DataPHA, source: Model, band: Band) -> list[
         note = f"Without {' and '.join(each.name for each in factors)}."
         quantities.append(Quantity("unabsorbed_flux", unabsorbed, "erg/cm2/s", note))
     return quantities
+
+
+def luminosity_quantity(
+    fit: Fit, data: DataPHA, source: Model, rest: Band, redshift: float
+) -> Quantity:
+    """The unabsorbed luminosity in a band of the rest frame, in the default cosmology."""
+    area, _ = _sphere(redshift, None)
+    observed = _observed(rest, source, redshift)
+    seen = f"luminosity, whose band is seen at {observed.low:.3g} to {observed.high:.3g} keV,"
+    warn_of_extrapolation(fit, observed, seen)
+    unabsorbed = flux_quantities(fit, data, source, observed)[-1]
+    return Quantity("luminosity", lambda values: area * unabsorbed.function(values), "erg/s")
 
 
 def energy_flux(
@@ -179,11 +194,11 @@ def _between(low: float, high: float) -> FloatArray:
     return np.geomspace(low, high, int(_BINS_PER_DECADE * np.log10(high / low)) + 2)
 
 
-def warn_of_extrapolation(fit: Fit, band: Band) -> None:
+def warn_of_extrapolation(fit: Fit, band: Band, what: str = "flux") -> None:
     """Warn of a band that reaches past the fitted channels."""
     low, high = fitted_band(fit)
     if band.low < (1 - _OVERHANG) * low or band.high > (1 + _OVERHANG) * high:
-        warn(f"The flux is extrapolated: only {low:.3g} to {high:.3g} keV was fitted.")
+        warn(f"The {what} is extrapolated: only {low:.3g} to {high:.3g} keV was fitted.")
 
 
 def warn_of_a_doubtful_flux(result: Estimate, source: Model) -> None:
@@ -275,17 +290,19 @@ def _sphere(redshift: float, cosmology: object) -> tuple[float, str]:
     """4π d_L² in cm², and the cosmology's name."""
     if not (isinstance(redshift, numbers.Real) and 0 < redshift < math.inf):
         raise ValueError(f"redshift must be a number above 0, and not {redshift!r}.")
-    from astropy.cosmology import FLRW, Planck18  # slow to import
+    from astropy import cosmology as cosmologies  # slow to import
 
-    chosen = Planck18 if cosmology is None else cosmology
-    if not isinstance(chosen, FLRW):
+    chosen = getattr(cosmologies, COSMOLOGY) if cosmology is None else cosmology
+    if not isinstance(chosen, cosmologies.FLRW):
         raise TypeError(f"cosmology must be one of astropy's, such as Planck18, not {cosmology!r}.")
     distance = float(chosen.luminosity_distance(redshift).to_value(units.cm))
     return 4 * math.pi * distance**2, chosen.name or f"H0 = {chosen.H0}, Om0 = {chosen.Om0:g}"
 
 
-def _compare_redshifts(source: Model, redshift: float) -> None:
-    own = {each.fullname: each.val for each in source.pars if each.name.lower() == "redshift"}
+def _observed(rest: Band, source: Model, redshift: float) -> Band:
+    """A band of the rest frame as it is seen, with a warning if the model has another redshift."""
+    own = {each.fullname: each.val for each in redshifts(source)}
     if own and not any(math.isclose(z, redshift, rel_tol=_SAME_REDSHIFT) for z in own.values()):
         name, value = next(iter(own.items()))
         warn(f"The luminosity is for a redshift of {redshift:g}, but {name} is {value:g}.")
+    return Band(rest.low / (1 + redshift), rest.high / (1 + redshift))

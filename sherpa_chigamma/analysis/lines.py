@@ -9,7 +9,7 @@ from .sources import fitted_band, has_response
 
 #: The names, in lower case, of the energy of a line; and of that of a break or an edge.
 LINE_ENERGIES = ("pos", "linee")
-BREAK_ENERGIES = ("eb", "thresh", "xcut", "breake", "edgee")
+BREAK_ENERGIES = ("eb", "thresh", "xcut", "breake", "edgee", "cutoffe")
 
 
 def redshifts(model: Model) -> list[Parameter]:

@@ -3,19 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
-from sherpa.astro import instrument
 from sherpa.astro.data import DataPHA
 from sherpa.data import Data
 from sherpa.fit import Fit
 from sherpa.models import Model
-from sherpa.models.model import ArithmeticConstantModel, BinaryOpModel
 from sherpa.utils.err import IdentifierErr
 
 from ..core.types import FloatArray
 from ..sherpa.datasets import bin_edges, is_pha, members
+from ..sherpa.parts import inside_response
 from ..sherpa.sessions import Target
 
-_RESPONSES = instrument.RSPModel, instrument.RMFModel, instrument.ARFModel
 _LEAST_ENERGY = 1e-3  # keV: some first channels start at 0, which has no logarithm
 
 
@@ -34,7 +32,7 @@ def has_response(data: Data) -> bool:
 def spectra_of(target: Target) -> list[Spectrum]:
     """The spectra of a fit, in its order."""
     pairs = members(target.fit.data, target.fit.model)
-    sources = {data: _inside_response(data, model) for data, model in pairs}
+    sources = {data: inside_response(data, model) for data, model in pairs}
     if target.session is not None and not target.bkg:
         # A session adds a background's model to the source's, so only it can tell them apart.
         for each in target.ids:
@@ -48,18 +46,6 @@ def _session_source(target: Target, identifier: int | str) -> Model | None:
         return target.session.get_source(identifier)
     except IdentifierErr:  # it was given with set_full_model
         return None
-
-
-def _inside_response(data: Data, model: Model) -> Model | None:
-    """The source in Sherpa's usual form of a folded model: response(exposure * source)."""
-    if not isinstance(model, _RESPONSES):
-        return None
-    product = model.model
-    if not (isinstance(product, BinaryOpModel) and product.op is np.multiply):
-        return None
-    if isinstance(product.lhs, ArithmeticConstantModel) and product.lhs.val == data.exposure:
-        return product.rhs
-    return None
 
 
 def fitted_edges(fit: Fit) -> FloatArray:

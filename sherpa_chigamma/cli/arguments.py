@@ -2,13 +2,23 @@
 
 import argparse
 import math
-import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 from .._version import __version__
-from ..core.ranges import LEAST_ENERGY, LEAST_PERCENT, MOST_ENERGY, MOST_PERCENT, MOST_SIMULATIONS
+from ..core.ranges import (
+    LEAST_ENERGY,
+    LEAST_PERCENT,
+    MOST_ENERGY,
+    MOST_PERCENT,
+    MOST_REDSHIFT,
+    MOST_SIMULATIONS,
+)
+from ..jobs import bands
+
+T = TypeVar("T")
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".ps")
 
@@ -66,41 +76,28 @@ def _number(text: str) -> float:
         return math.nan
 
 
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
-_END = rf"({_NUMBER})? *([kmgt]?ev)?"
-_RANGE = re.compile(rf" *{_END} *([:\-–]) *{_END} *", re.IGNORECASE | re.ASCII)
-_KEV = {"ev": 1e-3, "kev": 1.0, "mev": 1e3, "gev": 1e6, "tev": 1e9}
+def _checked(read: Callable[[str], T], text: str) -> T:
+    try:
+        return read(text)
+    except ValueError as error:  # argparse would replace its message
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def _range(text: str) -> tuple[float, float]:
-    """LO:HI in keV. An end that is left out is infinite."""
-    found = _RANGE.fullmatch(text)
-    if found and (found[1] or found[4]) and (found[3] == ":" or (found[1] and found[4])):
-        units = found[2] or found[5] or "keV", found[5] or found[2] or "keV"
-        ends = found[1] or "-inf", found[4] or "inf"
-        low, high = (float(n) * _KEV[unit.lower()] for n, unit in zip(ends, units, strict=True))
-        if low < high and high > 0:
-            return low, high
-    raise argparse.ArgumentTypeError(
-        "give LO:HI in keV with LO below HI, as in 0.5:7, with a point for decimals"
-    )
+def _redshift(text: str) -> float:
+    if not 0 <= _number(text) <= MOST_REDSHIFT:
+        raise argparse.ArgumentTypeError(f"give a number from 0 to {MOST_REDSHIFT:g}")
+    return float(text)
 
 
-def _energy(text: str) -> tuple[float | None, ...]:
-    """The ends of ranges, in order and with overlaps merged. None is an open end."""
-    ends: list[float] = []
-    for low, high in sorted(map(_range, text.split(","))):
-        if ends and low <= ends[-1]:
-            ends[-1] = max(high, ends[-1])
-        else:
-            ends += low, high
-    if not any(map(math.isfinite, ends)):
-        raise argparse.ArgumentTypeError("these ranges cover all energies: leave --energy out")
-    return tuple(each if math.isfinite(each) else None for each in ends)
+def _link(text: str) -> tuple[str, str]:
+    name, _, expression = map(str.strip, text.partition("="))
+    if not (name and expression):
+        raise argparse.ArgumentTypeError("give PAR=EXPR, as in 'b.gamma=a.gamma+0.5'")
+    return name, expression
 
 
 def _band(text: str) -> tuple[float, float]:
-    low, high = _range(text)
+    low, high = _checked(bands.one_range, text)
     if not LEAST_ENERGY <= low < high <= MOST_ENERGY:
         raise argparse.ArgumentTypeError("give both ends, between 1e-6 and 1e15 keV")
     return low, high
@@ -144,7 +141,7 @@ def _add_data_options(parser: argparse.ArgumentParser) -> None:
     add = group.add_argument
     add(
         "--energy",
-        type=_energy,
+        type=partial(_checked, bands.ranges),
         action="append",
         metavar="LO:HI",
         help="the range in keV, or several as in 0.5:2,3:7 (default: all)",
@@ -174,6 +171,9 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     repeated: dict[str, Any] = {"action": "append", "default": []}
     add("--set", type=_assignment, metavar="PAR=VALUE", help="a starting value", **repeated)
     add("--freeze", metavar="PAR", help="hold a parameter at its value", **repeated)
+    add("--thaw", metavar="PAR", help="fit a parameter that is frozen by default", **repeated)
+    add("--link", type=_link, metavar="PAR=EXPR", help="tie a parameter to others", **repeated)
+    add("--redshift", type=_redshift, metavar="Z", help="for the model, and for a luminosity")
     add("--abund", metavar="NAME", help="the abundances of XSPEC's absorbers (default: angr)")
     add("--stat", choices=("chi2gamma", "chi2lambda"), help="the statistic (default: chi2gamma)")
     add("--refine", action="store_true", help="refit chi2gamma with the weights of least variance")
@@ -210,6 +210,9 @@ def parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "Fit spectra, with errors and a p-value that hold at low counts.")
     fit.add_argument("files", nargs="*", metavar="FILE", help=f"OGIP spectra {example}")
+    fit.add_argument(
+        "--sources", type=Path, metavar="TABLE", help="a table with a row for each spectrum"
+    )
     fit.add_argument(
         "--joint", action="store_true", help="fit the files together, with a factor for each"
     )

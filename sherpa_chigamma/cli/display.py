@@ -76,12 +76,23 @@ def show_used(file: str, used: Used) -> None:
         ("Energy", f"{used.energy_lo:.4g} to {used.energy_hi:.4g} keV, the edges of the bins used"),
         ("Grouping", f"{used.grouping}: {used.bins} bins"),
         ("Channels", f"{used.channels} used; left out: {left_out}"),
+        ("Counts", f"{used.counts}, or {used.net_counts:.1f} net, in {used.exposure:.6g} s"),
     ):
         say(f"{label:<11}{text}")
 
 
+def show_model(expression: str, frozen: dict[str, float], links: dict[str, str]) -> None:
+    """Say what was fitted, and every value that was not."""
+    say(f"{'Model':<11}{expression}")
+    held = [f"{name} = {value:.6g}" for name, value in frozen.items() if name not in links]
+    linked = [f"{name} = {link} = {frozen[name]:.6g}" for name, link in links.items()]
+    for label, texts in (("Frozen", held), ("Linked", linked)):
+        if texts:
+            say(f"{label:<11}{', '.join(texts)}")
+
+
 def show_tables(tables: Tables | None) -> None:
-    """Say what an absorber was computed with, if there is one."""
+    """Say what XSPEC's models were computed with, if they depend on that."""
     if tables:
         say(f"{'Absorber':<11}{tables}")
 

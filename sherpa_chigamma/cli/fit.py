@@ -1,5 +1,6 @@
 """``chigamma fit``."""
 
+import os
 from argparse import Namespace
 from collections.abc import Generator
 from contextlib import closing
@@ -9,21 +10,28 @@ from pathlib import Path
 from ..jobs.fit import Report, fit_file
 from ..jobs.options import Job
 from ..jobs.table import holds_anything, require_table_path, write_table
+from ..output import require_writable
 from ..parallel import available_cores, spread, workers
 from .arguments import UsageError
 from .display import complain, say, show_json
-from .jobs import make_jobs, model_of
+from .jobs import jobs_of_table, make_jobs, model_of
 from .reports import record, row, show_text
 
 
 def run(args: Namespace) -> int:
     """Fit each file, and report in the order given."""
-    jobs = make_jobs(args, args.files)
+    if args.sources:
+        base, jobs = jobs_of_table(args)
+    else:
+        jobs = make_jobs(args, args.files)
+        base = jobs[0]
     model = model_of(jobs[0])
     if args.plot and len(jobs) > 1:
         raise UsageError("--plot is for one spectrum at a time, or for --joint.")
+    if args.plot and args.sources:
+        require_writable(args.plot, [args.sources])
     if args.table:
-        require_table_path(args.table, args.files, args.overwrite)
+        require_table_path(args.table, _inputs(args, jobs), args.overwrite)
 
     done: dict[int, Report] = {}
     shown = 0
@@ -33,18 +41,34 @@ def run(args: Namespace) -> int:
                 done[position] = report
                 while shown in done:
                     shown += 1
-                    _show(done[shown - 1], args, jobs)
+                    _show(done[shown - 1], jobs[shown - 1], args, len(jobs))
     finally:  # after Ctrl-C or a lost worker too
-        reports = [done[position] for position in sorted(done)]
+        positions = sorted(done)
+        reports = [done[position] for position in positions]
         if args.table and all(report.error for report in reports) and holds_anything(args.table):
             complain(f"Nothing was fitted, so {args.table} is left as it was.")
         elif args.table and reports:
-            rows = [row(report, jobs[0], model) for report in reports]
-            write_table(args.table, rows, jobs[0].options, complete=len(reports) == len(jobs))
+            has_redshifts = any(job.fit.redshift is not None for job in jobs)
+            rows = [row(done[each], jobs[each], model, has_redshifts) for each in positions]
+            options = base.options | ({"sources": str(args.sources)} if args.sources else {})
+            write_table(args.table, rows, options, complete=len(reports) == len(jobs))
             complain(_summary(reports, len(jobs), args.table))
-        for report in reports[shown:]:
-            _show(report, args, jobs)
+        for position in positions[shown:]:
+            _show(done[position], jobs[position], args, len(jobs))
     return int(any(report.error for report in reports))
+
+
+def _inputs(args: Namespace, jobs: list[Job]) -> list[str]:
+    """The files that the user has named, which no output may replace."""
+    if not args.sources:
+        return list(args.files)
+    named = (
+        os.path.join(job.folder, name)
+        for job in jobs
+        for file, data in job.spectra
+        for name in filter(None, (file, data.rmf, data.arf, data.bkg))
+    )
+    return [str(args.sources), *dict.fromkeys(named)]
 
 
 def _reports(jobs: list[Job], args: Namespace) -> Generator[tuple[int, Report], None, None]:
@@ -66,12 +90,12 @@ def _summary(reports: list[Report], wanted: int, table: Path) -> str:
     return f"Wrote {rows} to {table}: {failed} failed, {warned} with warnings."
 
 
-def _show(report: Report, args: Namespace, jobs: list[Job]) -> None:
+def _show(report: Report, job: Job, args: Namespace, jobs: int) -> None:
     if args.json:
-        show_json(record(report, jobs[0]))
+        show_json(record(report, job))
     if report.error:
         complain(report.error)
-    elif not args.json and (len(jobs) == 1 or not args.table):
-        show_text(report, jobs[0])
-        if len(jobs) > 1:
+    elif not args.json and (jobs == 1 or not args.table):
+        show_text(report, job)
+        if jobs > 1:
             say()

@@ -4,12 +4,15 @@ import os
 from argparse import Namespace
 from typing import Any
 
-from ..jobs.expression import Built, ModelError, build_model
+from ..jobs.building import Built, build_model, namesakes
+from ..jobs.expression import ModelError
 from ..jobs.options import FitOptions, Job
+from ..jobs.sources import read_sources
 from ..ogip.load import EXAMPLE, EXAMPLE_ENERGY
 from ..ogip.locate import is_none
 from ..ogip.options import DataOptions
 from .arguments import UsageError, repeated_options
+from .display import complain
 
 
 def make_jobs(args: Namespace, files: list[str]) -> list[Job]:
@@ -57,6 +60,9 @@ def _fit_options(args: Namespace) -> FitOptions:
         abund=args.abund,
         confidence=confidence,
         flux_band=args.flux_band,
+        redshift=args.redshift,
+        thawed=tuple(args.thaw),
+        links=tuple(args.link),
         **test,
     )
 
@@ -72,12 +78,28 @@ def _test_options(args: Namespace) -> dict[str, Any]:
     return given
 
 
+def jobs_of_table(args: Namespace) -> tuple[Job, list[Job]]:
+    """The options alone as a job, and the jobs of the table of sources."""
+    if args.files:
+        raise UsageError("Give either spectra or --sources, whose column 'file' names them.")
+    (base,) = make_jobs(args, [str(args.sources)])
+    try:
+        sources = read_sources(args.sources, base, args.joint)
+    except ModelError as error:
+        raise UsageError(str(error)) from None
+    for remark in sources.remarks:
+        complain(remark)
+    return base, sources.jobs
+
+
 def model_of(job: Job) -> Built:
-    """The job's model, unfitted. A mistake in it is wrong usage."""
+    """The job's model, unfitted. A mistake in it is wrong usage, and a doubt is told at once."""
     try:
         built = build_model(job.fit, len(job.joint))
     except ModelError as error:
         raise UsageError(str(error)) from None
     if job.fit.abund and not built.tables:
         raise UsageError("--abund is for a model with an absorber, such as 'tbabs*powlaw1d'.")
+    for remark in namesakes(built.source):
+        complain(f"Warning: {remark}")
     return built

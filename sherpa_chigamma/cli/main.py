@@ -9,6 +9,7 @@ from importlib import import_module
 
 from sherpa.utils.logging import SherpaVerbosity
 
+from ..jobs.faults import SheetError
 from ..jobs.flags import in_flags
 from ..parallel import WorkerError
 from .arguments import UsageError, parser
@@ -35,6 +36,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _INTERRUPTED
     except BrokenPipeError:  # as under `| head`; Python would complain again as it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _FAILED
+    except SheetError as error:
+        for line in error.args:
+            complain(line)
         return _FAILED
     except (ValueError, OSError, WorkerError) as error:
         complain(in_flags(str(error)))

@@ -4,14 +4,16 @@ import math
 from dataclasses import asdict, fields
 from typing import Any
 
+from ..analysis.fluxes import COSMOLOGY
 from ..analysis.simulated import Significance
 from ..inference.estimates import Estimate, interval_in_words
 from ..inference.results import POOLED
-from ..jobs.expression import Built
+from ..jobs.building import Built
 from ..jobs.fit import Report
 from ..jobs.options import Job
 from ..ogip.load import Used
-from .display import in_ascii, say, show_table, show_tables, show_used, show_warnings
+from ..xspec.catalogue import absorbers
+from .display import in_ascii, say, show_model, show_table, show_tables, show_used, show_warnings
 
 
 def _numbers(each: Estimate, job: Job) -> dict[str, float]:
@@ -41,13 +43,22 @@ def _test(test: Significance | None) -> dict[str, Any]:
     return {key: getattr(test, key, None) for key in keys}
 
 
+def _distance(job: Job) -> dict[str, Any]:
+    return {"redshift": job.fit.redshift, "cosmology": COSMOLOGY}
+
+
 def record(report: Report, job: Job) -> dict[str, Any]:
     """What ``--json`` prints."""
     files: dict[str, Any] = {"file": report.file} | ({"files": job.joint} if job.joint else {})
+    if job.copied:
+        files["columns"] = dict(job.copied)
     if report.error:
         return files | {"error": report.error}
     return {
         **files,
+        "model": job.fit.model,
+        "frozen": report.frozen,
+        **({"links": report.links} if report.links else {}),
         "stat": job.fit.stat,
         "statval": report.statval,
         "dof": report.dof,
@@ -60,6 +71,7 @@ def record(report: Report, job: Job) -> dict[str, Any]:
             each.name: _entry(each, report, job) | {"band": report.flux_band}
             for each in report.fluxes
         },
+        **({} if job.fit.redshift is None else _distance(job)),
         **(report.tables._asdict() if report.tables else {}),
         **({"test": {"name": report.test.name} | _test(report.test)} if report.test else {}),
         "used": asdict(Used.together(report.used)),
@@ -68,16 +80,26 @@ def record(report: Report, job: Job) -> dict[str, Any]:
     }
 
 
-def row(report: Report, job: Job, model: Built) -> dict[str, Any]:
-    """A catalogue's row. A fit that failed has the same columns."""
+def row(report: Report, job: Job, model: Built, has_redshifts: bool) -> dict[str, Any]:
+    """A catalogue's row. One that failed, or that lacks a redshift, has the same columns."""
     row: dict[str, Any] = {"file": report.file, "status": "failed" if report.error else "ok"}
     found = {each.name: each for each in (*report.parameters, *report.fluxes)}
-    fluxes = ("flux", "unabsorbed_flux") if model.tables else ("flux",)
+    fluxes = ["flux"]
+    if absorbers(model.source):
+        fluxes.append("unabsorbed_flux")
+    if has_redshifts:
+        fluxes.append("luminosity")
     for name in (*(each.fullname for each in model.free), *fluxes):
         column = name.replace(".", "_").encode("ascii", "backslashreplace").decode()
         for key, number in _numbers(found.get(name, Estimate()), job).items():
             row[column if key == "value" else f"{column}_{key}"] = number
     row["flux_lo"], row["flux_hi"] = report.flux_band
+    if has_redshifts:
+        row |= _distance(job)
+    row["model"] = job.fit.model
+    row["frozen"] = ", ".join(f"{name}={value:.10g}" for name, value in report.frozen.items())
+    if job.fit.links:
+        row["links"] = ", ".join(map("=".join, job.fit.links))
     if model.tested is not None:
         row["test_name"] = model.tested.fullname
         row |= {f"test_{key}": each for key, each in _test(report.test).items()}
@@ -91,7 +113,20 @@ def row(report: Report, job: Job, model: Built) -> dict[str, Any]:
     row |= {"warnings": " | ".join(report.warnings), "message": message, "stat": job.fit.stat}
     row |= {"confidence": job.fit.confidence} if job.fit.confidence else {}
     row |= model.tables._asdict() if model.tables else {}
-    return row | ({"files": " | ".join(job.joint)} if job.joint else {})
+    row |= {"files": " | ".join(job.joint)} if job.joint else {}
+    return _with_copied(row, job)
+
+
+def _with_copied(row: dict[str, Any], job: Job) -> dict[str, Any]:
+    """A row with the user's own cells after its status. They never take a name of ours."""
+    taken = {name.lower() for name in row}  # FITS knows no letter case
+    copied = {}
+    for name, text in job.copied:
+        while name.lower() in taken:
+            name = f"source_{name}"
+        taken.add(name.lower())
+        copied[name] = text
+    return {"file": row["file"], "status": row["status"]} | copied | row
 
 
 def show_text(report: Report, job: Job) -> None:
@@ -108,12 +143,19 @@ def show_text(report: Report, job: Job) -> None:
         if k:
             say()
         show_used(file + f" (times scale{k + 1})" * bool(k), used)
+    for name, text in job.copied:
+        say(f"{name:<10} {text}")
+    show_model(job.fit.model, report.frozen, report.links)
     show_tables(report.tables)
+    if job.fit.redshift:
+        say(f"{'Redshift':<11}{job.fit.redshift:g}, with the cosmology {COSMOLOGY}")
     rows = [cells(each.name, each) for each in report.parameters]
     for each in report.fluxes:
         if math.isfinite(each.value):
-            name = each.name.replace("_", " ")
-            rows.append(cells(f"{name}, {low:.4g}-{high:.4g} keV (erg/cm2/s)", each))
+            name = f"{each.name.replace('_', ' ')}, {low:.4g}-{high:.4g} keV"
+            if each.name == "luminosity":
+                name = f"unabsorbed {name} at rest"
+            rows.append(cells(f"{name} ({each.unit})", each))
     heads = "Parameter", "Value", "Error (1 sigma)"
     show_table((*heads, *([f"{percent:.7g}% interval"] if percent else [])), rows)
     say(

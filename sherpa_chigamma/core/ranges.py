@@ -10,3 +10,6 @@ MOST_ENERGY = 1e15
 
 #: The most simulations that one test may have.
 MOST_SIMULATIONS = 10_000_000
+
+#: The greatest redshift of a source.
+MOST_REDSHIFT = 100.0

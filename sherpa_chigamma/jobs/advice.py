@@ -13,7 +13,7 @@ from ..inference.estimators import GAMMA, LAMBDA
 from ..inference.results import ParameterErrors
 from ..inference.solution import Solution
 from ..sherpa.expressions import components
-from .expression import Built
+from .building import Built
 from .options import Job
 from .starts import middle_energy
 

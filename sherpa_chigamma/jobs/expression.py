@@ -7,16 +7,15 @@ import math
 import operator
 from collections.abc import Callable
 from importlib import import_module
-from typing import NamedTuple
+from typing import Any
 
-from sherpa.models import ArithmeticModel, Model, Parameter, Scale1D
-from sherpa.utils.err import ParameterErr
+import numpy as np
+from sherpa.models import ArithmeticModel, Model, Parameter
+from sherpa.models.model import ArithmeticConstantModel, BinaryOpModel
 
-from ..analysis.significance import require_testable
 from ..sherpa.expressions import components
 from ..xspec import catalogue as xspec
-from ..xspec.library import OFFERED, Tables, XspecError
-from .options import FitOptions
+from ..xspec.library import OFFERED
 
 MAX_LENGTH = 1000
 _MAX_DEPTH = 100  # Sherpa evaluates a model by recursion
@@ -35,108 +34,105 @@ _BINARY = {
     ast.Pow: operator.pow,
 }
 
+# XSPEC's users shorten names. These are the ones that they mean, where several would fit.
+_HABITS = ("powerlaw", "constant", "gaussian", "xsbbody", "zpowerlw", "zgauss", "diskbb", "phabs")
+
 
 class ModelError(ValueError):
-    """A mistake in --model, --set or --freeze."""
-
-
-class Built(NamedTuple):
-    """A source; the factor on it for each further spectrum; the parameters that the user set."""
-
-    source: Model
-    factors: list[Model]
-    chosen: list[Parameter]
-    set_twice: list[Parameter]
-    tested: Parameter | None = None
-
-    @property
-    def free(self) -> list[Parameter]:
-        """The free parameters, in the order of the results."""
-        return [each for model in (self.source, *self.factors) for each in model.get_thawed_pars()]
-
-    @property
-    def tables(self) -> Tables | None:
-        """The abundances and cross-sections, if the model has an absorber."""
-        return xspec.tables() if xspec.columns(self.source) else None
-
-
-def build_model(options: FitOptions, spectra: int = 1) -> Built:
-    """The model for so many spectra, with parameters set and frozen."""
-    try:
-        source = parse(options.model)
-        if options.abund or xspec.columns(source):
-            xspec.set_xsabund(options.abund or Tables().abund)
-    except XspecError as error:
-        raise ModelError(str(error)) from None
-    built = Built(source, [Scale1D(f"scale{k + 1}") for k in range(1, spectra)], [], [])
-    parameters = {each.fullname: each for part in components(source) for each in part.pars}
-    for factor in built.factors:
-        if parameters.setdefault(factor.c0.fullname, factor.c0) is not factor.c0:
-            raise ModelError(f"The name {factor.name} is kept for a factor of the joint fit.")
-        factor.c0.min = 0.0
-    for name, value in options.values:
-        parameter = _parameter(parameters, name)
-        if parameter in built.chosen and parameter.val != value:
-            built.set_twice.append(parameter)
-        try:
-            parameter.val = value
-        except ParameterErr as error:
-            raise ModelError(f"--set {name}={value:g}: {error}.") from None
-        built.chosen.append(parameter)
-    for name in options.frozen:
-        _parameter(parameters, name).freeze()
-    if not built.free:
-        raise ModelError("The model has no free parameters.")
-    if options.test is None:
-        return built
-    tested = _parameter(parameters, options.test)
-    try:
-        require_testable(tested)
-    except ValueError as error:
-        raise ModelError(f"--test {options.test}: {error}") from None
-    return built._replace(tested=tested)
+    """A mistake in the model, or in what is set, frozen or linked."""
 
 
 def parse(text: str) -> Model:
     """The model that `text` describes, as in ``powlaw1d + 2 * gauss1d.line``."""
-    if len(text) > MAX_LENGTH:
-        raise ModelError(f"The model has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")
-    try:
-        tree = ast.parse(" ".join(text.split()), mode="eval")
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise ModelError(
-            "The model is not a valid expression, like 'powlaw1d + gauss1d'."
-        ) from None
-    model = _build(tree.body, {}, 0)
+    tree = _tree(text, "The model", "'powlaw1d + gauss1d' or 'tbabs * powlaw1d'")
+    model = _ModelReader().read(tree)
     if isinstance(model, float):
         raise ModelError("The model is only a number. Name one of Sherpa's, such as powlaw1d.")
+    _require_a_source_in_each_term(model)
     return model
 
 
-def _build(node: ast.expr, named: dict[str, Model], depth: int) -> Model | float:
-    if depth > _MAX_DEPTH:
-        raise ModelError(f"The model is nested more than {_MAX_DEPTH} deep.")
-    match node:
-        case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
-            return _arithmetic(float, number)
-        case ast.UnaryOp(op=ast.UAdd() | ast.USub() as sign, operand=operand):
-            inner = _build(operand, named, depth + 1)
-            return -inner if isinstance(sign, ast.USub) else inner
-        case ast.BinOp(op=ast.Add() | ast.Mult() as op):
-            # A long sum or product is not deep: its numbers fold into one.
-            parts = [_build(each, named, depth + 1) for each in _chain(node, type(op))]
-            parts.sort(key=lambda part: not isinstance(part, float))
-            return functools.reduce(functools.partial(_arithmetic, _BINARY[type(op)]), parts)
-        case ast.BinOp(left=left, op=op, right=right) if type(op) in _BINARY:
-            sides = [_build(side, named, depth + 1) for side in (left, right)]
-            return _arithmetic(_BINARY[type(op)], *sides)
-        case ast.Name(id=kind):
-            kind = kind.lower()
-            names = (kind, *(f"{kind}_{i}" for i in range(2, MAX_LENGTH)))
-            return _component(kind, next(n for n in names if n not in named), named)
-        case ast.Attribute(value=ast.Name(id=kind), attr=name) if not name.startswith("_"):
-            return _component(kind.lower(), name, named)
-    raise ModelError("The model may hold only Sherpa's model names, numbers, + - * / ** and ( ).")
+def parse_link(text: str, find: Callable[[str], Parameter]) -> Parameter:
+    """What a parameter is linked to, as in ``2 * line.LineE``. `find` looks a name up."""
+    link = _LinkReader(find).read(_tree(text, "A link", "'2 * pl.gamma'"))
+    if isinstance(link, float):
+        raise ModelError("A link must name a parameter. For a number, use --set and --freeze.")
+    return link
+
+
+def _tree(text: str, what: str, example: str) -> ast.expr:
+    if len(text) > MAX_LENGTH:
+        raise ModelError(f"{what} has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")
+    try:
+        return ast.parse(" ".join(text.split()), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise ModelError(f"{what} is not a valid expression, like {example}.") from None
+
+
+class _Reader:
+    """Reads numbers and arithmetic. A subclass says what a name stands for."""
+
+    def read(self, node: ast.expr, depth: int = 0) -> Any:
+        if depth > _MAX_DEPTH:
+            raise ModelError(f"The model is nested more than {_MAX_DEPTH} deep.")
+        match node:
+            case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+                return _arithmetic(float, number)
+            case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+                return self.read(operand, depth + 1)
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                return -self.read(operand, depth + 1)
+            case ast.BinOp(op=ast.Add() | ast.Mult() as op):
+                # A long sum or product is not deep: its numbers fold into one.
+                parts = [self.read(each, depth + 1) for each in _chain(node, type(op))]
+                return _combined(_BINARY[type(op)], parts)
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _BINARY:
+                sides = [self.read(side, depth + 1) for side in (left, right)]
+                return _arithmetic(_BINARY[type(op)], *sides)
+            case ast.Name(id=first):
+                return self.named(first, None)
+            case ast.Attribute(value=ast.Name(id=first), attr=second) if second[0] != "_":
+                return self.named(first, second)
+        raise ModelError(self.complaint(node))
+
+    def named(self, first: str, second: str | None) -> Any:
+        raise NotImplementedError
+
+    def complaint(self, node: ast.expr) -> str:
+        raise NotImplementedError
+
+
+class _ModelReader(_Reader):
+    def __init__(self) -> None:
+        self._named: dict[str, Model] = {}
+
+    def named(self, first: str, second: str | None) -> Model:
+        kind = first.lower()
+        made = _model_class(kind)
+        numbered = (kind, *(f"{kind}_{i}" for i in range(2, len(self._named) + 2)))
+        name = second or next(each for each in numbered if each not in self._named)
+        if name not in self._named:
+            self._named[name] = made(name)
+        if type(self._named[name]) is not made:
+            raise ModelError(f"The name {name} is given to two kinds of model.")
+        return self._named[name]
+
+    def complaint(self, node: ast.expr) -> str:
+        allowed = "The model may hold only Sherpa's model names, numbers, + - * / ** and ( )."
+        if isinstance(node, ast.Call):
+            return f"{allowed} Write * before a bracket, as in 'tbabs*(po)'."
+        return allowed
+
+
+class _LinkReader(_Reader):
+    def __init__(self, find: Callable[[str], Parameter]) -> None:
+        self._find = find
+
+    def named(self, first: str, second: str | None) -> Parameter:
+        return self._find(first if second is None else f"{first}.{second}")
+
+    def complaint(self, node: ast.expr) -> str:
+        return "A link may hold only names of parameters, numbers, + - * / ** and ( )."
 
 
 def _chain(node: ast.expr, op: type[ast.operator]) -> list[ast.expr]:
@@ -148,7 +144,12 @@ def _chain(node: ast.expr, op: type[ast.operator]) -> list[ast.expr]:
     return [node, *reversed(operands)]
 
 
-def _arithmetic(function: Callable[..., Model], *operands: object) -> Model | float:
+def _combined(function: Callable[..., Any], parts: list[Any]) -> Any:
+    numbers_first = sorted(parts, key=lambda part: not isinstance(part, float))
+    return functools.reduce(functools.partial(_arithmetic, function), numbers_first)
+
+
+def _arithmetic(function: Callable[..., Any], *operands: object) -> Any:
     try:
         result = function(*operands)
     except ArithmeticError:
@@ -158,22 +159,38 @@ def _arithmetic(function: Callable[..., Model], *operands: object) -> Model | fl
     return result
 
 
-def _component(kind: str, name: str, named: dict[str, Model]) -> Model:
-    types = _model_types()
-    made = types.get(kind) or xspec.model_class(kind.removeprefix("xs"))
-    if made is None:
-        close = difflib.get_close_matches(kind, [*types, *OFFERED], n=1)
-        hint = f" Did you mean {close[0]}?" if close else ""
-        raise ModelError(f"Sherpa has no 1-D model named {kind}.{hint}")
-    if name not in named:
-        named[name] = made(name)
-    if type(named[name]) is not made:
-        raise ModelError(f"The name {name} is given to two kinds of model.")
-    return named[name]
+def _require_a_source_in_each_term(model: Model) -> None:
+    """Refuse a factor that is added where it should multiply, or that stands alone."""
+    if isinstance(model, BinaryOpModel) and model.op in (np.add, np.subtract):
+        for part in model.parts:
+            _require_a_source_in_each_term(part)
+        return
+    named = [each for each in components(model) if not isinstance(each, ArithmeticConstantModel)]
+    if named and all(map(xspec.is_factor, named)):
+        raise ModelError(
+            f"{named[0].name} is a factor, and gives no photons of its own. Write * between it "
+            "and a source, as in 'tbabs*powlaw1d'."
+        )
+
+
+def _model_class(kind: str) -> type[Model]:
+    """Sherpa's own model of that name, or else XSPEC's."""
+    if kind in sherpas_models():
+        return sherpas_models()[kind]
+    name = kind.removeprefix("xs")
+    if len(name) > 1 and "powerlaw".startswith(name):
+        name = "powerlaw"
+    if made := xspec.model_class(name):
+        return made
+    shortened = [each for each in _HABITS if each.removeprefix("xs").startswith(name)]
+    close = shortened or difflib.get_close_matches(kind, [*sherpas_models(), *OFFERED], n=1)
+    hint = f" Did you mean {close[0]}?" if close else ""
+    raise ModelError(f"Sherpa has no 1-D model named {kind}.{hint}")
 
 
 @functools.cache
-def _model_types() -> dict[str, type[Model]]:
+def sherpas_models() -> dict[str, type[Model]]:
+    """Sherpa's own 1-D models, by their names in lower case."""
     found: dict[str, object] = {}
     for module in map(import_module, _MODULES):
         found |= {name.lower(): getattr(module, name) for name in module.__all__}
@@ -186,13 +203,3 @@ def _model_types() -> dict[str, type[Model]]:
         if not name.endswith(("model", "kernel"))
         and name != "integrate1d"  # base classes and wrappers
     }
-
-
-def _parameter(parameters: dict[str, Parameter], name: str) -> Parameter:
-    wanted = name.lower()
-    matches = [p for full, p in parameters.items() if wanted in (full.lower(), p.name.lower())]
-    if len(matches) > 1:
-        raise ModelError(f"{name} could be {' or '.join(each.fullname for each in matches)}.")
-    if not matches:
-        raise ModelError(f"The model has no parameter {name}. It has {', '.join(parameters)}.")
-    return matches[0]

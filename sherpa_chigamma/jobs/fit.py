@@ -7,7 +7,12 @@ import numpy as np
 from sherpa.fit import Fit
 
 from ..analysis import checks
-from ..analysis.fluxes import flux_quantities, warn_of_a_doubtful_flux, warn_of_extrapolation
+from ..analysis.fluxes import (
+    flux_quantities,
+    luminosity_quantity,
+    warn_of_a_doubtful_flux,
+    warn_of_extrapolation,
+)
 from ..analysis.intervals import estimated, parameters_of
 from ..analysis.significance import NullTest, number_of
 from ..analysis.simulated import Significance
@@ -19,7 +24,7 @@ from ..output import require_writable, whole_file
 from ..parallel import WorkerError, Workers
 from ..xspec.library import Tables
 from . import advice
-from .expression import Built
+from .building import Built
 from .minimise import minimised
 from .options import Job
 from .quiet import collected_warnings, naming, one_line
@@ -45,6 +50,8 @@ class Report:
     tables: Tables | None = None
     advice: str | None = None
     test: Significance | None = None
+    frozen: dict[str, float] = field(default_factory=dict)  # the linked parameters too
+    links: dict[str, str] = field(default_factory=dict)
 
 
 def fit_file(job: Job, plot: Path | None = None, pool: Workers | None = None) -> Report:
@@ -68,9 +75,9 @@ def _load(job: Job) -> list[Loaded]:
     for remark in job.remarks:
         warn(remark)
     spectra: list[Loaded] = []
-    for file in job.joint:
+    for number, file in enumerate(job.joint):
         with naming(file):
-            loaded = job.load(file)
+            loaded = job.load(number)
             if any(loaded.origin == each.origin for each in spectra):
                 raise ValueError("it is given twice, so its counts would be fitted twice.")
             if any(loaded.background_origin == each.background_origin != () for each in spectra):
@@ -107,6 +114,10 @@ def _report(job: Job, spectra: list[Loaded], fit: Fit, built: Built) -> Report:
     warn_of_extrapolation(fit, band)
     parameters = parameters_of(fit)
     fluxes = flux_quantities(fit, spectra[0].data, built.source, band)
+    if job.fit.redshift:
+        fluxes.append(
+            luminosity_quantity(fit, spectra[0].data, built.source, band, job.fit.redshift)
+        )
     has_flux = spectra[0].has_area
     result = estimated(fit, parameters + fluxes if has_flux else parameters, job.fit.confidence)
     estimates = {each.name: Estimate(name=each.name) for each in fluxes} | dict(result.estimates)
@@ -132,6 +143,8 @@ def _report(job: Job, spectra: list[Loaded], fit: Fit, built: Built) -> Report:
         flux_band=(band.low, band.high),
         used=tuple(each.used for each in spectra),
         tables=built.tables,
+        frozen={each.fullname: float(each.val) for each in built.parameters if each.frozen},
+        links={each.fullname: each.link.fullname for each in built.parameters if each.link},
         advice=" ".join(hints) or None,
     )
 

@@ -16,7 +16,7 @@ from ..core import remedies
 from ..core.warning import warn
 from ..sherpa.prediction import prepared
 from ..sherpa.stat import STATS
-from .expression import Built, build_model
+from .building import Built, build_model, namesakes
 from .options import FitOptions
 from .starts import set_starts
 
@@ -28,8 +28,8 @@ def minimised(spectra: Sequence[DataPHA], options: FitOptions) -> Iterator[tuple
     It stays prepared for quick evaluation until the block ends.
     """
     built = build_model(options, len(spectra))
-    for each in dict.fromkeys(built.set_twice):
-        warn(f"--set gives {each.fullname} more than once, and only the last is used.")
+    for remark in (*built.remarks, *namesakes(built.source)):
+        warn(remark)
     sources = [built.source, *(built.source * factor for factor in built.factors)]
     members = list(map(Spectrum, spectra, sources))
     models = [data.get_full_response()(source) for data, source in members]

@@ -24,6 +24,9 @@ class FitOptions:
     abund: str | None = None
     confidence: float | None = None  # per cent
     flux_band: tuple[float, float] | None = None
+    redshift: float | None = None
+    thawed: tuple[str, ...] = ()
+    links: tuple[tuple[str, str], ...] = ()
     test: str | None = None  # the parameter that may be 0
     sims: int = 1000
     seed: int = 0
@@ -33,7 +36,8 @@ class FitOptions:
 class Job:
     """One fit to make. Names are relative to `folder`, so that any worker finds them.
 
-    `joint` holds all the files of a joint fit, and `remarks` any warnings about the options.
+    `joint` holds all the files of a joint fit, and `joint_data` their options if those differ.
+    `remarks` are warnings about the options, and `copied` the other cells of a table's row.
     """
 
     file: str
@@ -42,22 +46,34 @@ class Job:
     fit: FitOptions
     joint: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
+    joint_data: tuple[DataOptions, ...] = ()
+    copied: tuple[tuple[str, str], ...] = ()
 
-    def load(self, file: str | None = None) -> Loaded:
+    @property
+    def spectra(self) -> list[tuple[str, DataOptions]]:
+        """Each file, with its options."""
+        files = self.joint or (self.file,)
+        return list(zip(files, self.joint_data or [self.data] * len(files), strict=True))
+
+    def load(self, number: int = 0) -> Loaded:
         """The first spectrum, or another, ready for this fit."""
-        for remark in () if file else self.remarks:
-            warn(remark)
-        return load(file or self.file, self.folder, self.data, self.fit.stat == "chi2gamma")
+        if len(self.joint) < 2:  # those of a joint fit belong to none of its files
+            for remark in self.remarks:
+                warn(remark)
+        file, options = self.spectra[number]
+        return load(file, self.folder, options, self.fit.stat == "chi2gamma")
 
     def flux_band(self, spectra: Sequence[Loaded]) -> Band:
         """The band of the flux: by default the range that was asked for, as far as responses go."""
         if self.fit.flux_band:
             return Band(*self.fit.flux_band)
-        ends = self.data.energy or (None,)
-        low = min(each.used.energy_lo for each in spectra) if ends[0] is None else ends[0]
-        high = max(each.used.energy_hi for each in spectra) if ends[-1] is None else ends[-1]
+        lows, highs = [], []
+        for each, (_, options) in zip(spectra, self.spectra, strict=True):
+            ends = options.energy or (None,)
+            lows.append(each.used.energy_lo if ends[0] is None else ends[0])
+            highs.append(each.used.energy_hi if ends[-1] is None else ends[-1])
         edges = np.concatenate([photon_edges(each.data) for each in spectra])
-        return Band(*np.clip([low, high], edges.min(), edges.max()).tolist())
+        return Band(*np.clip([min(lows), max(highs)], edges.min(), edges.max()).tolist())
 
     @property
     def options(self) -> dict[str, object]:

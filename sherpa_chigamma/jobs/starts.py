@@ -11,14 +11,14 @@ from sherpa.fit import Fit
 from sherpa.models import Model, Parameter
 
 from ..analysis.fitting import descend
-from ..analysis.lines import LINE_ENERGIES, ranges_in_band
+from ..analysis.lines import LINE_ENERGIES, ranges_in_band, redshifts
 from ..analysis.sources import fitted_band, fitted_edges
 from ..analysis.starts import suggested_start, template
 from ..core.warning import warn
 from ..sherpa.expressions import components
 from ..sherpa.prediction import model_function, predicted
 from ..sherpa.solution import free_parameters, terms_of
-from .expression import Built
+from .building import Built
 
 _AMPLITUDES = ("ampl", "norm", "c0", "flux", "area")
 _WIDTHS = ("fwhm", "fwhm_g", "fwhm_l", "width", "sigma")
@@ -52,8 +52,11 @@ def set_starts(fit: Fit, built: Built) -> None:
     kept = built.chosen + [each for line in lines for each in line.model.pars]
     flags = np.array([each in kept for each in fit.model.get_thawed_pars()])
     fit.model.thawedpars = suggested_start(fit, free_parameters(fit.model), flags).values
-    if lines:
-        _fit_without(fit, [each for line in lines for each in line.model.get_thawed_pars()])
+    # A free redshift waits too. It would run off to make up for the other starting values.
+    waiting = [each for line in lines for each in line.model.pars] + redshifts(built.source)
+    waiting = [each for each in dict.fromkeys(waiting) if not each.frozen]
+    if 0 < len(waiting) < len(built.free):
+        _fit_without(fit, waiting)
     for line in lines:
         line.seek(fit)
         if line.amplitude is not built.tested and line.amplitude.val:  # a test allows for noise

@@ -3,12 +3,15 @@
 import json
 import re
 import sys
+import warnings
+import zlib
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from astropy.io.fits.verify import VerifyWarning
 from astropy.table import MaskedColumn, Table
 
 from .._version import __version__
@@ -21,12 +24,15 @@ from ..output import printable, require_writable, whole_file
 FORMAT = 1
 
 _FORMAT_KEYWORD = "CGTABLE"
+_LONGEST_HEAD = 68  # characters that a FITS card holds
 _UNITS = {
     f"{flux}{part}": "erg / (s cm2)"
     for flux in ("flux", "unabsorbed_flux")
     for part in ("", "_error", "_lower", "_upper")
 }
 _UNITS |= dict.fromkeys(("flux_lo", "flux_hi", "energy_lo", "energy_hi"), "keV")
+_UNITS |= {f"luminosity{part}": "erg / s" for part in ("", "_error", "_lower", "_upper")}
+_UNITS["exposure"] = "s"
 _FILE_COLUMNS = ("file", "files", "rmf", "arf", "background")
 
 # How the tables of `fit` and `compare` begin, in every release. A catalogue that someone made from
@@ -41,6 +47,7 @@ _OURS = {
 
 # What a spreadsheet would take for a formula, a number, a date or a truth value.
 _FORMULA = re.compile(r"[=+\-@\s\"']")
+_PLAIN_NUMBER = re.compile(r"[+-]\d+\.?\d*([eE][+-]?\d+)?")  # as a declination is
 _NOT_TEXT = re.compile(r"(?i)([\d\s.,:/%$e+-]+|true|false|nan|[a-z]{3,9}[\s-]?\d{1,4})$")
 
 
@@ -91,7 +98,7 @@ def write_table(
     for name in rows[0]:
         values = [row[name] for row in rows]
         if isinstance(values[0], str):
-            table[name] = [_as_text(each, name, suffix) for each in values]
+            table[_as_head(name, suffix)] = [_as_text(each, name, suffix) for each in values]
         else:
             missing = [each is None or each != each for each in values]
             whole = any(isinstance(each, int) for each in values)
@@ -113,7 +120,9 @@ def write_table(
         if suffix == ".fits":
             table.meta = {_FORMAT_KEYWORD: FORMAT, "COMPLETE": complete, "EXTNAME": "RESULTS"}
             table.meta |= {key.upper(): json.dumps(meta[key]) for key in ("versions", "options")}
-            table.write(target, format="fits")
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", VerifyWarning)  # of a name that is not plain
+                table.write(target, format="fits")
             return
         table.meta = meta
         with target.open("w", encoding="utf-8", newline="") as stream:
@@ -123,12 +132,20 @@ def write_table(
                 side.write_text(json.dumps(meta, indent=2) + "\n")
 
 
+def _as_head(name: str, suffix: str) -> str:
+    """The name of a column of text, which may be a user's."""
+    head = _as_text(name, "", suffix)
+    if suffix == ".fits" and len(head.replace("'", "''")) > _LONGEST_HEAD:
+        return f"{head.replace(chr(39), '')[: _LONGEST_HEAD - 9]}_{zlib.crc32(head.encode()):08x}"
+    return head
+
+
 def _as_text(text: str, column: str, suffix: str) -> str:
     """Text that its reader will take as text, on one line."""
     if suffix == ".csv":
         if column in _FILE_COLUMNS and (_FORMULA.match(text) or _NOT_TEXT.match(text)):
             text = f"./{text}"  # still the path of the same file
-        elif _FORMULA.match(text):
+        elif _FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text):
             text = f"'{text}"
     if suffix != ".fits" and column == "file" and re.match(r"[#\s]", text):
         text = f"./{text}"  # it would be read as a comment, or trimmed

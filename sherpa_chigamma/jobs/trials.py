@@ -22,7 +22,7 @@ from ..sherpa.datasets import background_scale, fitted_channels
 from ..sherpa.poisson import is_modelled
 from ..sherpa.solution import solution_of
 from ..sherpa.stat import Chi2Gamma, Chi2Lambda, CountsStat
-from .expression import build_model
+from .building import build_model
 from .options import Job
 from .quiet import collected_warnings
 

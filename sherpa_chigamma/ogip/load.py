@@ -44,6 +44,9 @@ class Used:
     channels: int
     bad_channels: int
     channels_out_of_range: int
+    counts: int
+    net_counts: float
+    exposure: float
 
     @classmethod
     def together(cls, spectra: Sequence[Self]) -> Self:
@@ -152,4 +155,7 @@ def _used(observation: Observation, grouping: str, bad: int) -> Used:
         channels=positions.size,
         bad_channels=bad,
         channels_out_of_range=data.size - bad - positions.size,
+        counts=round(bins_of(data).counts.sum()),
+        net_counts=float(bins_of(data).net.sum()),
+        exposure=float(data.exposure or np.nan),
     )

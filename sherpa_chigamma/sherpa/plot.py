@@ -18,6 +18,7 @@ from ..core.types import FloatArray
 from ..inference.terms import Terms
 from ..output import printable
 from .datasets import members
+from .parts import additive_parts
 from .plot_curve import curve_of, draw_curves, residual_label
 from .private import Id
 from .sessions import FitOrIds, resolve
@@ -101,7 +102,10 @@ def draw(
         else:
             panels = grid[place].subgridspec(2, 1, height_ratios=(2.2, 1))
             top, bottom = panels.subplots(sharex=True)  # type: ignore[misc]
-            curves = {"Data" if alone else names[k]: curve_of(*sets[k]) for k in column}
+            curves = {
+                "Data" if alone else names[k]: curve_of(*sets[k], additive_parts(*pairs[k]))
+                for k in column
+            }
             draw_curves(top, bottom, first[0], curves)
         title = names[column[0]] if alone else "Joint fit"
         top.set_title(title, loc="left" if overlay else "center", parse_math=False, usetex=False)

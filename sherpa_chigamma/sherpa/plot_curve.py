@@ -17,10 +17,15 @@ _SPARSE = 5.0  # expected counts: a single photon in an emptier bin looks like a
 _FEW_BINS = 32  # so few are drawn as they are
 _POOL_COUNTS, _FEWEST_POOLS, _MOST_POOLS = 10, 6, 80
 _DECADES = 15.0  # an axis whose values span this factor is logarithmic
+_PART_COLOURS = ("C0", "C2", "C1", "C4", "C9")
+_DASHES = ("--", ":", "-.")
 
 
 class Curve(NamedTuple):
-    """What is drawn of a data set. `bins` is how many were fitted."""
+    """What is drawn of a data set. Its counts are divided by `per`, and `bins` were fitted.
+
+    `parts` holds the counts of each additive component, if there are several.
+    """
 
     lower: FloatArray
     upper: FloatArray
@@ -28,6 +33,7 @@ class Curve(NamedTuple):
     model: FloatArray
     per: FloatArray
     bins: int
+    parts: dict[str, FloatArray]
 
     @property
     def rebinned(self) -> bool:
@@ -35,22 +41,24 @@ class Curve(NamedTuple):
         return self.model.size < self.bins
 
 
-def curve_of(data: Data, terms: Terms, model: FloatArray) -> Curve:
+def curve_of(data: Data, terms: Terms, model: FloatArray, parts: dict[str, FloatArray]) -> Curve:
     """The bins that have weight, in order, and added up if they are sparse."""
     terms, keep = terms.kept()
     lower, upper = (each[keep] for each in _extent(data))
     model, width = model[keep], upper - lower
     # Groups differ in width, so a spectrum is shown for each unit of its axis.
-    per = width if is_pha(data) else np.ones(keep.size)
+    per = width * (data.exposure or 1.0) if is_pha(data) else np.ones(keep.size)
+    parts = {name: each[keep] for name, each in parts.items()}
     mu = Expectation.of_fit(terms, model).mu
     counts = terms.parts[0].counts
     if keep.size <= _FEW_BINS or np.mean(np.maximum(mu, counts) < _SPARSE - TIE) < 0.1:
-        return Curve(lower, upper, terms, model, per, keep.size)
+        return Curve(lower, upper, terms, model, per, keep.size, parts)
     pool = _pools(mu, counts.sum(), lower, upper)
     starts = np.flatnonzero(np.diff(pool, prepend=-1))
     edges = np.minimum.reduceat(lower, starts), np.maximum.reduceat(upper, starts)
     terms = on_pools(terms, [merged(terms.parts[0], pool)], pool)
-    return Curve(*edges, terms, sum_by_bin(model, pool), sum_by_bin(per, pool), keep.size)
+    parts = {name: sum_by_bin(each, pool) for name, each in parts.items()}
+    return Curve(*edges, terms, sum_by_bin(model, pool), sum_by_bin(per, pool), keep.size, parts)
 
 
 def _pools(mu: FloatArray, observed: float, lower: FloatArray, upper: FloatArray) -> IntArray:
@@ -97,7 +105,7 @@ def draw_curves(top: Axes, bottom: Axes, data: Data, curves: dict[str, Curve]) -
         logarithmic = max(peak / models.min(), bright / faint) > _DECADES
     for k, (label, curve) in enumerate(curves.items()):
         colours = ("0.15", "C3") if len(curves) == 1 else (f"C{k}",) * 2
-        _draw_curve(top, bottom, curve, label, colours, bool(logarithmic))
+        _draw_curve(top, bottom, curve, label, colours, bool(logarithmic), names_parts=k == 0)
     if logarithmic:
         top.set_yscale("log")
         top.set_ylim(bottom=max(min(models.min(), nets[nets > 0].min()) / 3, 1e-6 * peak))
@@ -120,6 +128,7 @@ def draw_curves(top: Axes, bottom: Axes, data: Data, curves: dict[str, Curve]) -
     if is_pha(data):
         axes = {"energy": ("Energy (keV)", " / keV"), "wavelength": ("Wavelength (Å)", " / Å")}
         name, unit = axes.get(data.units, ("Channel", " / channel"))
+        unit = f" / s{unit}" if data.exposure else unit
     rebinned = any(each.rebinned for each in curves.values())
     counts = "Net counts" if first.parts[0].subtracted else "Counts"
     top.set_ylabel(counts + (unit or " / bin" * rebinned))
@@ -132,7 +141,13 @@ def draw_curves(top: Axes, bottom: Axes, data: Data, curves: dict[str, Curve]) -
 
 
 def _draw_curve(
-    top: Axes, bottom: Axes, curve: Curve, label: str, colours: tuple[str, ...], logarithmic: bool
+    top: Axes,
+    bottom: Axes,
+    curve: Curve,
+    label: str,
+    colours: tuple[str, ...],
+    logarithmic: bool,
+    names_parts: bool,
 ) -> None:
     x, half = (curve.lower + curve.upper) / 2, (curve.upper - curve.lower) / 2
     bins, model = curve.terms.parts[0], curve.model / curve.per
@@ -148,5 +163,16 @@ def _draw_curve(
         top.errorbar(x[~shown], limit, None, half[~shown], label=note, **style)
     # The model's line breaks where the filter leaves a gap.
     apart = np.abs(np.diff(x)) > 3 * (half[1:] + half[:-1]) + (half[1:] == 0) * np.ptp(x)
-    line = (np.insert(each, np.flatnonzero(apart) + 1, np.nan) for each in (x, model))
-    top.plot(*line, color=colours[1], zorder=3, label="Model" if label == "Data" else None)
+
+    def broken(values: FloatArray) -> FloatArray:
+        return np.insert(values, np.flatnonzero(apart) + 1, np.nan)
+
+    is_alone = label == "Data"
+    top.plot(
+        broken(x), broken(model), color=colours[1], zorder=3, label="Model" if is_alone else None
+    )
+    for k, (name, counts) in enumerate(curve.parts.items()):
+        colour = _PART_COLOURS[k % len(_PART_COLOURS)] if is_alone else colours[1]
+        dashes = _DASHES[k % len(_DASHES)]
+        style = {"color": colour, "ls": dashes, "lw": 1.2, "label": name if names_parts else None}
+        top.plot(broken(x), broken(counts / curve.per), **style)

@@ -81,3 +81,38 @@ def test_an_image_is_cropped_to_its_region(ui):
     image.notice(10, 14, 20, 29)
     axes = cg.plot_residuals(Fit(image, Const2D(), cg.Chi2Gamma())).axes[0]
     assert (*axes.get_xlim(), *axes.get_ylim()) == (9.5, 14.5, 19.5, 29.5)
+
+
+def test_a_spectrum_is_shown_as_rates_with_each_additive_component(quasar):
+    quasar.set_source("scale1d.c * (powlaw1d.pl + gauss1d.line)")
+    line = quasar.get_model_component("line")
+    line.pos, line.fwhm, line.ampl = 2, 1, 1e-5
+    top = cg.plot_residuals().axes[0]
+    curves = {each.get_label(): each.get_ydata() for each in top.lines}
+    parts = [curves[f"scale1d.c * {name}"] for name in ("powlaw1d.pl", "gauss1d.line")]
+    assert top.get_ylabel() == "Net counts / s / keV"
+    assert curves["Model"] == approx(quasar.get_fit_plot().modelplot.y)
+    assert sum(parts) == approx(curves["Model"])
+    assert parts[1].max() > 1e-3
+
+
+def test_a_notebook_shows_the_plot_once(tmp_path, monkeypatch):
+    from jupyter_client.manager import start_new_kernel
+
+    for name in ("IPYTHONDIR", "JUPYTER_RUNTIME_DIR"):
+        monkeypatch.setenv(name, str(tmp_path))
+    start = """%matplotlib inline
+import sherpa_chigamma as cg
+from sherpa import data, fit, models
+made = fit.Fit(data.Data1D("", [1, 2], [3, 4]), models.Const1D(), cg.Chi2Gamma())"""
+    manager, client = start_new_kernel()
+    pictures = []
+    try:
+        for cell in (start, "cg.plot_residuals(made)", "kept = cg.plot_residuals(made)", "kept"):
+            shown = []
+            client.execute_interactive(cell, output_hook=shown.append, timeout=120)
+            pictures.append(sum("image/png" in each["content"].get("data", {}) for each in shown))
+    finally:
+        client.stop_channels()
+        manager.shutdown_kernel(now=True)
+    assert pictures == [0, 1, 1, 1]

@@ -1,0 +1,54 @@
+"""The source inside a folded model, and the counts that each of its additive components gives."""
+
+import math
+
+import numpy as np
+from sherpa.data import Data
+from sherpa.models import Model
+from sherpa.models.model import ArithmeticConstantModel, BinaryOpModel, model_deconstruct
+
+from ..core.types import FloatArray
+from ..output import printable
+from .datasets import is_pha
+
+_MOST_PARTS = 12  # more could not be told apart in a plot
+
+
+def inside_response(data: Data, model: Model) -> Model | None:
+    """The source in Sherpa's usual form of a folded model: response(exposure * source)."""
+    if not is_pha(data):
+        return None
+    from sherpa.astro import instrument  # slow to import, and a spectrum has done so
+
+    if not isinstance(model, instrument.RSPModel | instrument.RMFModel | instrument.ARFModel):
+        return None
+    product = model.model
+    if not (isinstance(product, BinaryOpModel) and product.op is np.multiply):
+        return None
+    if isinstance(product.lhs, ArithmeticConstantModel) and product.lhs.val == data.exposure:
+        return product.rhs
+    return None
+
+
+def additive_parts(data: Data, model: Model) -> dict[str, FloatArray]:
+    """Each term's counts in the fitted bins, by its name; or none if there is only one term."""
+    source = inside_response(data, model)
+    whole = model if source is None else source
+    if not 1 < _terms_in(whole) <= _MOST_PARTS:
+        return {}
+    parts = {}
+    for term in model_deconstruct(whole):
+        if term.pars:  # a bare number is no component
+            folded = term if source is None else data.get_full_response()(term)
+            parts[printable(term.name)] = data.eval_model_to_fit(folded)
+    return parts
+
+
+def _terms_in(model: Model) -> int:
+    """How many there are when the brackets are multiplied out, which may be millions."""
+    if not isinstance(model, BinaryOpModel):
+        return 1
+    sides = _terms_in(model.lhs), _terms_in(model.rhs)
+    if model.op in (np.add, np.subtract):
+        return sum(sides)
+    return math.prod(sides) if model.op in (np.multiply, np.divide) else 1
