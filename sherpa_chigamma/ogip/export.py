@@ -1,6 +1,5 @@
 """Write a spectrum that makes any χ² program minimise χ²_γ."""
 
-import copy
 import filecmp
 import os
 import shutil
@@ -10,7 +9,6 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 from sherpa.astro.data import DataPHA
-from sherpa.astro.io import write_arf, write_rmf
 
 from .._version import __version__
 from ..core import remedies
@@ -22,8 +20,9 @@ from ..core.warning import warn
 from ..output import printable, require_writable, whole_file
 from ..sherpa.datasets import background_scale, bins_of, fitted_channels
 from ..sherpa.poisson import EXPORT_KEYWORD, is_modelled
-from .labels import typed_labels
+from .labels import UNLABELLED, typed_labels
 from .load import Loaded
+from .writing import write_response
 
 FORMAT = 1
 
@@ -53,7 +52,7 @@ def export(loaded: Loaded, out: Path, overwrite: bool, remarks: list[str]) -> No
                 beside = out.with_name(name)
                 if altered:
                     claim(beside)
-                    _write_response(role, loaded.data, copies.enter_context(whole_file(beside)))
+                    write_response(role, loaded.data, copies.enter_context(whole_file(beside)))
                     warn(
                         f"Other programs may misread {path.name}, so {beside} holds what was used."
                     )
@@ -67,17 +66,6 @@ def export(loaded: Loaded, out: Path, overwrite: bool, remarks: list[str]) -> No
                     )
             hdu.header[key] = name
         fits.HDUList([fits.PrimaryHDU(), hdu]).writeto(target, checksum=True)
-
-
-def _write_response(role: str, data: DataPHA, path: Path) -> None:
-    arf, rmf = data.get_response()
-    if role == "arf":
-        write_arf(str(path), arf, ascii=False)
-        return
-    rmf = copy.copy(rmf)  # the original is kept for other spectra
-    if arf is not None:
-        rmf.energ_lo, rmf.energ_hi = arf.energ_lo, arf.energ_hi
-    write_rmf(str(path), rmf)
 
 
 def _table(data: DataPHA) -> fits.BinTableHDU:
@@ -128,10 +116,7 @@ def _single_channels(data: DataPHA) -> tuple[FloatArray, FloatArray]:
 
 def _describe(header: fits.Header, loaded: Loaded, remarks: list[str]) -> None:
     data, used = loaded.data, loaded.used
-    header.update(
-        {"TELESCOP": "UNKNOWN", "INSTRUME": "UNKNOWN", "FILTER": "NONE", "CHANTYPE": "PI"}
-    )
-    header.update(typed_labels(data.header))
+    header.update(UNLABELLED | typed_labels(data.header))
     header.update(
         HDUCLASS="OGIP",
         HDUCLAS1="SPECTRUM",

@@ -31,6 +31,9 @@ _OLD_NAMES = {
 }
 _ACIS_ARRAYS = {"I": "0123", "S": "456789"}  # the chips of each
 
+#: What a file that we write says, of the labels that OGIP requires, if its input did not.
+UNLABELLED = {"TELESCOP": "UNKNOWN", "INSTRUME": "UNKNOWN", "FILTER": "NONE", "CHANTYPE": "PI"}
+
 
 def labels_of(header: Header) -> dict[str, object]:
     """The labels that a header has, and that can be read."""

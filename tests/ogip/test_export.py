@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from pytest import approx
+from sherpa.astro.io import read_arf, read_rmf
 
-from tests.helpers import column, edit, shifted_bin
+from tests.helpers import column, edit, python, shifted_bin
 
 PI = "3c273.pi"
 
@@ -111,3 +112,31 @@ def test_nothing_is_overwritten_unasked_and_no_input_ever(chigamma, refusal, fol
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
     assert chigamma("transform", PI, "out.pha", "--overwrite").status == 0
     assert fits.getval("out.pha", "CHIGAMMA", 1) == 1
+
+
+def test_reading_and_export_need_no_fits_back_end_of_sherpas(folder):
+    with fits.open("3c273.arf") as hdus:  # falling energies, so that the export writes it anew
+        hdus[1].data = hdus[1].data[::-1].copy()
+        hdus.writeto("falling.arf")
+    with fits.open("3c273.rmf") as hdus:
+        for name in ("E_MIN", "E_MAX"):
+            hdus[2].data[name] *= 1000
+            hdus[2].columns[name].unit = "eV"
+        hdus.writeto("in_ev.rmf")
+    printed = python(
+        """
+        from sherpa.astro import io
+        from sherpa.astro.io import dummy_backend
+        from sherpa_chigamma.cli.main import main
+
+        io.backend = dummy_backend
+        files = ["--arf", "falling.arf", "--rmf", "in_ev.rmf", "--energy", "0.5:7"]
+        assert main(["transform", "3c273.pi", "out.pha", *files]) == 0
+        """,
+        folder,
+    )
+    assert "out.rmf holds what was used" in printed.stdout
+    arf, rmf = read_arf("out.arf"), read_rmf("out.rmf")
+    assert arf.specresp == approx(read_arf("3c273.arf").specresp)
+    assert rmf.apply_rmf(arf.specresp) == approx(read_rmf("3c273.rmf").apply_rmf(arf.specresp))
+    assert rmf.e_min == approx(read_rmf("3c273.rmf").e_min)
