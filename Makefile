@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := .venv-oldest
+XSPEC := .venv-xspec
 
-.PHONY: setup demo docs test quick lint test-oldest test-install
+.PHONY: setup demo docs test quick lint test-oldest test-xspec test-install
 
 setup: .venv/.ready
 
@@ -44,6 +45,21 @@ $(OLDEST)/.ready: pyproject.toml
 
 test-oldest: $(OLDEST)/.ready
 	$(OLDEST)/bin/pytest --numprocesses auto --maxprocesses 4
+
+$(XSPEC)/.ready: pyproject.toml scripts/build-sherpa-with-xspec.sh
+	sh scripts/system-packages.sh $(PYTHON)
+	sh scripts/build-sherpa-with-xspec.sh $(PYTHON) $(XSPEC)
+	$(XSPEC)/bin/python -m pip install --editable ".[dask]" pytest pytest-xdist hypothesis
+	touch $@
+
+# The models, the fluxes and the command, on a Sherpa that has its own XSPEC module, as CIAO's has.
+test-xspec: $(XSPEC)/.ready
+	HEADAS="$(CURDIR)/$(XSPEC)/headas" LD_LIBRARY_PATH="$(CURDIR)/$(XSPEC)/headas/lib" \
+		$(XSPEC)/bin/pytest --numprocesses auto --maxprocesses 4 \
+		tests/own_xspec/cases.py tests/sherpa/test_xspec.py tests/sherpa/test_xspec_values.py \
+		tests/sherpa/test_folding.py tests/analysis/test_session.py tests/ogip/test_export.py \
+		tests/cli/test_fit.py tests/cli/test_publish.py tests/cli/test_distant.py \
+		tests/cli/test_sources.py tests/cli/test_significance.py
 
 test-install: setup
 	sh scripts/check-install.sh

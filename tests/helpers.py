@@ -19,9 +19,12 @@ EXAMPLE = Path(sherpa.__file__).parent / "astro/datastack/tests/data/3c273.pi"
 COMMAND = str(Path(sys.executable).with_name("chigamma"))
 FOUR = [0, 1, 2, 5]
 EDGES = np.linspace(0.095, 0.845, 16)
+HAS_OWN_XSPEC = any(Path(sherpa.__file__).parent.glob("astro/xspec/_xspec*.so"))
 needs_xspec = pytest.mark.skipif(
-    not importlib.util.find_spec("xspectrampoline"), reason="the extra xspec has no wheel here"
+    not (HAS_OWN_XSPEC or importlib.util.find_spec("xspectrampoline")),
+    reason="the extra xspec has no wheel here",
 )
+of_the_extra = pytest.mark.skipif(HAS_OWN_XSPEC, reason="Sherpa's own XSPEC module is in use")
 
 
 def paper_means(total, slope=2.0):

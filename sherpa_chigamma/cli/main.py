@@ -4,7 +4,8 @@ import io
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 from importlib import import_module
 
 from sherpa.utils.logging import SherpaVerbosity
@@ -12,6 +13,7 @@ from sherpa.utils.logging import SherpaVerbosity
 from ..jobs.faults import SheetError
 from ..jobs.flags import in_flags
 from ..parallel import WorkerError
+from ..sherpa.chatter import silenced
 from .arguments import UsageError, parser
 from .display import complain
 
@@ -26,7 +28,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         args = parser().parse_args(argv)
-        with SherpaVerbosity("CRITICAL"):  # Sherpa logs to standard output, on import too
+        # Sherpa logs to standard output, on import too, and XSPEC's library prints there.
+        with SherpaVerbosity("CRITICAL"), _only_our_own_output():
             return int(import_module(f".{args.command}", __package__).run(args))
     except UsageError as error:
         complain(f"chigamma: {error}")
@@ -46,3 +49,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _FAILED
     finally:
         signal.signal(signal.SIGTERM, before)
+
+
+@contextmanager
+def _only_our_own_output() -> Iterator[None]:
+    """Let `print` reach standard output, and nothing that a library or a worker writes to it."""
+    stream = sys.stdout
+    with silenced() as real:
+        if stream is not sys.__stdout__ or stream is None:  # a caller has a stream of its own
+            yield
+            return
+        with (
+            open(real, "w", encoding=stream.encoding, errors=stream.errors, closefd=False) as ours,
+            redirect_stdout(ours),
+        ):
+            yield

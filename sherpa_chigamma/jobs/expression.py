@@ -48,6 +48,7 @@ def parse(text: str) -> Model:
     model = _ModelReader().read(tree)
     if isinstance(model, float):
         raise ModelError("The model is only a number. Name one of Sherpa's, such as powlaw1d.")
+    _refuse_a_lone_convolution(model)
     _require_a_source_in_each_term(model)
     return model
 
@@ -81,7 +82,7 @@ class _Reader:
             case ast.UnaryOp(op=ast.UAdd(), operand=operand):
                 return self.read(operand, depth + 1)
             case ast.UnaryOp(op=ast.USub(), operand=operand):
-                return -self.read(operand, depth + 1)
+                return _arithmetic(operator.neg, self.read(operand, depth + 1))
             case ast.BinOp(op=ast.Add() | ast.Mult() as op):
                 # A long sum or product is not deep: its numbers fold into one.
                 parts = [self.read(each, depth + 1) for each in _chain(node, type(op))]
@@ -145,11 +146,29 @@ def _chain(node: ast.expr, op: type[ast.operator]) -> list[ast.expr]:
 
 
 def _combined(function: Callable[..., Any], parts: list[Any]) -> Any:
+    """A sum or a product. As in XSPEC, a convolution acts on all the factors to its right."""
+    for k, part in enumerate(parts[:-1]):
+        if function is operator.mul and xspec.is_convolution(part):
+            inner = _combined(function, parts[k + 1 :])
+            if isinstance(inner, float):
+                break
+            _refuse_a_lone_convolution(inner)
+            parts = [*parts[:k], part(inner)]
+            break
     numbers_first = sorted(parts, key=lambda part: not isinstance(part, float))
     return functools.reduce(functools.partial(_arithmetic, function), numbers_first)
 
 
+def _refuse_a_lone_convolution(model: Any) -> None:
+    if xspec.is_convolution(model):
+        raise ModelError(
+            f"{model.name} acts on another model. Write that after it, as in 'cflux*(po+diskbb)'."
+        )
+
+
 def _arithmetic(function: Callable[..., Any], *operands: object) -> Any:
+    for each in operands:
+        _refuse_a_lone_convolution(each)
     try:
         result = function(*operands)
     except ArithmeticError:

@@ -18,6 +18,7 @@ from sherpa.utils.err import ParameterErr
 
 from ..core.types import FloatArray
 from ..numerics.problem import Function
+from .chatter import OWN_XSPEC, quietly
 from .datasets import PLANCK
 
 T = TypeVar("T")
@@ -91,7 +92,7 @@ def source_function(source: Model, grid: Sequence[FloatArray], owner: Model) -> 
             return invalid
         return result
 
-    return function
+    return quietly(function, source)
 
 
 class _Compiler:
@@ -143,7 +144,7 @@ class _Compiler:
 
 def _is_xspecs_absorption_line(model: Model) -> bool:
     kind = type(model)
-    is_xspecs = kind.__module__ == "sherpa.astro.xspec"
+    is_xspecs = kind.__module__ == OWN_XSPEC
     return is_xspecs and kind.__name__.endswith("abs") and hasattr(model, "LineE")
 
 

@@ -16,6 +16,7 @@ from sherpa.models import Const1D, Model
 
 from ..core.types import FloatArray
 from ..numerics.problem import Function
+from .chatter import quietly
 from .datasets import bins_of, members
 from .expressions import source_function, varying
 from .folding import Fold, fold_of
@@ -92,7 +93,7 @@ def _by_matrix(owner: Model, model: Model) -> Function:
 def _by_sherpa(owner: Model, pairs: list[tuple[Data, Model]]) -> Function:
     """Several data sets at once, since setting the parameters walks the whole fit's model."""
     invalid = np.full(sum(bins_of(data).counts.size for data, _ in pairs), np.nan)
-    return _by_rows(varying(owner, lambda: _evaluated(pairs), invalid))
+    return _by_rows(quietly(varying(owner, lambda: _evaluated(pairs), invalid), owner))
 
 
 def _evaluated(pairs: list[tuple[Data, Model]]) -> FloatArray:

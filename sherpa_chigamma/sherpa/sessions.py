@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from sherpa.ui.utils import Session
 
 from . import private
+from .chatter import has_own_xspec, silenced
+from .prediction import predicted
 from .stat import CountsStat
 
 FitOrIds: TypeAlias = Fit | private.Id | list[private.Id] | tuple[private.Id, ...] | None
@@ -49,6 +51,10 @@ def resolve(fit: FitOrIds, others: tuple[private.Id, ...] = (), bkg: bool = Fals
             f"The statistic is {target.fit.stat.name}, not chi2gamma or chi2lambda. "
             "Select one with set_stat('chi2gamma') or Fit(..., stat=Chi2Gamma()), and fit again."
         )
+    # XSPEC's models print their banners when they are first evaluated.
+    if has_own_xspec(target.fit.model):
+        with silenced():
+            predicted(target.fit)
     return target
 
 

@@ -12,6 +12,7 @@ from sherpa.models import Model, Parameter
 from ..core.types import FloatArray
 from ..core.warning import warn
 from ..sherpa import private
+from ..sherpa.chatter import OWN_XSPEC, has_own_xspec, silenced
 from ..sherpa.expressions import components
 from . import library
 from . import models as xspec_models
@@ -66,7 +67,11 @@ def add_xspec_models(abund: str = _ANGR) -> None:
 def set_xsabund(abundance: str) -> None:
     """Choose the table of abundances by its name."""
     if own := _own():
-        own.set_xsabund(abundance)
+        try:
+            with silenced():
+                own.set_xsabund(abundance)
+        except ValueError as error:
+            raise XspecError(f"XSPEC has no abundances {abundance!r}: {error}") from None
     else:
         xspec_models.choose_tables(abund=abundance)
 
@@ -96,16 +101,19 @@ def use_tables(chosen: Tables) -> None:
     """Make these the tables of this process, as a worker must."""
     if own := _own():
         if chosen != tables():
-            own.set_xsabund(chosen.abund)
-            own.set_xsxsect(chosen.xsect)
+            with silenced():
+                own.set_xsabund(chosen.abund)
+                own.set_xsxsect(chosen.xsect)
     else:
         xspec_models.choose_tables(**chosen._asdict())
 
 
 def uses_tables(model: Model) -> bool:
     """Whether a model's values may depend on the abundances or the cross-sections."""
-    if own := _own():
-        return any(isinstance(each, own.XSModel) for each in components(model))
+    if _own():  # of its hundreds of models, we know only that those that we offer do not
+        free_of_them = [f"xs{kind}" for kind in library.OFFERED if kind not in library.TABLED]
+        parts = [each for each in components(model) if has_own_xspec(each)]
+        return any(type(each).__name__.lower() not in free_of_them for each in parts)
     return any(getattr(each, "kind", None) in library.TABLED for each in components(model))
 
 
@@ -118,12 +126,20 @@ def model_class(kind: str) -> type[Model] | None:
     """The class of an XSPEC model, by its name without "xs"; None if XSPEC has no such model."""
     if own := _own():
         found = (getattr(own, name) for name in own.__all__ if name.lower() == f"xs{kind}")
-        return next((each for each in found if isinstance(each, type)), None)
+        kinds = own.XSAdditiveModel, own.XSMultiplicativeModel, own.XSConvolutionKernel
+        classes = (each for each in found if isinstance(each, type) and each not in kinds)
+        return next((each for each in classes if issubclass(each, kinds)), None)
     try:
         known = kind in library.definitions()
     except XspecError:  # without the library, only its best known names can be told from a slip
         known = kind in (*library.OFFERED, "apec", "vapec", "mekal")
     return xspec_models.model_class(kind) if known else None
+
+
+def is_convolution(model: object) -> bool:
+    """Whether this is one of XSPEC's components that act on another model, as cflux does."""
+    own = _own()
+    return own is not None and isinstance(model, own.XSConvolutionKernel)
 
 
 def absorbers(model: Model) -> list[Model]:
@@ -164,7 +180,7 @@ def transparent(factors: Sequence[Model]) -> Iterator[None]:
 @functools.cache
 def _own() -> ModuleType | None:
     try:
-        return import_module("sherpa.astro.xspec")
+        return import_module(OWN_XSPEC)
     except ImportError:
         return None
 

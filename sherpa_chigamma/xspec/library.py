@@ -4,10 +4,9 @@ import ctypes
 import functools
 import os
 import re
-import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +14,7 @@ import numpy as np
 from sherpa.astro.utils.xspec import ModelDefinition, parse_xspec_model_description
 
 from ..core.types import FloatArray
+from ..sherpa.chatter import silenced
 from ..sherpa.expressions import PAST_ANY_LINE
 
 # The models that are offered. Each needs no data files, and is run by a test. Without their files,
@@ -63,23 +63,8 @@ class _Library(NamedTuple):
 
 @contextmanager
 def _alone_and_silent() -> Iterator[None]:
-    """The library prints on the process's standard output, whatever its chatter."""
-    with _LOCK, open(os.devnull, "wb") as nowhere:
-        with suppress(AttributeError, ValueError):  # there may be no stream, or a closed one
-            sys.stdout.flush()
-        kept = os.dup(1)
-        os.dup2(nowhere.fileno(), 1)
-        try:
-            yield
-        finally:
-            _c_library().fflush(None)
-            os.dup2(kept, 1)
-            os.close(kept)
-
-
-@functools.cache
-def _c_library() -> ctypes.CDLL:
-    return ctypes.CDLL(None)
+    with _LOCK, silenced():
+        yield
 
 
 @functools.cache

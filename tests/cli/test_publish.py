@@ -12,7 +12,7 @@ from benchmarks import absorbed
 from sherpa_chigamma.jobs.minimise import minimised
 from sherpa_chigamma.jobs.options import FitOptions
 from sherpa_chigamma.jobs.quiet import collected_warnings
-from tests.helpers import edit, needs_xspec, python, values
+from tests.helpers import edit, needs_xspec, of_the_extra, python, values
 
 KEV = 1.602176e-9  # erg
 ABSORBED = "--model", "tbabs*powlaw1d"
@@ -77,11 +77,13 @@ def test_models_in_single_precision_reach_a_minimum_and_have_errors(folder, fit_
 
 
 @needs_xspec
+@of_the_extra
 def test_a_model_that_needs_data_files_and_a_stray_abund_are_refused(folder, refusal):
     assert "CIAO" in refusal("fit", "--model", "tbabs*apec", status=2)
     assert "with an absorber" in refusal("fit", "--abund", "wilm", status=2)
 
 
+@of_the_extra
 def test_without_the_extra_one_line_says_how_to_get_it():
     done = python("""
         import sys

@@ -1,4 +1,4 @@
-"""XSPEC's models in a Sherpa that has none."""
+"""XSPEC's models in a session: those of the extra, or Sherpa's own."""
 
 import ast
 import pickle
@@ -13,7 +13,7 @@ from sherpa.utils.err import ArgumentErr
 
 import sherpa_chigamma as cg
 from sherpa_chigamma.xspec import library as xspec_library
-from tests.helpers import EXAMPLE, needs_xspec, python
+from tests.helpers import EXAMPLE, HAS_OWN_XSPEC, needs_xspec, of_the_extra, python
 
 pytestmark = needs_xspec
 EDGES = np.geomspace(0.3, 10, 301)
@@ -36,6 +36,8 @@ def test_transmission(xs, kind, expected):
     model.nH = 0.1
     model(energies - 5e-5, energies + 5e-5)  # nothing may be kept of the old abundances
     xs.set_xsabund("wilm")
+    if HAS_OWN_XSPEC:  # whose own cache does not see that
+        model.cache_clear()
     assert model(energies - 5e-5, energies + 5e-5) == approx(expected, abs=2e-5)
 
 
@@ -60,6 +62,7 @@ def test_the_parameters_are_those_in_sherpas_own_source(xs):
         assert 0 < model(LO, HI).sum() < np.inf
 
 
+@of_the_extra
 @pytest.mark.parametrize("kind", ["tbabs", "ztbabs", "phabs", "zphabs"])
 @pytest.mark.parametrize("column", [0.003, 30])
 def test_the_kept_opacity_gives_what_the_library_does(xs, kind, column):
@@ -72,6 +75,7 @@ def test_the_kept_opacity_gives_what_the_library_does(xs, kind, column):
     assert model(LO, HI) == approx(direct, rel=1e-4, abs=1e-25)
 
 
+@of_the_extra
 def test_grids_with_gaps_or_in_wavelength(xs):
     model = xs.xspowerlaw.pl
     model.PhoIndex, model.norm = 2, 3
@@ -93,6 +97,7 @@ def test_a_fit_in_wavelength_is_the_fit_in_energy(xs, quasar):
     assert quasar.calc_stat() == approx(37.4225, abs=2e-3)
 
 
+@of_the_extra
 def test_threads_take_turns(xs):
     def transmitted(k):
         return xspec_library.evaluate("tbabs", [1.0], EDGES[k % 3 :], xspec_library.Tables())[-1]
@@ -101,6 +106,7 @@ def test_threads_take_turns(xs):
         assert len(set(pool.map(transmitted, range(40)))) == 1
 
 
+@of_the_extra
 def test_what_is_not_there_is_refused(xs):
     with pytest.raises(ValueError, match=r"apec is not among.*CIAO"):
         xs.xsapec.hot  # noqa: B018
@@ -116,6 +122,7 @@ def test_what_is_not_there_is_refused(xs):
         cg.add_xspec_models("willm")
 
 
+@of_the_extra
 def test_adding_the_models_after_a_restore_does_not_change_abundances_in_silence(xs):
     xs.set_xsabund("wilm")
     pickle.loads(pickle.dumps(xs.xstbabs.gal))
@@ -132,6 +139,7 @@ def test_a_second_call_does_not_put_the_abundances_back_in_silence(xs):
     cg.add_xspec_models(abund="angr")  # which is asked for, and draws no warning
 
 
+@of_the_extra
 def test_a_ciao_script_prints_nothing_and_is_restored_in_a_new_process(tmp_path):
     start = """
         import logging, os

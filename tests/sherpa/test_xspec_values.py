@@ -94,15 +94,15 @@ def test_against_sherpas_own_module(kind):
 
 
 def test_reddening_in_the_v_band_is_r_times_the_colour_excess():
-    through = made("redden", {"E_BmV": 0.3})([12.398 / 5496], [12.398 / 5494])
-    assert -2.5 * np.log10(through) == approx([3.1 * 0.3], rel=5e-3)
+    edges = 12.398 / np.array([5496, 5495, 5494])
+    through = made("redden", {"E_BmV": 0.3})(edges[:-1], edges[1:])
+    assert -2.5 * np.log10(through) == approx([3.1 * 0.3] * 2, rel=5e-3)
 
 
 def test_partial_covering():
     energies = np.array([1.0, 2.0])
     model = made("tbpcf", {"pcf": 0.6})
-    found = [model([each - 5e-5], [each + 5e-5])[0] for each in energies]
-    assert found == approx([0.5056, 0.8480], abs=1e-4)
+    assert model(energies - 5e-5, energies + 5e-5) == approx([0.5056, 0.8480], abs=1e-4)
 
 
 def test_an_absorption_line_above_the_grid_does_not_end_the_process():

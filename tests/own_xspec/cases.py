@@ -1,0 +1,91 @@
+"""On a Sherpa that has its own XSPEC module. Only ``make test-xspec`` collects this file."""
+
+import json
+import subprocess
+
+import numpy as np
+import pytest
+from pytest import approx
+from sherpa.astro import xspec
+
+import sherpa_chigamma as cg
+from sherpa_chigamma.jobs.building import build_model
+from sherpa_chigamma.jobs.options import FitOptions
+from tests.helpers import COMMAND, EXAMPLE, python, values
+
+pytestmark = pytest.mark.usefixtures("folder")
+PI = "3c273.pi"
+
+
+@pytest.mark.parametrize("jobs", ["1", "2"])
+def test_json_is_all_that_the_command_prints(jobs):
+    options = "--energy", "0.5:7", "--model", "tbabs*powlaw1d", "--abund", "wilm", "--json"
+    command = [COMMAND, "fit", PI, PI, *options, "--jobs", jobs]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    records = [json.loads(line) for line in done.stdout.splitlines()]
+    assert [each["statval"] for each in records] == approx([37.1301] * 2, abs=1e-3)
+    assert done.stderr == ""
+
+
+def test_our_functions_print_nothing():
+    done = python(f"""
+        import logging, warnings
+        logging.disable()
+        warnings.simplefilter("ignore")
+        from sherpa.astro import ui
+        import sherpa_chigamma as cg
+        print("start", flush=True)
+        cg.add_xspec_models(abund="wilm")
+        ui.set_data(cg.read_spectrum({str(EXAMPLE)!r})); ui.notice(0.5, 7); ui.subtract()
+        ui.set_source("xstbabs.gal * xspowerlaw.pl"); ui.set_stat("chi2lambda")
+        cg.best_fit(); cg.intervals(); cg.flux(2, 7); cg.significance("gal.nH", simulations=3)
+    """)
+    assert done.stdout.endswith("start\n")
+
+
+def test_abundances_are_taken_and_recorded_without_an_absorber(fit_json):
+    options = "--model", "pexrav", "--redshift", 0, "--set", "rel_refl=5"
+    options += "--freeze", "rel_refl", "--freeze", "foldE"
+    wilm, angr = fit_json(PI, *options, "--abund", "wilm"), fit_json(PI, *options)
+    assert (wilm["abund"], angr["abund"]) == ("wilm", "angr")
+    assert abs(wilm["statval"] - angr["statval"]) > 0.01
+    assert "unabsorbed_flux" not in wilm
+
+
+def test_a_change_of_abundances_reaches_a_fit_that_sherpa_has_cached(quasar):
+    quasar.set_source("xstbabs.gal * powlaw1d.pl")
+    quasar.set_par("gal.nH", 0.1, frozen=True)
+    slopes = []
+    for abundances in ("wilm", "angr"):
+        cg.add_xspec_models(abund=abundances)
+        slopes.append(cg.best_fit().parvals[0])
+    assert slopes[1] > slopes[0] + 0.03
+
+
+@pytest.mark.parametrize("model", ["pwab*powlaw1d", "tbabs*pwab*powlaw1d"])
+def test_an_absorber_whose_column_has_another_name(fit_json, model):
+    held = "--set", "nHmin=0.01", "--set", "nHmax=0.1", "--freeze", "nHmin", "--freeze", "nHmax"
+    record = fit_json(PI, "--model", model, *held)
+    slope, amplitude = values(record)[-2:]
+    own = amplitude * np.diff(np.power([0.5, 7], 2 - slope))[0] / (2 - slope) * 1.60218e-9
+    assert record["unabsorbed_flux"]["value"] == approx(own, rel=1e-3)
+
+
+def test_a_convolution(fit_json, refusal):
+    options = "--model", "cflux*po", "--set", "Emin=2", "--set", "Emax=7", "--freeze", "norm"
+    record = fit_json(PI, *options, "--flux-band", "2:7")
+    assert 10 ** values(record)[0] == approx(record["flux"]["value"], rel=1e-3)
+    assert record["statval"] == approx(38.456, abs=1e-2)
+    for model in ("po*cflux", "cflux+po", "cflux"):
+        assert "acts on another model" in refusal("fit", PI, "--model", model, status=2)
+
+
+def test_a_model_that_the_extra_does_not_offer(fit_json):
+    record = fit_json(PI, "--model", "diskpbb", "--abund", "wilm")
+    assert record["statval"] < 45
+    assert xspec.get_xsabund() == record["abund"] == "wilm"
+
+
+def test_apec_takes_abundances():
+    # This build has none of XSPEC's data files, so apec can be made but not evaluated.
+    assert build_model(FitOptions("apec", abund="wilm")).tables.abund == "wilm"
