@@ -1,6 +1,7 @@
 #!/bin/sh
 # Install a wheel, an sdist and the last commit by its git URL, each into a new environment
-# outside the checkout, and fit 3C 273 with each: plain, and then absorbed with the extra xspec.
+# outside the checkout, and fit 3C 273 with each: plain, and then with the extra xspec absorbed,
+# and by the session of the tutorial.
 set -eu
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
@@ -29,6 +30,9 @@ for name in ("py.typed", "paper/report.css"):
         env/bin/chigamma fit --model 'tbabs*powlaw1d' --json | env/bin/python -c '
 import json, sys
 assert abs(json.load(sys.stdin)["statval"] - 37.4225) < 1e-3'
+        sed -n '/^```python$/,/^```$/p' "$root/docs/tutorial.md" | grep -v '^```' >tutorial.py
+        MPLBACKEND=Agg env/bin/python tutorial.py >tutorial.log 2>&1 || { cat tutorial.log; exit 1; }
+        grep -q 'luminosity, 2-7 keV in the rest frame = 2\.' tutorial.log
     fi
     echo "installs and fits: $source"
 done

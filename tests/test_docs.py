@@ -7,6 +7,7 @@ import shlex
 import shutil
 import sys
 from importlib import import_module
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -37,8 +38,20 @@ def snippets(page, language):
 
 
 def words_and_numbers(line):
-    number = r"(?<![\w.])\d[\d.]*(?:e-\d+)?"
+    number = r"(?<![\w.])\d[\d.]*(?:e[+-]\d+)?"
     return re.sub(f"{number}|[ -]", "", line), [float(each) for each in re.findall(number, line)]
+
+
+def assert_outputs_are_real(page, language, out):
+    """Each line of each block of text that follows code in this language was printed."""
+    blocks = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    shown = [
+        text for (code, _), (kind, text) in pairwise(blocks) if (code, kind) == (language, "text")
+    ]
+    printed = [words_and_numbers(line) for line in out.splitlines()]
+    for line in filter(None, "".join(shown).splitlines()):
+        words, numbers = words_and_numbers(line)
+        assert (words, pytest.approx(numbers, rel=0.01, abs=0)) in printed, line
 
 
 def skip_without_xspec(page):
@@ -77,12 +90,14 @@ def test_examples(script, folder, ui, capsys, monkeypatch):
 @pytest.mark.parametrize("page", [p for p in PAGES if snippets(p, "python")], ids=lambda p: p.name)
 def test_python_snippets_run_and_print_what_their_comments_say(page, folder, ui, capsys):
     skip_without_xspec(page)
-    names = {}
+    names, out = {}, ""
     for code in snippets(page, "python"):
         exec(compile(code, page.name, "exec"), names)
         printed = capsys.readouterr().out
         for promised in re.findall(r"^print\(.*\)  # (.*)$", code, re.M):
             assert promised in printed
+        out += printed
+    assert_outputs_are_real(page, "python", out)
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if snippets(p, "sh")], ids=lambda p: p.name)
@@ -110,10 +125,7 @@ def test_shell_snippets(page, folder, chigamma):
                 assert callable(import_module(module).main)
             case words:
                 assert words[0] in ("pip", "export", "dask", ".venv/bin/python", "source"), line
-    printed = [words_and_numbers(line) for line in out.splitlines()]
-    for line in filter(None, "".join(snippets(page, "text")).splitlines()):
-        words, numbers = words_and_numbers(line)
-        assert (words, pytest.approx(numbers, rel=0.01, abs=0)) in printed, line
+    assert_outputs_are_real(page, "sh", out)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
