@@ -107,7 +107,7 @@ def test_shell_snippets(page, folder, chigamma):
     for path in folder.glob("3c273*"):
         shutil.copyfile(path, folder / "spectra" / path.name)
     os.remove("spectra/3c273_bg.pi")
-    (folder / "sample.csv").write_text("".join(snippets(page, "csv")))
+    (folder / "sample.csv").write_text("".join(snippets(page, "none")))
     makefile = (ROOT / "Makefile").read_text()
     out = ""
     for line in "".join(snippets(page, "sh")).splitlines():

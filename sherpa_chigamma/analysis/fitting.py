@@ -23,6 +23,7 @@ from ..sherpa.powell import Powell
 from ..sherpa.prediction import model_function, prepared
 from ..sherpa.sessions import FitOrIds, Target, resolve
 from ..sherpa.solution import free_parameters, moved_to, objective_of, terms_of
+from ..sherpa.stat import without_a_misleading_q
 from . import checks
 from .sources import spectra_of
 from .starts import column_flags, suggested_start
@@ -47,7 +48,8 @@ def best_fit(fit: FitOrIds = None, *others: private.Id, bkg: bool = False) -> Fi
     Returns
     -------
     sherpa.fit.FitResults
-        The session keeps it for ``get_fit_results``. Its errors are the calibrated ones.
+        The session keeps it for ``get_fit_results``. Its errors are the calibrated ones. It has
+        no Q-value where the counts are too low for one.
 
     Examples
     --------
@@ -86,7 +88,8 @@ def _fitted(target: Target) -> FitResults:
             checks.tested(fit, solution, errors)
         outcome = minimum.converged, minimum.parameters.values, fit.calc_stat(), minimum.message
         extra = {"nfev": minimum.evaluations, "covar": errors.covariance}
-        return FitResults(fit, (*outcome, extra), first_statistic, "")
+        with without_a_misleading_q(fit.stat):
+            return FitResults(fit, (*outcome, extra), first_statistic, "")
 
 
 def lowest_minimum(fit: Fit, starts: Sequence[Parameters]) -> Minimum:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from sherpa.fit import Fit
 
+from ..core.warning import warn
 from ..inference.estimates import Estimate
 from ..inference.intervals import Quantity
 from ..inference.quantities import (
@@ -20,6 +21,7 @@ from ..sherpa.prediction import model_function, prepared
 from ..sherpa.private import Id
 from ..sherpa.sessions import FitOrIds, resolve
 from ..sherpa.solution import free_parameters, terms_of, within_sherpas_range
+from .lines import LINE_ENERGIES, ranges_in_band
 
 
 def intervals(
@@ -97,5 +99,21 @@ def estimated(fit: Fit, quantities: Sequence[Quantity], percent: float | None) -
         raise ValueError("The model has no free parameters. Thaw one.")
     with prepared(fit):
         result = estimate(terms_of(fit), model_function(fit), at, quantities, percent)
+    if percent is not None:
+        _warn_of_lines_outside_the_band(fit, result.estimates)
     fit.model.thawedpars = result.solution.parameters.values
     return result
+
+
+def _warn_of_lines_outside_the_band(fit: Fit, estimates: Mapping[str, Estimate]) -> None:
+    for each, (low, high) in ranges_in_band(fit).items():
+        if each.name.lower() not in LINE_ENERGIES or each.fullname not in estimates:
+            continue
+        found = estimates[each.fullname]
+        least = each.min if math.isnan(found.lower) else found.lower
+        most = each.max if math.isnan(found.upper) else found.upper
+        if least < low or most > high:
+            warn(
+                f"The interval of {each.fullname} leaves the fitted band, where a line can have "
+                f"any strength. That widens other intervals: bound it to {low:.3g} and {high:.3g}."
+            )

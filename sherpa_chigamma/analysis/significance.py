@@ -158,10 +158,11 @@ class NullTest:
         self._fit = fit
         terms = terms_of(fit)
         predict = model_function(fit)
-        at = _inside_the_band(fit, within_sherpas_range(free_parameters(fit.model)))
+        at = within_sherpas_range(free_parameters(fit.model))
         at = without_negative_sources(terms, predict, at)
         self._name = at.names[k]
         self._hypothesis = _hypothesis(fit, at, k)
+        at = self._hypothesis.null.at(at.values)
         self._trials = _Trials(terms, predict, self._hypothesis)
         with np.errstate(all="ignore"):
             self._observed = self._trials.fits.fit(self._trials.terms)
@@ -197,19 +198,14 @@ class NullTest:
         return result
 
 
-def _inside_the_band(fit: Fit, at: Parameters) -> Parameters:
-    """The parameters, with each line's energy bounded by the fitted band."""
+def _inside_the_band(at: Parameters, ranges: dict[int, tuple[float, float]]) -> Parameters:
+    """The parameters, with some bounded by the fitted band."""
     lower, upper = at.lower.copy(), at.upper.copy()
-    for k, (low, high) in _energy_ranges(fit).items():
+    for k, (low, high) in ranges.items():
         lower[k], upper[k] = max(lower[k], low), min(upper[k], high)
         if lower[k] >= upper[k]:
             raise ValueError(f"The bounds of {at.names[k]} keep it outside the fitted band.")
     return replace(at, lower=lower, upper=upper).at(at.values)
-
-
-def _energy_ranges(fit: Fit) -> dict[int, tuple[float, float]]:
-    free = fit.model.get_thawed_pars()
-    return {free.index(each): ends for each, ends in ranges_in_band(fit).items()}
 
 
 def _hypothesis(fit: Fit, at: Parameters, k: int) -> Hypothesis:
@@ -223,11 +219,14 @@ def _hypothesis(fit: Fit, at: Parameters, k: int) -> Hypothesis:
         if not np.isfinite(predict(null.values)).all():
             raise ValueError(f"{at.names[k]} cannot be 0: the model is not finite there.")
         searched = without_effect(terms, predict, null, k)
+        free, in_band = fit.model.get_thawed_pars(), ranges_in_band(fit)
+        energies = {j: in_band[free[j]] for j in searched if free[j] in in_band}
+        searched.sort(key=lambda each: each in energies)
+        null = _inside_the_band(null, energies)
         start = null.holding_numbers([k, *searched])
         if not start.held.all():
             minimum = lowest_minimum(fit, [start, suggested_start(fit, start, start.held)])
-            null = at.at(minimum.parameters.values)
-        searched.sort(key=lambda each: each in _energy_ranges(fit))
+            null = null.at(minimum.parameters.values)
         return Hypothesis(null, k, tuple(searched), felt_strength(terms, predict, null, k))
 
 

@@ -92,6 +92,8 @@ class Significance:
     def _verdict(self) -> str:
         if self.is_bound:
             return f"p < {self.pvalue:.2g} (over {math.floor(10 * self.sigma) / 10:.1f}σ)"
+        if self.pvalue == 1:
+            return "p = 1 (no sign of it)"
         return f"p = {self.pvalue:.2g} ± {self.error:.1g} ({self.sigma:.1f}σ)"
 
     def _what_it_takes(self) -> str:
@@ -123,10 +125,12 @@ class Significance:
         largest = max(fitted.max(initial=0.0), 1.0)
         place = min(self.delta, _FAR * largest)
         edges = np.linspace(0, 1.05 * max(largest, place), _HISTOGRAM_BINS + 1).tolist()
-        axes.hist(fitted, edges, color="0.6", label="Simulations with it at 0")
+        axes.hist(fitted, edges, color="0.6", label="Simulated spectra without it")
         label = f"The data: Δ = {self.delta:.2f}" + ", far to the right" * (place < self.delta)
         axes.axvline(place, color="C3", ls="-" if place == self.delta else ":", label=label)
-        axes.set(xlabel="Δ", ylabel="Simulations", xlim=(0, edges[-1]))
+        axes.set(
+            xlabel="Δ, by which it lowers the statistic", ylabel="Simulations", xlim=(0, edges[-1])
+        )
         axes.set(ylim=(0.5, 3 * self.simulations), yscale="log")
         axes.set_title(f"{printable(self.name)}: {self._verdict()}", parse_math=False)
-        axes.legend(frameon=True, loc="upper center")
+        axes.legend(framealpha=1, loc="upper center")

@@ -101,6 +101,8 @@ def solve(
     else:
         matrices = [(warn_of_doubtful_errors(each) if asked else each).covariance for each in found]
         info.param_cov = matrices[0] if len(found) == 1 else np.array(matrices)
+    for problem in problems:
+        problem.clear_solution = None  # it holds the model at dozens of points
     return info, [each.detached() for each in solutions]
 
 

@@ -26,7 +26,7 @@ _LOPSIDED = 2.0  # one side of an interval over the other: no one error describe
 
 _SEPARATE = "The region has separate parts, which the interval spans, so the 1σ error misleads."
 _ASYMMETRIC = "The interval is far from symmetric, so the 1σ error misleads."
-_BY_AREA = "The upper end is from the area under the profile, which holds on few counts."
+_BY_AREA = "The upper end is from the area under the profile, which is valid even on few counts."
 _NO_AREA = "The area under the profile does not converge, so there is no upper end."
 
 

@@ -172,7 +172,7 @@ class _Reader:
         for head in self._copied:
             close = difflib.get_close_matches(head.lower(), known, 1, _CLOSE)
             names.append(f"{head} (did you mean {known[close[0]]}?)" if close else head)
-        return [f"these columns are only copied to the results: {', '.join(names)}."]
+        return [f"copied to the results, and not used in the fit: {', '.join(names)}."]
 
     def _sort_column(self, k: int) -> None:
         head = self._heads[k]

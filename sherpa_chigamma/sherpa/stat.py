@@ -1,6 +1,7 @@
 """Our statistics in Sherpa."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, ClassVar, NamedTuple
 from weakref import ReferenceType, WeakKeyDictionary, WeakSet, ref
 
@@ -64,6 +65,7 @@ class CountsStat(ReducedStat):
         # Sherpa asks for the Q-value without saying of which data, so we note them each time.
         self._latest: list[ReferenceType[Data]] = []
         self._told: WeakSet[Data] = WeakSet()
+        self._withholds_q = False
         super().__init__(self.label)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -111,7 +113,11 @@ class CountsStat(ReducedStat):
         if self._refined is not None:
             return None, None
         for data in (each() for each in self._latest):
-            if data is not None and data not in self._told and not _is_chi2(self._terms[data]):
+            if data is None or _is_chi2(self._terms[data]):
+                continue
+            if self._withholds_q:
+                return None, None
+            if data not in self._told:
                 self._told.add(data)
                 errors = ", and take errors from sherpa_chigamma.calibrated_errors()"
                 warn(
@@ -239,6 +245,16 @@ def check_groups(data: Data) -> None:
                 f"{remedies.UNGROUP}, or χ²_λ (chi2lambda), which such groups hardly bias.",
                 GroupingWarning,
             )
+
+
+@contextmanager
+def without_a_misleading_q(stat: CountsStat) -> Iterator[None]:
+    """In the block, a Q-value that would draw a warning is left out instead."""
+    stat._withholds_q = True
+    try:
+        yield
+    finally:
+        stat._withholds_q = False
 
 
 def terms_in(stat: CountsStat, data: Data) -> Terms:

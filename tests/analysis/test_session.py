@@ -5,6 +5,7 @@ import pytest
 from astropy import units as u
 from astropy.cosmology import FlatLambdaCDM
 from pytest import approx
+from scipy import stats
 from sherpa.astro.data import DataPHA
 from sherpa.data import Data1D
 from sherpa.fit import Fit
@@ -265,3 +266,12 @@ def test_read_spectrum_names_its_own_arguments(folder):
         cg.read_spectrum("3c273.pi", row=0)
     with pytest.raises(TypeError, match="arf must be the name"):
         cg.read_spectrum("3c273.pi", arf=3)
+
+
+@pytest.mark.filterwarnings("error")
+def test_best_fit_has_no_q_value_where_that_would_mislead(session):
+    session.set_source("powlaw1d.pl")
+    assert cg.best_fit().qval is None
+    session.group_counts(30)
+    results = cg.best_fit()
+    assert results.qval == approx(stats.chi2.sf(results.statval, results.dof))

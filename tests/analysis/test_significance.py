@@ -1,6 +1,7 @@
 """Tests for a component."""
 
 import copy
+import warnings
 
 import numpy as np
 import pytest
@@ -191,3 +192,21 @@ def test_the_plot_marks_the_data_among_the_simulations(line):
     (axes,) = result.plot().axes
     assert sum(bar.get_height() for bar in axes.patches) == 50
     assert axes.lines[0].get_xdata()[0] == result.delta
+
+
+def test_a_break_of_the_continuum_is_not_drawn_into_the_band(session, line):
+    session.set_source("bpl1d.broken + line")
+    broken = session.get_model_component("broken")
+    broken.eb, broken.gamma1, broken.ampl = 100, 2, 1e-4
+    broken.gamma2.freeze()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cg.ChiGammaWarning)  # that the break has no effect
+        assert cg.significance(line.ampl, simulations=2).delta == approx(2.04, abs=0.01)
+
+
+def test_an_interval_that_takes_a_line_out_of_the_band_is_warned_of(line):
+    line.pos.set(val=6.8, frozen=False)
+    line.ampl = 2e-6
+    cg.best_fit()
+    with pytest.warns(cg.ChiGammaWarning, match="line.pos leaves the fitted band"):
+        cg.intervals()
