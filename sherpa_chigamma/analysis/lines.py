@@ -1,5 +1,6 @@
 """The parameters that place a line or a break, and the values that keep it in the fitted band."""
 
+import numpy as np
 from sherpa.fit import Fit
 from sherpa.models import Model, Parameter
 
@@ -10,6 +11,8 @@ from .sources import fitted_band, has_response
 #: The names, in lower case, of the energy of a line; and of that of a break or an edge.
 LINE_ENERGIES = ("pos", "linee")
 BREAK_ENERGIES = ("eb", "thresh", "xcut", "breake", "edgee", "cutoffe")
+
+_AXES = dict.fromkeys((*LINE_ENERGIES, "xpos"), 0) | {"ypos": 1}
 
 
 def redshifts(model: Model) -> list[Parameter]:
@@ -38,4 +41,19 @@ def ranges_in_band(fit: Fit) -> dict[Parameter, tuple[float, float]]:
                 ranges[each] = PLANCK / high / stretch, PLANCK / low / stretch
             else:
                 ranges[each] = stretch * low, stretch * high
+    return ranges
+
+
+def ranges_in_data(fit: Fit) -> dict[Parameter, tuple[float, float]]:
+    """The same; or for data with no response, the fitted extent for each free position."""
+    datasets = [data for data, _ in members(fit.data, fit.model)]
+    if any(map(has_response, datasets)):
+        return ranges_in_band(fit)
+    ranges = {}
+    for each in fit.model.get_thawed_pars():
+        axis = _AXES.get(each.name.lower())
+        if axis is not None and all(data.ndim > axis for data in datasets):
+            # Integrated data give the lower edges of each axis, and then the upper ones.
+            edges = [e for data in datasets for e in data.get_indep(True)[axis :: data.ndim]]
+            ranges[each] = min(map(np.min, edges)), max(map(np.max, edges))
     return ranges

@@ -129,8 +129,8 @@ def draws(
     Returns
     -------
     stats, accept, params : ndarray
-        As from ``get_draws``: at the start and after each step, χ²_λ, whether the step was taken,
-        and a row for each free parameter.
+        As from ``get_draws``: at the start and after each step, χ²_λ less twice the logarithm of
+        any prior, whether the step was taken, and a row for each free parameter.
     """
     if not (isinstance(niter, int | np.integer) and niter > 0):
         raise ValueError(f"niter must be a whole number above 0, and not {niter!r}.")

@@ -29,7 +29,7 @@ from ..sherpa.sessions import FitOrIds, resolve
 from ..sherpa.solution import free_parameters, terms_of, within_sherpas_range
 from . import checks
 from .fitting import lowest_minimum
-from .lines import ranges_in_band
+from .lines import ranges_in_data
 from .simulated import Significance
 from .snapshot import Snapshot
 from .sources import spectra_of
@@ -96,9 +96,9 @@ def significance(
         test = NullTest(chosen, k)
         result = test.run(int(simulations), seed, Workers(), "Simulating")
         # A model that misses the continuum can make any component significant.
-        solution = linearise(terms_of(chosen), model_function(chosen), test.best)
+        solution = linearise(terms_of(chosen), model_function(chosen), test.minimum.parameters)
         checks.tested(chosen, solution, calibrated_errors(solution, judge=False))
-    chosen.model.thawedpars = test.best.values
+    chosen.model.thawedpars = test.minimum.parameters.values
     return result
 
 
@@ -150,7 +150,7 @@ class NullTest:
 
     Attributes
     ----------
-    best : Parameters
+    minimum : Minimum
         The lowest minimum from the search's end, from the fit's own values and from better ones.
     """
 
@@ -171,13 +171,15 @@ class NullTest:
                 f"The fits with and without {self._name} did not converge. {remedies.START_NEARER}"
             )
         starts = at.at(self._observed.values), at, suggested_start(fit, at)
-        self.best = lowest_minimum(fit, starts).parameters
+        self.minimum = lowest_minimum(fit, starts)
         is_refined = (terms.weights != terms.own_weights).any()
-        searched, lowest = (terms.statval(predict(each.values)) for each in (starts[0], self.best))
+        searched = terms.statval(predict(self._observed.values))
+        lowest = terms.statval(predict(self.minimum.parameters.values))
         if searched - lowest > _MISSED * (1 + self._observed.delta) and not is_refined:
             warn(
                 f"The best fit is lower by {searched - lowest:.3g} than the end of the "
-                "search that each simulation gets. The test uses that search, so it is cautious."
+                "search that each simulation gets. The test uses that search, so it may miss a "
+                "real component. Narrow the bounds of its parameters, or freeze some."
             )
 
     def run(self, simulations: int, seed: int, pool: Workers, label: str | None) -> Significance:
@@ -219,7 +221,7 @@ def _hypothesis(fit: Fit, at: Parameters, k: int) -> Hypothesis:
         if not np.isfinite(predict(null.values)).all():
             raise ValueError(f"{at.names[k]} cannot be 0: the model is not finite there.")
         searched = without_effect(terms, predict, null, k)
-        free, in_band = fit.model.get_thawed_pars(), ranges_in_band(fit)
+        free, in_band = fit.model.get_thawed_pars(), ranges_in_data(fit)
         energies = {j: in_band[free[j]] for j in searched if free[j] in in_band}
         searched.sort(key=lambda each: each in energies)
         null = _inside_the_band(null, energies)

@@ -11,12 +11,13 @@ The data and every simulation go through the same three steps, which is what mak
 
 import math
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.types import FloatArray
-from ..numerics.bank import Bank, TooManyTemplates
+from ..numerics.bank import Bank, Node, TooManyTemplates, first_values
 from ..numerics.derivatives import jacobian_of, sensitivities
 from ..numerics.problem import Function, Parameters, norm
 from ..numerics.refit import Refits
@@ -24,7 +25,12 @@ from ..numerics.separable import Separable
 from .terms import Terms
 
 _ROUNDING = 1e-9  # of the model: a smaller change is no template
-_DISTINCT = 1e-8  # of a template's square: if the null's parameters leave less, they can mimic it
+_UNFELT = 1e-3  # σ, which is above the rounding of a model in single precision
+_DISTINCT = 1e-4  # of a template's square: if the null's parameters leave less, they can mimic it
+_LINEAR = 1e-5  # relative: the most by which half an amplitude may miss half its template
+_RUNG = 3.0  # from one strength to the next, for a parameter that is not linear
+_MOST_RUNGS = 12
+_SATURATED = 1.02  # a rung whose templates have grown less adds nothing
 _SCORED = 100  # the best scores, among which peaks are sought
 _ALIKE = 0.7  # the cosine between two templates of one peak
 _MOST_PEAKS = 8
@@ -58,7 +64,7 @@ class Outcome(NamedTuple):
 
 
 def without_effect(terms: Terms, predict: Function, null: Parameters, k: int) -> list[int]:
-    """The other parameters that change nothing while number `k` is 0, whatever the counts.
+    """The other parameters that change nothing, anywhere in their range, while number `k` is 0.
 
     The shape of an amplitude that merely came out as 0 is none of them, so none may be 0 here.
     """
@@ -69,8 +75,15 @@ def without_effect(terms: Terms, predict: Function, null: Parameters, k: int) ->
     for j, each in enumerate(effects):
         if each.is_linear and each.one_sigma:
             moved[j] = each.one_sigma.points[1][j]
-    effects = sensitivities(in_sigma, at.at(moved), in_sigma(moved))
-    return [j for j, each in enumerate(effects) if j != k and each.one_sigma is None]
+    model = in_sigma(moved)
+
+    def is_felt(j: int, value: float) -> bool:
+        values = moved.copy()
+        values[j] = value
+        return _UNFELT < norm(in_sigma(values) - model) < math.inf
+
+    others = [j for j in range(moved.size) if j != k]
+    return [j for j in others if not any(is_felt(j, each) for each in first_values(null, j))]
 
 
 def felt_strength(terms: Terms, predict: Function, null: Parameters, k: int) -> float:
@@ -104,10 +117,8 @@ class NestedFits:
             is_felt = norm(change) > _ROUNDING * norm(self.null_model)
             return scale * change * is_felt
 
-        felt = null.values.copy()
-        felt[k] = hypothesis.strength
         try:
-            self._nodes = Bank(template, null.at(felt)).nodes(hypothesis.searched)
+            self._nodes, self._thinnest = _bank(template, self._hypothesis)
         except TooManyTemplates:
             names = ", ".join(null.names[each] for each in hypothesis.searched)
             raise ValueError(
@@ -142,7 +153,7 @@ class NestedFits:
         """The null's parameters with the component added, at each of its best few places."""
         model = self._null.model_at(null)
         weights = terms.information(model)
-        pulls = self._templates @ (weights * (terms.data.values - model))
+        excess = terms.data.values - model
         lengths = self._squares @ weights
 
         # How the null's parameters would move to make room for each template.
@@ -150,6 +161,7 @@ class NestedFits:
         overlaps = self._templates @ weighted
         moves = overlaps @ np.linalg.pinv(self._jacobian.T @ weighted, hermitian=True)
         left = np.maximum(lengths - (overlaps * moves).sum(axis=1), _DISTINCT * lengths)
+        pulls = self._templates @ (weights * excess) - moves @ (excess @ weighted)
         scores = np.where(self._is_allowed(pulls), np.square(pulls) / left, 0.0)
 
         peaks = self._peaks(scores)
@@ -162,7 +174,9 @@ class NestedFits:
             order = np.argsort(-gains, kind="stable")[:_MOST_REFITS]
             least = min(_RIVAL * gains.max(), gains.max())
             peaks = [peaks[i] for i in order if gains[i] >= least]
-        return [self._with_component(null, i, pulls[i] / lengths[i]) for i in peaks]
+        # An amplitude starts where it would fit with the null held, which keeps the model positive.
+        sizes = pulls / (lengths if self._thinnest is None else left)
+        return [self._with_component(null, i, sizes[i]) for i in peaks]
 
     def _is_allowed(self, pulls: FloatArray) -> FloatArray:
         """Whether the bounds let the parameter go the way that the counts pull each template."""
@@ -187,5 +201,51 @@ class NestedFits:
         searched = list(hypothesis.searched)
         values = null.copy()
         values[searched] = node.values[searched]
-        values[hypothesis.k] = hypothesis.strength * size / node.length
+        strength = node.values[hypothesis.k]
+        factor = size / node.length
+        if self._thinnest not in (None, strength):  # a template there holds only nearby
+            factor = min(factor, _RUNG / 2)
+        values[hypothesis.k] = factor * strength
         return hypothesis.null.clip(values)
+
+
+def _bank(template: Function, hypothesis: Hypothesis) -> tuple[list[Node], float | None]:
+    """The nodes; and, unless the model is linear in the tested parameter, their least strength.
+
+    A thick absorber has another shape than a thin one, so it gets nodes at a ladder of strengths.
+    """
+    null, k = hypothesis.null, hypothesis.k
+
+    def at(values: FloatArray, strength: float) -> Parameters:
+        values = values.copy()
+        values[k] = strength
+        return null.at(values)
+
+    def nodes_at(strength: float) -> list[Node]:
+        return Bank(template, at(null.values, strength)).nodes(hypothesis.searched)
+
+    strength = hypothesis.strength
+    nodes = nodes_at(strength)
+    if not nodes:
+        return nodes, None
+    longest = max(nodes, key=attrgetter("length"))
+    halved = template(at(longest.values, strength / 2).values)
+    if norm(2 * halved / longest.length - longest.template) < _LINEAR:
+        return nodes, None
+
+    for _ in range(_MOST_RUNGS):  # down to where the component is barely felt anywhere
+        if norm(template(at(longest.values, strength).values)) < _RUNG / 2:
+            break
+        strength /= _RUNG
+    rungs = [nodes_at(strength)]
+    bound = null.upper[k] if strength > 0 else null.lower[k]
+    while len(rungs) < _MOST_RUNGS and abs(strength) * _RUNG ** len(rungs) <= abs(bound):
+        rung = nodes_at(strength * _RUNG ** len(rungs))
+        if _longest(rung) < _SATURATED * _longest(rungs[-1]):
+            break
+        rungs.append(rung)
+    return [node for rung in rungs for node in rung], strength
+
+
+def _longest(nodes: list[Node]) -> float:
+    return max((each.length for each in nodes), default=0.0)

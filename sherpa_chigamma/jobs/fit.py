@@ -16,6 +16,7 @@ from ..analysis.fluxes import (
 from ..analysis.intervals import estimated, parameters_of
 from ..analysis.significance import NullTest, number_of
 from ..analysis.simulated import Significance
+from ..analysis.sources import Spectrum
 from ..core.warning import warn
 from ..inference.estimates import Estimate
 from ..inference.results import warn_of_doubtful_errors, why_no_error
@@ -91,21 +92,24 @@ def _fit(job: Job, plot: Path | None, pool: Workers | None) -> Report:
     if plot is not None:
         require_writable(plot, [path for each in spectra for path in each.paths.values()])
     with minimised([each.data for each in spectra], job.fit) as (fit, built):
-        test = _test(job, fit, built, pool)
+        test = _test(job, spectra[0], fit, built, pool)
         report = replace(_report(job, spectra, fit, built), test=test)
     if plot is not None:
         _save_plot(fit, plot, report)
     return report
 
 
-def _test(job: Job, fit: Fit, built: Built, pool: Workers | None) -> Significance | None:
+def _test(
+    job: Job, first: Loaded, fit: Fit, built: Built, pool: Workers | None
+) -> Significance | None:
     """The test that was asked for. Its search may move the fit to a lower minimum."""
     if built.tested is None:
         return None
     test = NullTest(fit, number_of(built.tested, fit.model))
     label = None if pool is None else "Simulating"
     result = test.run(job.fit.sims, job.fit.seed, pool or Workers(), label)
-    fit.model.thawedpars = test.best.values
+    fit.model.thawedpars = test.minimum.parameters.values
+    checks.after_the_fit(fit, [Spectrum(first.data, built.source)], test.minimum)
     return result
 
 

@@ -46,5 +46,6 @@ def minimised(spectra: Sequence[DataPHA], options: FitOptions) -> Iterator[tuple
         minimum = descend(fit, options.refine)
         if minimum.failure:
             raise ValueError(f"the fit did not converge. {minimum.message} {remedies.START_NEARER}")
-        checks.after_the_fit(fit, members, minimum)
+        if built.tested is None:  # a test searches on, and checks its own minimum
+            checks.after_the_fit(fit, members, minimum)
         yield fit, built

@@ -133,7 +133,7 @@ class _Reader:
         copied = tuple((head, _cell(row, k)) for head, k in self._copied.items())
         file = self._path(cells[KEY])
         job = replace(self._base, file=file, data=data, fit=self._fit(given), copied=copied)
-        return _Source(row.place, job, given)
+        return _Source(row.place, self._with_remarks(job, given), given)
 
     def joined(self, sources: list[_Source]) -> Job:
         """The job that fits all the rows together. They share the redshift and the parameters."""
@@ -155,6 +155,7 @@ class _Reader:
         return replace(
             jobs[0],
             fit=self._fit(shared),
+            remarks=self._with_remarks(self._base, shared).remarks,
             joint=tuple(each.file for each in jobs),
             joint_data=tuple(each.data for each in jobs),
             copied=tuple((h, " | ".join(t.get(h, "") for t in texts)) for h in self._copied),
@@ -173,6 +174,15 @@ class _Reader:
             close = difflib.get_close_matches(head.lower(), known, 1, _CLOSE)
             names.append(f"{head} (did you mean {known[close[0]]}?)" if close else head)
         return [f"copied to the results, and not used in the fit: {', '.join(names)}."]
+
+    def _with_remarks(self, job: Job, given: dict[str, float]) -> Job:
+        """Warn of each frozen parameter that has a column, but no value in this row."""
+        remarks = [
+            f"The table gives no {each.fullname}, so it is frozen at its default, {each.val:g}."
+            for each in self._parameters
+            if each.frozen and each.fullname not in given and each not in self._built.chosen
+        ]
+        return replace(job, remarks=(*job.remarks, *remarks)) if remarks else job
 
     def _sort_column(self, k: int) -> None:
         head = self._heads[k]

@@ -9,6 +9,7 @@ where a parameter has ceased to matter. Several parameters are nested.
 
 from collections.abc import Sequence
 from itertools import pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ _WIDE = 1e3  # times a parameter's value: even nodes over such a range could all
 _LADDER = 4.0 ** np.arange(-3, 16)  # times that value: the first nodes' distances from it
 _NARROWEST = 1e-4  # of a value: templates that still differ over so little have a jump between them
 _MOST_HALVINGS = 40
+_BLIND_HALVINGS = 5
 _MOST_TEMPLATES = 20_000
 _MOST_NUMBERS = 4e7  # in all the templates together
 
@@ -62,34 +64,31 @@ class Bank:
         return [each for each in nodes if each.length]
 
     def _along(self, values: FloatArray, k: int, turn: float) -> list[Node]:
-        first = [self._moved(values, k, each) for each in self._first_values(k)]
+        first = [self._moved(values, k, each) for each in first_values(self._at, k)]
         row = first[:1]
         for low, high in pairwise(first):
-            row += self._up_to(low, high, k, turn, _MOST_HALVINGS)
-        distinct: list[Node] = []
-        for node in row:
-            if node.length and (not distinct or _distance(distinct[-1], node) > _SAME):
-                distinct.append(node)
-        return distinct
+            row += self._up_to(low, high, k, turn, 0)
+        runs: list[list[Node]] = []  # of templates that are the same but for their length
+        for node in (each for each in row if each.length):
+            if not runs or _distance(runs[-1][0], node) > _SAME:
+                runs.append([])
+            runs[-1].append(node)
+        return [max(run, key=attrgetter("length")) for run in runs]
 
-    def _first_values(self, k: int) -> FloatArray:
-        value, lower, upper = self._at.values[k], self._at.lower[k], self._at.upper[k]
-        unit = abs(value) or 1.0
-        if upper - lower < _WIDE * unit:
-            return np.linspace(lower, upper, _FIRST_NODES)
-        toward_zero = value / _LADDER[_LADDER > 1]
-        ladder = np.concatenate([value - unit * _LADDER, toward_zero, value + unit * _LADDER])
-        return np.unique(np.clip(np.append(ladder, value), lower, upper))
-
-    def _up_to(self, low: Node, high: Node, k: int, turn: float, halvings: int) -> list[Node]:
+    def _up_to(self, low: Node, high: Node, k: int, turn: float, depth: int) -> list[Node]:
         """The nodes after `low`, up to `high`."""
         middle = (low.values[k] + high.values[k]) / 2
         is_narrow = high.values[k] - low.values[k] < _NARROWEST * abs(middle)
-        if not halvings or is_narrow or _distance(low, high) <= turn:
+        # Between two places at which the component reaches no bin, there may be one where it does.
+        is_blind = (
+            not (low.length or high.length) and depth < _BLIND_HALVINGS and _is_even(self._at, k)
+        )
+        is_alike = _distance(low, high) <= turn and not is_blind
+        if is_alike or is_narrow or depth == _MOST_HALVINGS:
             return [high]
         node = self._moved(low.values, k, middle)
-        below = self._up_to(low, node, k, turn, halvings - 1)
-        return below + self._up_to(node, high, k, turn, halvings - 1)
+        below = self._up_to(low, node, k, turn, depth + 1)
+        return below + self._up_to(node, high, k, turn, depth + 1)
 
     def _moved(self, values: FloatArray, k: int, value: float) -> Node:
         values = values.copy()
@@ -105,6 +104,22 @@ class Bank:
         if not 0 < length < np.inf:
             return Node(values, np.zeros(template.size), 0.0)
         return Node(values, template / length, length)
+
+
+def first_values(at: Parameters, k: int) -> FloatArray:
+    """A few values over the whole range of parameter number `k`."""
+    value, lower, upper = at.values[k], at.lower[k], at.upper[k]
+    if _is_even(at, k):
+        return np.linspace(lower, upper, _FIRST_NODES)
+    distances = (abs(value) or 1.0) * _LADDER
+    toward_zero = value / _LADDER[_LADDER > 1]
+    ladder = np.concatenate([value - distances, toward_zero, [value], value + distances])
+    return np.unique(np.clip(ladder, lower, upper))
+
+
+def _is_even(at: Parameters, k: int) -> bool:
+    """Whether a parameter's range is small enough for even steps."""
+    return bool(at.upper[k] - at.lower[k] < _WIDE * (abs(at.values[k]) or 1.0))
 
 
 def _distance(first: Node, second: Node) -> float:

@@ -1,7 +1,6 @@
 """Tests for a component."""
 
 import copy
-import warnings
 
 import numpy as np
 import pytest
@@ -13,9 +12,11 @@ from sherpa.models import Const1D, Gauss1D
 
 import sherpa_chigamma as cg
 from benchmarks import significance as study
+from sherpa_chigamma.inference.nested import without_effect
 from sherpa_chigamma.inference.simulation import Simulator
 from sherpa_chigamma.numerics.refit import Refits
-from sherpa_chigamma.sherpa.solution import terms_of
+from sherpa_chigamma.sherpa.prediction import model_function
+from sherpa_chigamma.sherpa.solution import free_parameters, terms_of
 from tests.helpers import EXAMPLE
 
 
@@ -194,14 +195,16 @@ def test_the_plot_marks_the_data_among_the_simulations(line):
     assert axes.lines[0].get_xdata()[0] == result.delta
 
 
-def test_a_break_of_the_continuum_is_not_drawn_into_the_band(session, line):
+def test_a_break_of_the_continuum_is_no_part_of_the_component(session, line):
     session.set_source("bpl1d.broken + line")
-    broken = session.get_model_component("broken")
-    broken.eb, broken.gamma1, broken.ampl = 100, 2, 1e-4
-    broken.gamma2.freeze()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", cg.ChiGammaWarning)  # that the break has no effect
-        assert cg.significance(line.ampl, simulations=2).delta == approx(2.04, abs=0.01)
+    session.get_model_component("broken").thawedpars = 2, 3, 100, 1e-4  # it lies above the band
+    line.pos.thaw()
+    line.ampl = 0
+    fit = Fit(session.get_data(), session.get_model(), cg.Chi2Lambda())
+    at = free_parameters(fit.model)
+    searched = without_effect(terms_of(fit), model_function(fit), at, at.names.index("line.ampl"))
+    assert "line.pos" in [at.names[k] for k in searched]
+    assert "broken.eb" not in [at.names[k] for k in searched]
 
 
 def test_an_interval_that_takes_a_line_out_of_the_band_is_warned_of(line):
@@ -210,3 +213,37 @@ def test_an_interval_that_takes_a_line_out_of_the_band_is_warned_of(line):
     cg.best_fit()
     with pytest.warns(cg.ChiGammaWarning, match="line.pos leaves the fitted band"):
         cg.intervals()
+
+
+@pytest.mark.parametrize(
+    ("absorber", "truth", "tested"),
+    [("xstbpcf", [10, 0.8, 1.9, 1e-3], "nH"), ("xsedge", [3.2, 0.6, 1.9, 3e-3], "MaxTau")],
+)
+def test_a_thick_absorber_is_found_from_its_defaults(session, xspec, absorber, truth, tested):
+    session.unsubtract()
+    session.set_source(f"{absorber}.gas * powlaw1d.pl")
+    source, data = session.get_source(), session.get_data()
+    defaults, source.thawedpars = source.thawedpars, truth
+    data.counts = np.random.default_rng(1).poisson(data.eval_model(session.get_model()))
+    session.fit()
+    with_it = session.calc_stat()
+    session.set_source("powlaw1d.pl")
+    session.fit()
+    direct = session.calc_stat() - with_it
+    session.set_source(source)
+    source.thawedpars = defaults
+    assert direct > 20
+    assert cg.significance(f"gas.{tested}", simulations=2).delta == approx(direct, abs=0.5)
+
+
+@pytest.mark.parametrize("origin", [0, 5000, -2000])
+def test_a_line_in_plain_data_is_sought_in_every_noticed_range(origin):
+    x = np.arange(1000.0)
+    counts = np.random.default_rng(0).poisson(5 + 15 * np.exp(-(((x - 300) / 1.5) ** 2) / 2))
+    data, line = Data1D("", x + origin, counts), Gauss1D()
+    for low, high in ((0, 100), (285, 315), (950, 999)):
+        data.notice(low + origin, high + origin)
+    line.fwhm.set(val=3.5, frozen=True)
+    line.ampl.min = 0
+    result = cg.significance(line.ampl, Fit(data, Const1D() + line, cg.Chi2Lambda()), simulations=5)
+    assert (line.pos.val - origin, result.is_bound) == (approx(300, abs=1), True)

@@ -48,3 +48,10 @@ def test_every_kind_of_output_has_it(chigamma):
 )
 def test_wrong_usage(refusal, arguments, cause):
     assert cause in refusal("fit", "3c273.pi", *LINE, *arguments, status=2)
+
+
+def test_the_warnings_are_of_the_fit_that_is_reported(fit_json):
+    options = "--ungroup", "--model", "xsedge*powlaw1d", "--test", "MaxTau", "--sims", 2
+    record = fit_json("3c273.pi", *options, "--jobs", 1)
+    assert record["test"]["delta"] == approx(6.85, abs=0.05)
+    assert not any("not inside" in each for each in record["warnings"])

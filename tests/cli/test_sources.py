@@ -187,3 +187,10 @@ def test_a_joint_fit_with_a_band_for_each(chigamma, fit_json):
         SheetError, match=r"line 3, column redshift: .* 1\.25 here and 0\.158 in line 2"
     ):
         read(CLEAN, joint=True)
+
+
+def test_an_empty_cell_of_a_frozen_parameter_is_warned_of(chigamma):
+    Path("t.csv").write_text("file,redshift,nH\n3c273.pi,0,0.02\n3c273.pi,0,\n")
+    given, empty = chigamma("fit", "--sources", "t.csv", *OPTIONS, "--json").records
+    assert given["warnings"] == []
+    assert "no gal.nH, so it is frozen at its default, 1." in empty["warnings"][0]
