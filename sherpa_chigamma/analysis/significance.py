@@ -36,7 +36,7 @@ from .sources import spectra_of
 from .starts import suggested_start
 
 _SHARE = 20  # simulations in one task
-_AS_GOOD_AS_ZERO = 1e-30  # some of Sherpa's amplitudes stop at 1e-38
+_AS_GOOD_AS_ZERO = 1e-20  # some of Sherpa's amplitudes stop there
 _MISSED = 0.2  # of 1 + Δ: a search that falls shorter than this has missed a valley
 _MANY_FAILED = 0.01
 

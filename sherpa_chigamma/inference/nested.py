@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.types import FloatArray
-from ..numerics.bank import Bank, Node, TooManyTemplates, first_values
+from ..numerics.bank import Bank, Node, TooManyTemplates, first_values, ladder
 from ..numerics.derivatives import jacobian_of, sensitivities
 from ..numerics.problem import Function, Parameters, norm
 from ..numerics.refit import Refits
@@ -82,8 +82,11 @@ def without_effect(terms: Terms, predict: Function, null: Parameters, k: int) ->
         values[j] = value
         return _UNFELT < norm(in_sigma(values) - model) < math.inf
 
-    others = [j for j in range(moved.size) if j != k]
-    return [j for j in others if not any(is_felt(j, each) for each in first_values(null, j))]
+    def is_idle(j: int) -> bool:
+        trials = np.union1d(first_values(null, j), ladder(null, j))
+        return not any(is_felt(j, each) for each in trials)
+
+    return [j for j in range(moved.size) if j != k and is_idle(j)]
 
 
 def felt_strength(terms: Terms, predict: Function, null: Parameters, k: int) -> float:

@@ -108,13 +108,18 @@ class Bank:
 
 def first_values(at: Parameters, k: int) -> FloatArray:
     """A few values over the whole range of parameter number `k`."""
-    value, lower, upper = at.values[k], at.lower[k], at.upper[k]
     if _is_even(at, k):
-        return np.linspace(lower, upper, _FIRST_NODES)
+        return np.linspace(at.lower[k], at.upper[k], _FIRST_NODES)
+    return ladder(at, k)
+
+
+def ladder(at: Parameters, k: int) -> FloatArray:
+    """Values of parameter number `k` by decades, away from its own and toward 0."""
+    value, lower, upper = at.values[k], at.lower[k], at.upper[k]
     distances = (abs(value) or 1.0) * _LADDER
     toward_zero = value / _LADDER[_LADDER > 1]
-    ladder = np.concatenate([value - distances, toward_zero, [value], value + distances])
-    return np.unique(np.clip(ladder, lower, upper))
+    rungs = np.concatenate([value - distances, toward_zero, [value], value + distances])
+    return np.unique(np.clip(rungs, lower, upper))
 
 
 def _is_even(at: Parameters, k: int) -> bool:
