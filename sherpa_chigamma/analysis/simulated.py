@@ -70,9 +70,8 @@ class Significance:
         pvalue = (reached + failed + 1) / (deltas.size + 1)
         error = math.sqrt(pvalue * (1 - pvalue) / deltas.size)
         sigma = max(0.0, -float(special.ndtri(pvalue)))
-        return cls(
-            delta, pvalue, error, sigma, deltas.size, failed, not reached, name, seed, deltas
-        )
+        numbers = float(delta), pvalue, error, sigma, deltas.size, failed
+        return cls(*numbers, is_bound=not reached, name=name, seed=seed, deltas=deltas)
 
     def __repr__(self) -> str:
         text = f"{self.name}: Δ = {self.delta:.2f}, {self._verdict()}"
@@ -126,8 +125,11 @@ class Significance:
         place = min(self.delta, _FAR * largest)
         edges = np.linspace(0, 1.05 * max(largest, place), _HISTOGRAM_BINS + 1).tolist()
         axes.hist(fitted, edges, color="0.6", label="Simulated spectra without it")
-        label = f"The data: Δ = {self.delta:.2f}" + ", far to the right" * (place < self.delta)
-        axes.axvline(place, color="C3", ls="-" if place == self.delta else ":", label=label)
+        label = f"The data: Δ = {self.delta:.2f}"
+        if place < self.delta:
+            axes.axvline(place, color="C3", ls=":", label=f"{label}, off the scale")
+        else:
+            axes.axvline(place, color="C3", label=label)
         axes.set(
             xlabel="Δ, by which it lowers the statistic", ylabel="Simulations", xlim=(0, edges[-1])
         )

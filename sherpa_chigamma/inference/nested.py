@@ -117,8 +117,9 @@ class NestedFits:
 
         def template(values: FloatArray) -> FloatArray:
             change = predict(values) - self.null_model
-            is_felt = norm(change) > _ROUNDING * norm(self.null_model)
-            return scale * change * is_felt
+            if norm(change) <= _ROUNDING * norm(self.null_model):
+                return np.zeros(change.size)
+            return scale * change
 
         try:
             self._nodes, self._thinnest = _bank(template, self._hypothesis)

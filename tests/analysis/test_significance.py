@@ -76,6 +76,7 @@ def test_a_planted_line_is_found_and_printed_as_a_bound(session, line, sign, sta
     assert (result.pvalue, result.is_bound) == (1 / 40, True)
     assert "p < 0.025 (over 1.9σ)" in repr(result)
     assert "To measure p would take" in result._repr_html_()
+    assert f"{result.delta:.2f}" in result.plot().axes[0].lines[0].get_label()
 
 
 def test_the_seed_decides(line):
