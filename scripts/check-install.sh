@@ -32,7 +32,7 @@ import json, sys
 assert abs(json.load(sys.stdin)["statval"] - 37.4225) < 1e-3'
         sed -n '/^```python$/,/^```$/p' "$root/docs/tutorial.md" | grep -v '^```' >tutorial.py
         MPLBACKEND=Agg env/bin/python tutorial.py >tutorial.log 2>&1 || { cat tutorial.log; exit 1; }
-        grep -q 'luminosity, 2-7 keV in the rest frame = 2\.' tutorial.log
+        grep -q 'luminosity, 2-7 keV in the rest frame = 3\.0.*e+43' tutorial.log
     fi
     echo "installs and fits: $source"
 done
