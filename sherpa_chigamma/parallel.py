@@ -1,6 +1,7 @@
 """One way to spread tasks over an `Executor`, with a progress bar."""
 
 import ctypes
+import functools
 import itertools
 import logging
 import multiprocessing
@@ -14,12 +15,13 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent import futures
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
 from rich import progress
 from rich.console import Console
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -106,7 +108,8 @@ def _finish(
     function: Callable[[Task], Result], tasks: Sequence[Task], pool: Workers
 ) -> Iterator[tuple[int, Result]]:
     if pool.executor is None:
-        yield from enumerate(map(function, tasks))
+        for position, task in enumerate(tasks):
+            yield position, _alone(function, task)
         return
     waiting = enumerate(tasks)
     running: dict[futures.Future[Result], int] = {}
@@ -142,8 +145,26 @@ def _failed(future: futures.Future[Any]) -> bool:
 
 
 def _alone(function: Callable[[Task], Result], task: Task) -> Result:
-    with _ONE_AT_A_TIME, _keeping_memory():
+    with _ONE_AT_A_TIME, one_blas_thread(), _keeping_memory():
         return function(task)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS to one thread, as in every task, wherever it runs.
+
+    BLAS rounds differently with each number of threads, and idle ones spin on cores that other
+    workers need.
+    """
+    with _thread_pools().limit(limits=1):
+        yield
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    """Those of NumPy and SciPy. Finding them takes milliseconds, so it is done only once."""
+    import_module("scipy.linalg")  # which may bring a BLAS of its own
+    return ThreadpoolController()
 
 
 @contextmanager
@@ -172,7 +193,6 @@ def _start_worker() -> None:
     if hasattr(signal, "pthread_sigmask"):
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threadpool_limits(1)  # idle BLAS threads spin, on cores that the other workers need
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
 

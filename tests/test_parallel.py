@@ -5,6 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 import dask
 import distributed  # noqa: F401  (its defaults must be there before any is changed)
 import pytest
+import scipy.linalg  # noqa: F401  (it has a BLAS of its own)
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from sherpa_chigamma import parallel
 from sherpa_chigamma.parallel import WorkerError, Workers, spread, workers
@@ -27,6 +29,17 @@ def test_any_executor_and_a_dask_cluster(cluster):
     with ThreadPoolExecutor(2) as threads, workers(scheduler=cluster) as remote:
         for pool in (Workers(threads), remote):
             assert dict(spread(abs, [-5, -5, -7], pool, "")) == {0: 5, 1: 5, 2: 7}
+
+
+def blas_threads(_=None):
+    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_blas_has_one_thread_in_a_task_and_the_users_own_number_afterwards(jobs):
+    with threadpool_limits(2), workers(jobs) as pool:
+        assert dict(spread(blas_threads, [0, 1], pool, "")) == {0: {1}, 1: {1}}
+        assert blas_threads() == {2}
 
 
 def test_a_tasks_own_error_is_passed_on():

@@ -11,7 +11,7 @@ from ..jobs.fit import Report, fit_file
 from ..jobs.options import Job
 from ..jobs.table import holds_anything, require_table_path, write_table
 from ..output import require_writable
-from ..parallel import available_cores, spread, workers
+from ..parallel import available_cores, one_blas_thread, spread, workers
 from .arguments import UsageError
 from .display import complain, say, show_json
 from .jobs import jobs_of_table, make_jobs, model_of
@@ -76,7 +76,7 @@ def _reports(jobs: list[Job], args: Namespace) -> Generator[tuple[int, Report], 
     task = partial(fit_file, plot=args.plot and args.plot.absolute())
     size = args.jobs or available_cores()
     if len(jobs) == 1 and jobs[0].fit.test:
-        with workers(size, args.scheduler) as pool:
+        with one_blas_thread(), workers(size, args.scheduler) as pool:
             yield 0, task(jobs[0], pool=pool)
         return
     with workers(min(size, len(jobs)), args.scheduler) as pool:
