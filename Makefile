@@ -59,7 +59,7 @@ test-xspec: $(XSPEC)/.ready
 		tests/own_xspec/cases.py tests/sherpa/test_xspec.py tests/sherpa/test_xspec_values.py \
 		tests/sherpa/test_folding.py tests/analysis/test_session.py tests/ogip/test_export.py \
 		tests/cli/test_fit.py tests/cli/test_publish.py tests/cli/test_distant.py \
-		tests/cli/test_sources.py tests/cli/test_significance.py
+		tests/cli/test_sources.py tests/cli/test_significance.py tests/analysis/test_joint.py
 
 test-install: setup
 	sh scripts/check-install.sh

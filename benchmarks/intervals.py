@@ -23,7 +23,7 @@ from sherpa_chigamma.analysis.fluxes import Band, flux_quantities
 from sherpa_chigamma.analysis.intervals import estimated, parameters_of
 from sherpa_chigamma.jobs.expression import parse
 from sherpa_chigamma.parallel import workers
-from sherpa_chigamma.sherpa.expressions import components
+from sherpa_chigamma.sherpa.parts import components
 from sherpa_chigamma.sherpa.solution import objective_of
 from sherpa_chigamma.xspec.catalogue import set_xsabund
 

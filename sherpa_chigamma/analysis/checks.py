@@ -14,7 +14,7 @@ from ..inference.results import Goodness, ParameterErrors
 from ..inference.solution import Solution
 from ..numerics.convergence import Minimum
 from ..sherpa.datasets import SOUND_QUALITY, fitted_channels, members, model_grid
-from ..sherpa.expressions import components
+from ..sherpa.parts import components
 from ..sherpa.solution import terms_of
 from .lines import ranges_in_band
 from .sources import Spectrum, fitted_band, has_response, photon_edges

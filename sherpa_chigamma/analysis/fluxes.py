@@ -21,8 +21,9 @@ from ..inference.intervals import Quantity
 from ..inference.quantities import checked_percent
 from ..ogip.matrix import DIMENSIONLESS
 from ..sherpa.datasets import PLANCK, model_grid
-from ..sherpa.expressions import components, source_function
+from ..sherpa.expressions import source_function
 from ..sherpa.inference import warn_of_doubts
+from ..sherpa.parts import components
 from ..sherpa.private import Id
 from ..sherpa.sessions import FitOrIds, Target, resolve
 from ..sherpa.solution import check_fit

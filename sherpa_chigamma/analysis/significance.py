@@ -22,7 +22,7 @@ from ..inference.solution import linearise
 from ..inference.terms import Terms
 from ..numerics.problem import Function, Parameters
 from ..parallel import Workers, spread
-from ..sherpa.expressions import components
+from ..sherpa.parts import components
 from ..sherpa.prediction import model_function, prepared
 from ..sherpa.private import Id
 from ..sherpa.sessions import FitOrIds, resolve

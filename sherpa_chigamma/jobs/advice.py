@@ -12,7 +12,7 @@ from ..inference.errors import curvature_errors
 from ..inference.estimators import GAMMA, LAMBDA
 from ..inference.results import ParameterErrors
 from ..inference.solution import Solution
-from ..sherpa.expressions import components
+from ..sherpa.parts import components
 from .building import Built
 from .options import Job
 from .starts import middle_energy

@@ -10,7 +10,7 @@ from sherpa.utils.err import ParameterErr
 from ..analysis.checks import OPTICAL_POWER_LAW
 from ..analysis.lines import redshifts
 from ..analysis.significance import require_testable
-from ..sherpa.expressions import components
+from ..sherpa.parts import components
 from ..xspec import catalogue as xspec
 from ..xspec.library import OFFERED, Tables, XspecError
 from .expression import ModelError, parse, parse_link, sherpas_models

@@ -13,7 +13,7 @@ import numpy as np
 from sherpa.models import ArithmeticModel, Model, Parameter
 from sherpa.models.model import ArithmeticConstantModel, BinaryOpModel
 
-from ..sherpa.expressions import components
+from ..sherpa.parts import components
 from ..xspec import catalogue as xspec
 from ..xspec.library import OFFERED
 

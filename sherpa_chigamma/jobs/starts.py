@@ -15,7 +15,7 @@ from ..analysis.lines import LINE_ENERGIES, ranges_in_band, redshifts
 from ..analysis.sources import fitted_band, fitted_edges
 from ..analysis.starts import suggested_start, template
 from ..core.warning import warn
-from ..sherpa.expressions import components
+from ..sherpa.parts import components
 from ..sherpa.prediction import model_function, predicted
 from ..sherpa.solution import free_parameters, terms_of
 from .building import Built

@@ -8,7 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TypeVar
 
-from sherpa.models import CompositeModel, Model
+from sherpa.models import Model
+
+from .parts import components
 
 A = TypeVar("A")
 T = TypeVar("T")
@@ -36,8 +38,7 @@ def silenced() -> Iterator[int]:
 def has_own_xspec(model: Model) -> bool:
     """Whether a model has a component of Sherpa's own XSPEC module."""
     own = sys.modules.get(OWN_XSPEC)
-    parts = model if isinstance(model, CompositeModel) else [model]
-    return own is not None and any(isinstance(each, own.XSModel) for each in parts)
+    return own is not None and any(isinstance(each, own.XSModel) for each in components(model))
 
 
 def quietly(function: Callable[[A], T], model: Model) -> Callable[[A], T]:

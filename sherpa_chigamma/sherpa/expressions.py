@@ -36,12 +36,6 @@ _STOCK = ("sherpa.models.basic", "sherpa.astro.", "sherpa_chigamma.")
 _Node = Callable[[list[float]], Any]
 
 
-def components(model: Model) -> list[Model]:
-    """The components of a model, each once however often it stands."""
-    parts = model if isinstance(model, CompositeModel) else [model]
-    return list(dict.fromkeys(each for each in parts if not isinstance(each, CompositeModel)))
-
-
 def varying(model: Model, evaluate: Callable[[], T], invalid: T) -> Callable[[FloatArray], T]:
     """Give `evaluate` as a function of the thawed parameters, which leaves them as they were.
 

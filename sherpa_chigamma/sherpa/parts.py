@@ -1,10 +1,10 @@
-"""The source inside a folded model, and the counts that each of its additive components gives."""
+"""The parts of a model: its components, the source inside a response, and each term's counts."""
 
 import math
 
 import numpy as np
 from sherpa.data import Data
-from sherpa.models import Model
+from sherpa.models import CompositeModel, Model
 from sherpa.models.model import ArithmeticConstantModel, BinaryOpModel, model_deconstruct
 
 from ..core.types import FloatArray
@@ -12,6 +12,14 @@ from ..output import printable
 from .datasets import is_pha
 
 _MOST_PARTS = 12  # more could not be told apart in a plot
+
+
+def components(model: Model) -> list[Model]:
+    """The components of a model, each once however often it stands."""
+    if not isinstance(model, CompositeModel):
+        return [model]
+    # Iterating over a joint fit's model would stop at the model of each data set.
+    return list(dict.fromkeys(each for part in model.parts for each in components(part)))
 
 
 def inside_response(data: Data, model: Model) -> Model | None:

@@ -13,7 +13,7 @@ from ..core.types import FloatArray
 from ..core.warning import warn
 from ..sherpa import private
 from ..sherpa.chatter import OWN_XSPEC, has_own_xspec, silenced
-from ..sherpa.expressions import components
+from ..sherpa.parts import components
 from . import library
 from . import models as xspec_models
 from .library import Tables, XspecError

@@ -106,6 +106,12 @@ def test_a_joint_fit(folder, pha, fit_json):
     assert len(held["parameters"]) == 2
 
 
+def test_a_free_line_in_a_joint_fit_starts_and_stays_in_the_band(folder, pha, fit_json):
+    options = "--joint", "--model", "powlaw1d+gauss1d", "--stat", "chi2lambda"
+    found = fit_json("3c273.pi", pha / "9774.pi", *options)
+    assert (values(found)[3], found["statval"]) == approx((2.6892, 486.628), rel=1e-4)
+
+
 def test_a_joint_fit_names_the_file_at_fault(folder, refusal, fit_json):
     assert refusal("fit", "3c273.pi", "no.pi", "--joint").startswith("no.pi: there is no such")
     assert "twice" in refusal("fit", "3c273.pi", "./3c273.pi", "--joint")

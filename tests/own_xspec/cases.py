@@ -39,6 +39,7 @@ def test_our_functions_print_nothing():
         ui.set_data(cg.read_spectrum({str(EXAMPLE)!r})); ui.notice(0.5, 7); ui.subtract()
         ui.set_source("xstbabs.gal * xspowerlaw.pl"); ui.set_stat("chi2lambda")
         cg.best_fit(); cg.intervals(); cg.flux(2, 7); cg.significance("gal.nH", simulations=3)
+        ui.copy_data(1, 2); ui.set_source(2, "xsphabs.other * pl"); cg.best_fit()
     """)
     assert done.stdout.endswith("start\n")
 

@@ -1,0 +1,59 @@
+"""A spectrum that is split into two data sets is still the same spectrum."""
+
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import sherpa_chigamma as cg
+from tests.helpers import EXAMPLE
+
+
+def split(ui, source):
+    """Fit 3C 273's soft channels as data set 1, and its hard ones as data set 2."""
+    ui.set_data(2, cg.read_spectrum(EXAMPLE))
+    ui.ungroup(2), ui.notice_id(2, 0.5, 7), ui.subtract(2)
+    ui.ignore_id(1, 2, None)
+    ui.get_data(2).mask = ui.get_data(2).mask & ~ui.get_data(1).mask
+    ui.set_source(1, source), ui.set_source(2, source)
+
+
+def test_a_free_line_is_sought_over_the_band_of_both(session):
+    split(session, "powlaw1d.pl + normgauss1d.line")
+    session.set_par("line.fwhm", 0.1, frozen=True), session.set_par("line.ampl", min=0)
+    result = cg.significance("line.ampl", simulations=1)
+    assert result.delta == approx(7.67, abs=0.3)  # each half smooths its own background
+    assert session.get_par("line.pos").val == approx(6.80, abs=0.02)
+    with pytest.raises(ValueError, match=r"line\.fwhm is frozen"):
+        cg.significance("line.fwhm")
+
+
+def test_the_flux_of_a_part_or_of_the_other_source(session):
+    split(session, "powlaw1d.soft")
+    session.set_source(2, "powlaw1d.hard")
+    cg.best_fit()
+    ours = cg.flux(2, 7, model=session.get_source(2)).value
+    assert ours == approx(session.calc_energy_flux(2, 7, 2), rel=1e-9, abs=0)
+
+
+def test_a_thick_column_gets_its_start(session, xspec):
+    split(session, "xstbabs.gal * powlaw1d.pl")
+    truth = [40, 1.8, 10]  # bright, so that rounding the counts does not matter
+    session.get_source().thawedpars = truth
+    for key in (1, 2):
+        session.unsubtract(key)
+        session.get_data(key).counts = np.rint(
+            session.get_data(key).eval_model(session.get_model(key))
+        )
+    session.get_source().thawedpars = [1e5, 1, 1]  # so opaque that no step shows the way
+    assert cg.best_fit().parvals == approx(truth, rel=0.01)
+
+
+def test_the_abundances_go_to_a_fresh_process(absorbed):
+    split(absorbed, absorbed.get_source())
+    function = cg.log_likelihood()
+    point = [0.5, 2, 2e-4]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        assert pool.submit(function, point).result() == approx(function(point))
