@@ -15,7 +15,7 @@ from ..inference.solution import Solution
 from ..numerics.convergence import Minimum
 from ..sherpa.datasets import SOUND_QUALITY, fitted_channels, members, model_grid
 from ..sherpa.parts import components
-from ..sherpa.solution import terms_of
+from ..sherpa.solution import free_parameters, terms_of
 from .lines import ranges_in_band
 from .sources import Spectrum, fitted_band, has_response, photon_edges
 
@@ -31,10 +31,7 @@ _UNEVEN = 0.2  # of a bin's value: a model whose halves miss it by more is not a
 
 def before_the_fit(fit: Fit, spectra: Sequence[Spectrum]) -> None:
     """Refuse what cannot be fitted, and warn of what should not be."""
-    free = len(fit.model.get_thawed_pars())
-    if not free:
-        raise ValueError("the model has no free parameters. Thaw one.")
-    if terms_of(fit).weights.size < free:
+    if terms_of(fit).weights.size < free_parameters(fit.model).values.size:
         raise ValueError("there are fewer bins than free parameters. Group less, or freeze some.")
     if spectra and any(isinstance(each, Powerlaw) for each in components(fit.model)):
         warn(OPTICAL_POWER_LAW)

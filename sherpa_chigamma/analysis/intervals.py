@@ -95,8 +95,6 @@ def parameters_of(fit: Fit) -> list[Quantity]:
 def estimated(fit: Fit, quantities: Sequence[Quantity], percent: float | None) -> Estimated:
     """Estimate quantities of a fit, and leave it at the lowest minimum that was met."""
     at = within_sherpas_range(free_parameters(fit.model))  # a thick absorber can need more
-    if not at.names:
-        raise ValueError("The model has no free parameters. Thaw one.")
     with prepared(fit):
         result = estimate(terms_of(fit), model_function(fit), at, quantities, percent)
     if percent is not None:

@@ -102,8 +102,6 @@ def log_likelihood(fit: FitOrIds = None, *others: private.Id) -> LogLikelihood:
     """
     chosen = resolve(fit, others).fit
     require_chi2lambda(chosen, "Likelihoods")
-    if not chosen.model.get_thawed_pars():
-        raise ValueError("The model has no free parameters. Thaw one.")
     return LogLikelihood(Snapshot.of(chosen))
 
 

@@ -27,8 +27,10 @@ def terms_of(fit: Fit) -> Terms:
 
 
 def free_parameters(model: Model) -> Parameters:
-    """The thawed parameters of a model, with their soft limits."""
+    """The thawed parameters of a model, with their soft limits. It must have some."""
     thawed = model.get_thawed_pars()
+    if not thawed:
+        raise ValueError("The model has no free parameters. Thaw one.")
     values, lower, upper = (
         np.array([getattr(each, name) for each in thawed], dtype=np.float64)
         for name in ("val", "min", "max")

@@ -225,6 +225,17 @@ def test_a_bad_argument_leaves_the_session_as_it_was(session, call, error, cause
     assert state(session) == before
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["best_fit", "intervals", "flux", "calibrated_errors", "goodness", "log_likelihood", "draws"],
+)
+def test_a_model_that_is_all_frozen_is_refused_by_that_cause(session, name):
+    session.set_source("powlaw1d.pl"), session.freeze("pl")
+    band = (2, 7) if name == "flux" else ()
+    with pytest.raises(ValueError, match="no free parameters"):
+        getattr(cg, name)(*band)
+
+
 def test_intervals_of_chi2gamma_give_the_line_to_type(quasar):
     for call in (cg.intervals, lambda: cg.flux(2, 7, percent=90)):
         with pytest.raises(ValueError, match=r"set_stat\('chi2lambda'\)"):
