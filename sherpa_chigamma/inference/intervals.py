@@ -74,6 +74,12 @@ def profile_intervals(
     terms: Terms, predict: Function, at: Parameters, quantities: Sequence[Quantity], percent: float
 ) -> tuple[Parameters, list[Interval]]:
     """The lowest minimum that was met from `at`, and each quantity's interval about it."""
+    weights = terms.own_weights[terms.own_weights > 0]
+    if not np.allclose(weights, weights.mean(), atol=0):
+        warn(
+            "With unequal weights χ²_λ is no likelihood, so an interval may be too tight or too "
+            "wide. The 1σ errors allow for the weights."
+        )
     with np.errstate(all="ignore"):  # the searches go where the model is not finite
         region = region_of(terms, predict, at, percent)
         survey = Survey(region)

@@ -286,3 +286,17 @@ def test_best_fit_has_no_q_value_where_that_would_mislead(session):
     session.group_counts(30)
     results = cg.best_fit()
     assert results.qval == approx(stats.chi2.sf(results.statval, results.dof))
+
+
+def test_intervals_warn_of_unequal_weights_and_of_no_others():
+    data = Data1D("", range(4), [20, 25, 30, 21])
+
+    def interval(weights):
+        fit = Fit(data, Const1D(), cg.Chi2Lambda(weights={data: weights}))
+        cg.best_fit(fit)
+        (found,) = cg.intervals(fit).values()
+        return found.lower, found.upper
+
+    assert interval([0.1, 0.1, 0, 0.1]) == approx(interval([1, 1, 0, 1]), rel=1e-3)
+    with pytest.warns(cg.ChiGammaWarning, match="unequal weights"):
+        interval([1, 0.1, 0.1, 0.1])
