@@ -30,7 +30,7 @@ from ..sherpa.solution import check_fit
 from ..xspec.catalogue import absorbers, transparent
 from .intervals import estimated, require_chi2lambda
 from .lines import redshifts
-from .sources import fitted_band, photon_edges, spectra_of
+from .sources import fitted_band, fitted_edges, photon_edges, spectra_of
 
 #: The default cosmology, by its name in astropy.
 COSMOLOGY = "Planck18"
@@ -196,10 +196,13 @@ def _between(low: float, high: float) -> FloatArray:
 
 
 def warn_of_extrapolation(fit: Fit, band: Band, what: str = "flux") -> None:
-    """Warn of a band that reaches past the fitted channels."""
+    """Warn of a band that reaches past the fitted channels, or lies in a gap between them."""
     low, high = fitted_band(fit)
+    lower, upper = fitted_edges(fit)
     if band.low < (1 - _OVERHANG) * low or band.high > (1 + _OVERHANG) * high:
         warn(f"The {what} is extrapolated: only {low:.3g} to {high:.3g} keV was fitted.")
+    elif not ((lower < band.high) & (upper > band.low)).any():
+        warn(f"The {what} is interpolated: no channel in its band was fitted.")
 
 
 def warn_of_a_doubtful_flux(result: Estimate, source: Model) -> None:

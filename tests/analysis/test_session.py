@@ -300,3 +300,11 @@ def test_intervals_warn_of_unequal_weights_and_of_no_others():
     assert interval([0.1, 0.1, 0, 0.1]) == approx(interval([1, 1, 0, 1]), rel=1e-3)
     with pytest.warns(cg.ChiGammaWarning, match="unequal weights"):
         interval([1, 0.1, 0.1, 0.1])
+
+
+def test_a_flux_in_a_gap_of_the_filter_is_warned_of(session):
+    session.ignore(2, 4), session.set_source("powlaw1d.pl")
+    cg.best_fit()
+    assert cg.flux(1, 5).value > 0  # in silence
+    with pytest.warns(cg.ChiGammaWarning, match="no channel in its band was fitted"):
+        cg.flux(2, 4)
