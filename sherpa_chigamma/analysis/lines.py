@@ -27,17 +27,27 @@ def ranges_in_band(fit: Fit) -> dict[Parameter, tuple[float, float]]:
     That is the source's frame if its component has a redshift, and Å for one of Sherpa's own models
     in an analysis in wavelength.
     """
-    spectra = [data for data, _ in members(fit.data, fit.model) if has_response(data)]
+    spectra = [pair for pair in members(fit.data, fit.model) if has_response(pair[0])]
     if not spectra:
         return {}
-    low, high = fitted_band(fit)
+    band = fitted_band(fit)
+    ranges: dict[Parameter, tuple[float, float]] = {}
+    for data, model in spectra:
+        ranges |= _ranges_of(model, band, data.units == "wavelength")
+    return ranges
+
+
+def _ranges_of(
+    model: Model, band: tuple[float, float], is_in_wavelength: bool
+) -> dict[Parameter, tuple[float, float]]:
+    low, high = band
     ranges = {}
-    for part in components(fit.model):
+    for part in components(model):
         stretch = 1.0 + sum(each.val for each in redshifts(part))
         for each in part.pars:
             if each.frozen or each.name.lower() not in LINE_ENERGIES + BREAK_ENERGIES:
                 continue
-            if spectra[0].units == "wavelength" and each.units != "keV":
+            if is_in_wavelength and each.units != "keV":
                 ranges[each] = PLANCK / high / stretch, PLANCK / low / stretch
             else:
                 ranges[each] = stretch * low, stretch * high
@@ -45,15 +55,14 @@ def ranges_in_band(fit: Fit) -> dict[Parameter, tuple[float, float]]:
 
 
 def ranges_in_data(fit: Fit) -> dict[Parameter, tuple[float, float]]:
-    """The same; or for data with no response, the fitted extent for each free position."""
-    datasets = [data for data, _ in members(fit.data, fit.model)]
-    if any(map(has_response, datasets)):
-        return ranges_in_band(fit)
-    ranges = {}
-    for each in fit.model.get_thawed_pars():
-        axis = _AXES.get(each.name.lower())
-        if axis is not None and all(data.ndim > axis for data in datasets):
-            # Integrated data give the lower edges of each axis, and then the upper ones.
-            edges = [e for data in datasets for e in data.get_indep(True)[axis :: data.ndim]]
-            ranges[each] = min(map(np.min, edges)), max(map(np.max, edges))
-    return ranges
+    """The same; and for each free position in data with no response, their fitted extent."""
+    plain = [pair for pair in members(fit.data, fit.model) if not has_response(pair[0])]
+    extents: dict[Parameter, list[float]] = {}
+    for data, model in plain:
+        for each in model.get_thawed_pars():
+            axis = _AXES.get(each.name.lower())
+            if axis is not None and axis < data.ndim:
+                # Integrated data give the lower edges of each axis, and then the upper ones.
+                edges = np.concatenate(data.get_indep(True)[axis :: data.ndim])
+                extents.setdefault(each, []).extend([edges.min(), edges.max()])
+    return {each: (min(ends), max(ends)) for each, ends in extents.items()} | ranges_in_band(fit)

@@ -1,4 +1,4 @@
-"""A spectrum that is split into two data sets is still the same spectrum."""
+"""The analysis of several data sets. A spectrum that is split in two is still the same spectrum."""
 
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
@@ -57,3 +57,12 @@ def test_the_abundances_go_to_a_fresh_process(absorbed):
     point = [0.5, 2, 2e-4]
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert pool.submit(function, point).result() == approx(function(point))
+
+
+def test_a_line_in_plain_data_beside_a_spectrum_is_sought_in_those_data(session):
+    x = np.arange(100.0, 160.0)
+    session.load_arrays(2, x, np.rint(5 + 20 * np.exp(-np.square(x - 140) / 4)))
+    session.set_source(1, "powlaw1d.pl"), session.set_source(2, "const1d.level + gauss1d.peak")
+    session.set_par("peak.fwhm", 3.3, frozen=True), session.set_par("peak.ampl", min=0)
+    assert cg.significance("peak.ampl", simulations=3).is_bound
+    assert session.get_par("peak.pos").val == approx(140, abs=0.1)
