@@ -1,6 +1,7 @@
 """The parts of a model: its components, the source inside a response, and each term's counts."""
 
 import math
+import re
 
 import numpy as np
 from sherpa.data import Data
@@ -12,6 +13,7 @@ from ..output import printable
 from .datasets import is_pha
 
 _MOST_PARTS = 12  # more could not be told apart in a plot
+_LONG_NUMBER = re.compile(r"(?<![\w.])\d+\.\d{7,}(e[+-]\d+)?")  # as a background's scale is
 
 
 def components(model: Model) -> list[Model]:
@@ -48,8 +50,12 @@ def additive_parts(data: Data, model: Model) -> dict[str, FloatArray]:
     for term in model_deconstruct(whole):
         if term.pars:  # a bare number is no component
             folded = term if source is None else data.get_full_response()(term)
-            parts[printable(term.name)] = data.eval_model_to_fit(folded)
+            parts[_label(term)] = data.eval_model_to_fit(folded)
     return parts
+
+
+def _label(term: Model) -> str:
+    return printable(_LONG_NUMBER.sub(lambda number: f"{float(number[0]):.6g}", term.name))
 
 
 def _terms_in(model: Model) -> int:

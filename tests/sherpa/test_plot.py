@@ -83,6 +83,12 @@ def test_an_image_is_cropped_to_its_region(ui):
     assert (*axes.get_xlim(), *axes.get_ylim()) == (9.5, 14.5, 19.5, 29.5)
 
 
+def test_a_backgrounds_scale_is_rounded_in_the_legend(quasar):
+    quasar.unsubtract(), quasar.set_bkg_source("powlaw1d.sky")
+    labels = [each.get_label() for each in cg.plot_residuals().axes[0].lines]
+    assert "0.134921 * powlaw1d.sky" in labels
+
+
 def test_a_spectrum_is_shown_as_rates_with_each_additive_component(quasar):
     quasar.set_source("scale1d.c * (powlaw1d.pl + gauss1d.line)")
     line = quasar.get_model_component("line")
