@@ -161,7 +161,7 @@ class NullTest:
         at = within_sherpas_range(free_parameters(fit.model))
         at = without_negative_sources(terms, predict, at)
         self._name = at.names[k]
-        self._hypothesis = _hypothesis(fit, at, k)
+        self._hypothesis = _hypothesis(fit, terms, predict, at, k)
         at = self._hypothesis.null.at(at.values)
         self._trials = _Trials(terms, predict, self._hypothesis)
         with np.errstate(all="ignore"):
@@ -210,10 +210,8 @@ def _inside_the_band(at: Parameters, ranges: dict[int, tuple[float, float]]) -> 
     return replace(at, lower=lower, upper=upper).at(at.values)
 
 
-def _hypothesis(fit: Fit, at: Parameters, k: int) -> Hypothesis:
+def _hypothesis(fit: Fit, terms: Terms, predict: Function, at: Parameters, k: int) -> Hypothesis:
     """Fit without parameter number `k`."""
-    terms = terms_of(fit)
-    predict = model_function(fit)
     values = at.values.copy()
     values[k] = 0.0
     null = at.at(values)
@@ -221,7 +219,8 @@ def _hypothesis(fit: Fit, at: Parameters, k: int) -> Hypothesis:
         if not np.isfinite(predict(null.values)).all():
             raise ValueError(f"{at.names[k]} cannot be 0: the model is not finite there.")
         searched = without_effect(terms, predict, null, k)
-        free, in_band = fit.model.get_thawed_pars(), ranges_in_data(fit)
+        free = fit.model.get_thawed_pars()
+        in_band = ranges_in_data(fit)
         energies = {j: in_band[free[j]] for j in searched if free[j] in in_band}
         searched.sort(key=lambda each: each in energies)
         null = _inside_the_band(null, energies)
