@@ -16,7 +16,7 @@ from .estimators import GAMMA, Estimator
 from .terms import Terms
 
 _REACH = 5.5  # σ: the moments are then good to about 1e-5
-_NODES_AT_ONCE = 50_000
+_NODES_AT_ONCE = 20_000  # so that the arrays of a block stay in the cache
 _TINY_MEAN = 1e-9  # derivatives by a mean divide by it
 
 # Means at which χ²_γ's moments are tabulated. Beyond each end they follow their asymptotes.
