@@ -112,8 +112,11 @@ def _check_shapes(inputs: list[ArrayLike], shape: tuple[int, ...]) -> None:
     shapes = [checks.unmask(each, "x")[0].shape or (1,) for each in inputs]
     if any(len(each) != len(shape) for each in shapes) or tuple(np.max(shapes, axis=0)) != shape:
         edges = len(shape) == 1 and shapes[0] in ((shape[0] + 1,), (2, *shape), (*shape, 2))
-        hint = " If x holds the edges of the bins, give binned=True." * (edges and len(inputs) == 1)
-        hint += " For an image, use y, x = numpy.indices(image.shape)." * (len(inputs) == 2)
+        hint = ""
+        if len(inputs) == 2:
+            hint = " For an image, use y, x = numpy.indices(image.shape)."
+        elif edges:
+            hint = " If x holds the edges of the bins, give binned=True."
         given = " and ".join(f"{name} {each}" for name, each in zip("xy", shapes, strict=False))
         raise ValueError(f"The shapes differ: counts {shape} and {given}.{hint}")
 

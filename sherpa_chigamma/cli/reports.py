@@ -7,7 +7,7 @@ from typing import Any
 from ..analysis.fluxes import COSMOLOGY
 from ..analysis.simulated import Significance
 from ..inference.estimates import Estimate, interval_in_words
-from ..inference.results import POOLED
+from ..inference.results import pvalue_in_words
 from ..jobs.building import Built
 from ..jobs.fit import Report
 from ..jobs.options import Job
@@ -140,9 +140,11 @@ def show_text(report: Report, job: Job) -> None:
         return name, f"{each.value:.5g}", error, *([interval_in_words(each)] if percent else [])
 
     for k, (file, used) in enumerate(zip(job.joint or [report.file], report.used, strict=True)):
-        if k:
+        if k == 0:
+            show_used(file, used)
+        else:
             say()
-        show_used(file + f" (times scale{k + 1})" * bool(k), used)
+            show_used(f"{file} (times scale{k + 1})", used)
     for name, text in job.copied:
         say(f"{name:<10} {text}")
     show_model(job.fit.model, report.frozen, report.links)
@@ -160,7 +162,7 @@ def show_text(report: Report, job: Job) -> None:
     show_table((*heads, *([f"{percent:.7g}% interval"] if percent else [])), rows)
     say(
         f"{job.fit.stat} = {report.statval:.3f} with {report.dof} degrees of freedom; "
-        f"p-value = {report.pvalue:.3g}" + POOLED * report.pooled
+        + pvalue_in_words(report.pvalue, report.pooled)
     )
     if report.test:
         for line in f"Test of {report.test}".splitlines():

@@ -121,7 +121,7 @@ def _pairs(
         return [(background, scale)]
     if found[1:] != shape:
         # One measured background cannot serve many bins: their noise would be shared.
-        hint = " For a known level, give background_error=0." * (found == ())
+        hint = " For a known level, give background_error=0." if found == () else ""
         raise ValueError(f"The shapes differ: counts {shape} and background {found}.{hint}")
     if not isinstance(scale, Sequence) and np.ndim(scale) == 0:
         return [(each, scale) for each in background]

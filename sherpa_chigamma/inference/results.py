@@ -6,8 +6,6 @@ from html import escape
 from ..core.types import FloatArray
 from ..core.warning import warn
 
-POOLED = " (from the test of pooled bins, which sees broad features)"
-
 
 class _Printable:
     def __repr__(self) -> str:
@@ -52,11 +50,13 @@ class ParameterErrors(_Printable):
 
     def _lines(self) -> list[str]:
         width = max(map(len, self.parnames), default=0)
-        return ["Parameters with 1σ errors"] + [
-            f"  {name:<{width}}  {value:<12.6g} {why_no_error(self, name) or f'± {error:.3g}'}"
-            + " (rough)" * (name in self.nonlinear)
-            for name, value, error in zip(self.parnames, self.parvals, self.errors, strict=True)
-        ]
+        lines = ["Parameters with 1σ errors"]
+        for name, value, error in zip(self.parnames, self.parvals, self.errors, strict=True):
+            uncertainty = why_no_error(self, name) or f"± {error:.3g}"
+            if name in self.nonlinear:
+                uncertainty += " (rough)"
+            lines.append(f"  {name:<{width}}  {value:<12.6g} {uncertainty}")
+        return lines
 
 
 @dataclass(frozen=True, repr=False)
@@ -90,8 +90,16 @@ class Goodness(_Printable):
     def _lines(self) -> list[str]:
         return [
             f"{self.statistic} = {self.statval:.6g}, expected {self.expected:.6g} ± {self.sd:.3g}, "
-            f"p-value = {self.pvalue:.3g}" + POOLED * self.pooled
+            + pvalue_in_words(self.pvalue, self.pooled)
         ]
+
+
+def pvalue_in_words(pvalue: float, pooled: bool) -> str:
+    """The outcome of a test of fit."""
+    text = f"p-value = {pvalue:.3g}"
+    if pooled:
+        text += " (from the test of pooled bins, which sees broad features)"
+    return text
 
 
 def why_no_error(result: ParameterErrors, name: str) -> str | None:

@@ -113,8 +113,10 @@ def compare(
             for i, name in enumerate(names)
         }
         sound = {name: misses[name] for name in names if failed[name] <= _MOST_FAILED * sims}
-        same = "cstat" in sound and sound.pop("chi2lambda", None) is not None
-        remark = " With no background, chi2lambda is cstat." * same
+        remark = ""
+        if "cstat" in sound and "chi2lambda" in sound:
+            del sound["chi2lambda"]
+            remark = " With no background, chi2lambda is cstat."
         verdicts[quantity] = _verdict(sound, resamples) + remark
     return Comparison(
         job.file,

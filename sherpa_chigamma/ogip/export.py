@@ -48,7 +48,9 @@ def export(loaded: Loaded, out: Path, overwrite: bool, remarks: list[str]) -> No
             if path is not None and (altered or printable(name, ascii_only=True) != name):
                 # A FITS header holds only ASCII, so the file needs a name that it can hold.
                 stem = "".join(c if c.isascii() and c.isalnum() else "_" for c in out.stem)
-                name = f"{stem}.{role}" + ".gz" * (path.suffix.lower() == ".gz" and not altered)
+                name = f"{stem}.{role}"
+                if path.suffix.lower() == ".gz" and not altered:
+                    name += ".gz"
                 beside = out.with_name(name)
                 if altered:
                     claim(beside)

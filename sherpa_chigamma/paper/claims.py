@@ -122,9 +122,8 @@ def _bias(results: Results) -> Iterator[Claim]:
             yield equal(text, paper, *found, results.settings.spectra, scale=0.011)
         for name, word, sign in (("neyman", "low", 1), ("pearson", "high", -1)):
             bias, error = _misses(results, 1, name, "total")
-            text = (
-                f"Table 1: {LABELS[name]} totals are {word}; mean bias{' negated' * (sign < 0)}, %"
-            )
+            measure = "mean bias negated" if sign < 0 else "mean bias"
+            text = f"Table 1: {LABELS[name]} totals are {word}; {measure}, %"
             yield at_most(
                 text, "below 0", sign * bias.mean(), 0, np.linalg.norm(error) / error.size
             )

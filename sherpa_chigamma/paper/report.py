@@ -109,8 +109,9 @@ def _main_result(results: Results) -> Iterator[str]:
 
 def _figure(number: int, caption: str) -> str:
     png, pdf = (figure_path(Path(), number, suffix) for suffix in (".png", ".pdf"))
+    kind = "wide" if number in _WIDE_FIGURES else ""
     return (
-        f'<figure class="{"wide" * (number in _WIDE_FIGURES)}">'
+        f'<figure class="{kind}">'
         f'<img src="{png}" alt="{escape(caption)}"><figcaption><strong>Figure {number}.'
         f'</strong> {_text(caption)} <a href="{pdf}">PDF</a></figcaption></figure>'
     )

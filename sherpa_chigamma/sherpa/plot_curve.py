@@ -131,7 +131,9 @@ def draw_curves(top: Axes, bottom: Axes, data: Data, curves: dict[str, Curve]) -
         unit = f" / s{unit}" if data.exposure else unit
     rebinned = any(each.rebinned for each in curves.values())
     counts = "Net counts" if first.parts[0].subtracted else "Counts"
-    top.set_ylabel(counts + (unit or " / bin" * rebinned))
+    if rebinned and not unit:
+        unit = " / bin"
+    top.set_ylabel(counts + unit)
     title = "Rebinned for display only" if rebinned else None
     for text in top.legend(frameon=False, title=title, title_fontsize="small").get_texts():
         text.set_parse_math(False)
