@@ -6,7 +6,7 @@ from typing import Any
 
 from ..analysis.fluxes import COSMOLOGY
 from ..analysis.simulated import Significance
-from ..inference.estimates import Estimate, interval_in_words
+from ..inference.estimates import Estimate, interval_in_words, value_in_words
 from ..inference.results import pvalue_in_words
 from ..jobs.building import Built
 from ..jobs.fit import Report
@@ -137,7 +137,7 @@ def show_text(report: Report, job: Job) -> None:
         error = (
             f"{each.error:.3g}" if math.isfinite(each.error) else report.no_error.get(name, "none")
         )
-        return name, f"{each.value:.5g}", error, *([interval_in_words(each)] if percent else [])
+        return name, value_in_words(each), error, *([interval_in_words(each)] if percent else [])
 
     for k, (file, used) in enumerate(zip(job.joint or [report.file], report.used, strict=True)):
         if k == 0:

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from html import escape
 
+from .digits import with_digits
+
 
 @dataclass(frozen=True, repr=False)
 class Estimate:
@@ -42,7 +44,7 @@ class Estimate:
     percent: float | None = None
 
     def __repr__(self) -> str:
-        text = f"{self.value:.5g}"
+        text = value_in_words(self)
         if math.isfinite(self.error):
             text += f" ± {self.error:.3g}"
         if self.unit:
@@ -61,18 +63,32 @@ class Estimate:
         return Estimates({self.name: self})._repr_html_()
 
 
+def value_in_words(estimate: Estimate) -> str:
+    """The value, with enough digits for its error."""
+    return with_digits(estimate.value, _uncertainty(estimate), 5)
+
+
+def _uncertainty(estimate: Estimate) -> float:
+    """The error, or else the distance to the farther end; NaN if there is neither."""
+    if math.isfinite(estimate.error):
+        return estimate.error
+    distances = estimate.value - estimate.lower, estimate.upper - estimate.value
+    return max(filter(math.isfinite, distances), default=math.nan)
+
+
 def interval_in_words(estimate: Estimate) -> str:
     """An interval in words. One end alone is a one-sided limit, whose level is higher."""
     if estimate.percent is None:
         return ""
     level = f"{50 + estimate.percent / 2:.8g}%"
+    size = _uncertainty(estimate)
     if math.isnan(estimate.lower) and math.isnan(estimate.upper):
         return "not constrained"
     if math.isnan(estimate.lower):
-        return f"< {estimate.upper:.4g} ({level} upper limit)"
+        return f"< {with_digits(estimate.upper, size, 4)} ({level} upper limit)"
     if math.isnan(estimate.upper):
-        return f"> {estimate.lower:.4g} ({level} lower limit)"
-    return f"{estimate.lower:.5g} to {estimate.upper:.5g}"
+        return f"> {with_digits(estimate.lower, size, 4)} ({level} lower limit)"
+    return f"{with_digits(estimate.lower, size, 5)} to {with_digits(estimate.upper, size, 5)}"
 
 
 class Estimates(Mapping[str, Estimate]):
@@ -114,7 +130,7 @@ class Estimates(Mapping[str, Estimate]):
         rows = []
         for name, each in self.items():
             error = f"{each.error:.3g}" if math.isfinite(each.error) else "none"
-            rows.append([name, f"{each.value:.5g}", error, interval_in_words(each), each.unit])
+            rows.append([name, value_in_words(each), error, interval_in_words(each), each.unit])
         used = [k for k in range(len(heads)) if any(row[k] for row in rows)]
         return [[row[k] for k in used] for row in (heads, *rows)]
 

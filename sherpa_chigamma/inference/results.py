@@ -5,6 +5,7 @@ from html import escape
 
 from ..core.types import FloatArray
 from ..core.warning import warn
+from .digits import with_digits
 
 
 class _Printable:
@@ -55,7 +56,7 @@ class ParameterErrors(_Printable):
             uncertainty = why_no_error(self, name) or f"± {error:.3g}"
             if name in self.nonlinear:
                 uncertainty += " (rough)"
-            lines.append(f"  {name:<{width}}  {value:<12.6g} {uncertainty}")
+            lines.append(f"  {name:<{width}}  {with_digits(value, error, 6):<12} {uncertainty}")
         return lines
 
 
