@@ -25,6 +25,7 @@ from .library import Tables, XspecError
 FORMAT = 1
 _STORED_AS = "sherpa_chigamma.sherpa.xspec_models"  # the module that saved sessions name
 _EXPONENTIAL = ("tbabs", "ztbabs", "tbfeo", "phabs", "zphabs")  # in nH; wabs is only nearly so
+_PARTIAL = ("pcfabs", "zpcfabs")  # the same where they cover the source; tbpcf only nearly
 
 _chosen: list[Tables] = []  # empty until the user, or a restored session, has chosen
 _restored: list[Tables] = []  # those of a restored session, until the user chooses again
@@ -134,10 +135,20 @@ class XSMultiplicativeModel(XSModel):
 
     def _in_bins(self, values: Sequence[float], edges: FloatArray) -> FloatArray:
         # An opacity takes three evaluations, which pay only if it is used again.
-        is_steady = all(each.frozen and each.link is None for each in self.pars[1:])
-        if self.kind not in _EXPONENTIAL or not is_steady:
-            return super()._in_bins(values, edges)
-        return np.exp(-values[0] * _opacity(self.kind, (*values[1:],), edges.tobytes(), tables()))
+        if self.kind in _EXPONENTIAL and _are_steady(self.pars[1:]):
+            column, *others = values
+            return self._through(column, others, edges)
+        if self.kind in _PARTIAL and _are_steady(self.pars[2:]):
+            column, covered, *others = values
+            return covered * self._through(column, [1.0, *others], edges) + (1 - covered)
+        return super()._in_bins(values, edges)
+
+    def _through(self, column: float, others: list[float], edges: FloatArray) -> FloatArray:
+        return np.exp(-column * _opacity(self.kind, tuple(others), edges.tobytes(), tables()))
+
+
+def _are_steady(parameters: Sequence[Parameter]) -> bool:
+    return all(each.frozen and each.link is None for each in parameters)
 
 
 @functools.lru_cache(maxsize=32)

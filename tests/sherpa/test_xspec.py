@@ -63,13 +63,15 @@ def test_the_parameters_are_those_in_sherpas_own_source(xs):
 
 
 @of_the_extra
-@pytest.mark.parametrize("kind", ["tbabs", "ztbabs", "phabs", "zphabs"])
+@pytest.mark.parametrize("kind", ["tbabs", "ztbabs", "phabs", "zphabs", "pcfabs", "zpcfabs"])
 @pytest.mark.parametrize("column", [0.003, 30])
 def test_the_kept_opacity_gives_what_the_library_does(xs, kind, column):
     model = getattr(xs, f"xs{kind}").gal
     model.nH = column
     if kind.startswith("z"):
         model.redshift = 0.4
+    if "pcf" in kind:
+        model.CvrFract = 0.8
     values = [each.val for each in model.pars]
     direct = xspec_library.evaluate(kind, values, EDGES, xspec_library.Tables())
     assert model(LO, HI) == approx(direct, rel=1e-4, abs=1e-25)
