@@ -5,18 +5,25 @@ shape to make up for it. Amplitudes are known by what they do and not by their n
 user's own model are found too.
 """
 
+from operator import itemgetter
+
 import numpy as np
 from sherpa.fit import Fit
+from sherpa.models import Parameter
 
 from ..core.types import BoolArray, FloatArray
 from ..inference.terms import Terms
+from ..numerics.optimisers import trust_region
 from ..numerics.problem import Function, Parameters
 from ..numerics.separable import linear_parameters
 from ..sherpa.prediction import model_function
 from ..sherpa.solution import terms_of
-from ..xspec.catalogue import columns
+from ..xspec.catalogue import absorbers, columns
+from .lines import redshifts
 
 _COLUMNS = (0.03, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0)  # 1e22 / cm²: from clear to Compton-thick
+_REFIT_STEPS = 20
+_REFIT_TOLERANCE = 1e-4  # of the statistic: enough to rank the columns
 
 
 def suggested_start(fit: Fit, at: Parameters, kept: BoolArray | None = None) -> Parameters:
@@ -31,13 +38,31 @@ def suggested_start(fit: Fit, at: Parameters, kept: BoolArray | None = None) -> 
         start.scan_column(k, linear.amplitudes)
     if linear.factors:
         start.set_factors(linear.factors, linear.amplitudes)
+    # A free redshift would run off to make up for a wrong column.
+    waiting = kept | _flags(fit, redshifts(fit.model))
+    for k in np.flatnonzero(_flags(fit, _partial_columns(fit)) & ~kept).tolist():
+        start.refit_at_each_column(k, waiting)
     return at.at(start.values)
 
 
 def column_flags(fit: Fit) -> BoolArray:
     """Which free parameters are the column of an absorber, or are what such a one is linked to."""
-    sources = [each.link or each for each in columns(fit.model)]
+    return _flags(fit, columns(fit.model))
+
+
+def _flags(fit: Fit, parameters: list[Parameter]) -> BoolArray:
+    sources = [each.link or each for each in parameters]
     return np.array([each in sources for each in fit.model.get_thawed_pars()], dtype=bool)
+
+
+def _partial_columns(fit: Fit) -> list[Parameter]:
+    """The columns of absorbers that have something else to fit, such as a covering fraction."""
+    partial = []
+    for absorber in absorbers(fit.model):
+        usual = columns(absorber) + redshifts(absorber)
+        if any(not each.frozen and each not in usual for each in absorber.pars):
+            partial += columns(absorber)
+    return partial
 
 
 def template(predict: Function, at: Parameters, k: int) -> FloatArray:
@@ -80,6 +105,22 @@ class _Start:
                 best = self.values[k], factor
         self.values[k], factor = best
         self._scale(amplitudes, factor)
+
+    def refit_at_each_column(self, k: int, held: BoolArray) -> None:
+        """Take the column that fits best when all but the `held` are refitted.
+
+        A partial coverer leaves only a shallow dip, which a wrong slope hides. From a wrong column
+        its covering fraction goes to 0, and then nothing shows the way back.
+        """
+        objective = self.terms.objective(self.predict)
+        ends = []
+        for column in _COLUMNS:
+            self._set(k, column)
+            start = self._at.at(self.values).holding(held).holding_numbers([k])
+            with np.errstate(all="ignore"):
+                end, _ = trust_region(objective, start, _REFIT_STEPS, _REFIT_TOLERANCE)
+                ends.append((objective(end), end))
+        _, self.values = min(ends, key=itemgetter(0))
 
     def set_factors(self, factors: list[int], amplitudes: list[int]) -> None:
         """Match the counts of the bins that no factor scales, and then those of each factor's."""

@@ -120,3 +120,14 @@ def test_more_of_xspecs_models_fit_from_their_defaults(fit_json, model):
     frozen = ("--freeze", "factor") if "constant" in model else ()
     record = fit_json(PI, "--model", model, "--redshift", 0, *frozen)
     assert record["statval"] < 38.46  # each holds the plain power law
+
+
+@pytest.mark.parametrize(
+    ("kind", "fraction", "truth"),
+    [("pcfabs", "CvrFract", [15, 0.4, 1.9, 0.5]), ("tbpcf", "pcf", [3, 0.8, 1.9, 0.5])],
+)
+def test_a_partial_coverer_is_found_from_its_defaults(fit_json, kind, fraction, truth):
+    model = f"{kind}*po"
+    simulate(model, **dict(zip(("nH", fraction, "PhoIndex", "norm"), truth, strict=True)))
+    record = fit_json("far.pi", "--model", model, "--redshift", 0, "--stat", "chi2lambda")
+    assert values(record) == approx(truth, rel=0.02)
