@@ -5,7 +5,7 @@ shape to make up for it. Amplitudes are known by what they do and not by their n
 user's own model are found too.
 """
 
-from operator import itemgetter
+from collections.abc import Iterable
 
 import numpy as np
 from sherpa.fit import Fit
@@ -17,13 +17,13 @@ from ..numerics.optimisers import trust_region
 from ..numerics.problem import Function, Parameters
 from ..numerics.separable import linear_parameters
 from ..sherpa.prediction import model_function
-from ..sherpa.solution import terms_of
+from ..sherpa.solution import objective_of, terms_of
 from ..xspec.catalogue import absorbers, columns
 from .lines import redshifts
 
 _COLUMNS = (0.03, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0)  # 1e22 / cm²: from clear to Compton-thick
 _REFIT_STEPS = 20
-_REFIT_TOLERANCE = 1e-4  # of the statistic: enough to rank the columns
+_REFIT_TOLERANCE = 1e-4  # of the statistic: enough to rank the refits
 
 
 def suggested_start(fit: Fit, at: Parameters, kept: BoolArray | None = None) -> Parameters:
@@ -38,19 +38,39 @@ def suggested_start(fit: Fit, at: Parameters, kept: BoolArray | None = None) -> 
         start.scan_column(k, linear.amplitudes)
     if linear.factors:
         start.set_factors(linear.factors, linear.amplitudes)
-    # A free redshift would run off to make up for a wrong column.
-    waiting = kept | _flags(fit, redshifts(fit.model))
-    for k in np.flatnonzero(_flags(fit, _partial_columns(fit)) & ~kept).tolist():
-        start.refit_at_each_column(k, waiting)
-    return at.at(start.values)
+    at = at.at(start.values)
+    # A partial coverer leaves only a shallow dip, which a wrong slope hides. From a wrong column
+    # its covering fraction goes to 0, and a free redshift runs off.
+    waiting = kept | flags_of(fit, redshifts(fit.model))
+    for k in np.flatnonzero(flags_of(fit, _partial_columns(fit)) & ~kept).tolist():
+        at = best_of_refits(fit, at, k, _COLUMNS, waiting)
+    return at
+
+
+def best_of_refits(
+    fit: Fit, at: Parameters, k: int, trials: Iterable[float], held: BoolArray
+) -> Parameters:
+    """The lowest of the refits that hold parameter number `k` at each of the `trials`."""
+    objective = objective_of(fit)
+    ends = []
+    for trial in trials:
+        values = at.values.copy()
+        values[k] = trial
+        start = at.at(values).holding(held).holding_numbers([k])
+        with np.errstate(all="ignore"):
+            end, _ = trust_region(objective, start, _REFIT_STEPS, _REFIT_TOLERANCE)
+        ends.append(end)
+    with np.errstate(all="ignore"):
+        return at.at(min(ends, key=objective))
 
 
 def column_flags(fit: Fit) -> BoolArray:
     """Which free parameters are the column of an absorber, or are what such a one is linked to."""
-    return _flags(fit, columns(fit.model))
+    return flags_of(fit, columns(fit.model))
 
 
-def _flags(fit: Fit, parameters: list[Parameter]) -> BoolArray:
+def flags_of(fit: Fit, parameters: list[Parameter]) -> BoolArray:
+    """Which free parameters are among these, or are what one of them is linked to."""
     sources = [each.link or each for each in parameters]
     return np.array([each in sources for each in fit.model.get_thawed_pars()], dtype=bool)
 
@@ -105,22 +125,6 @@ class _Start:
                 best = self.values[k], factor
         self.values[k], factor = best
         self._scale(amplitudes, factor)
-
-    def refit_at_each_column(self, k: int, held: BoolArray) -> None:
-        """Take the column that fits best when all but the `held` are refitted.
-
-        A partial coverer leaves only a shallow dip, which a wrong slope hides. From a wrong column
-        its covering fraction goes to 0, and then nothing shows the way back.
-        """
-        objective = self.terms.objective(self.predict)
-        ends = []
-        for column in _COLUMNS:
-            self._set(k, column)
-            start = self._at.at(self.values).holding(held).holding_numbers([k])
-            with np.errstate(all="ignore"):
-                end, _ = trust_region(objective, start, _REFIT_STEPS, _REFIT_TOLERANCE)
-                ends.append((objective(end), end))
-        _, self.values = min(ends, key=itemgetter(0))
 
     def set_factors(self, factors: list[int], amplitudes: list[int]) -> None:
         """Match the counts of the bins that no factor scales, and then those of each factor's."""

@@ -11,13 +11,14 @@ from sherpa.fit import Fit
 from sherpa.models import Model, Parameter
 
 from ..analysis.fitting import descend
-from ..analysis.lines import LINE_ENERGIES, ranges_in_band, redshifts
+from ..analysis.lines import BREAK_ENERGIES, LINE_ENERGIES, ranges_in_band, redshifts
 from ..analysis.sources import fitted_band, fitted_edges
-from ..analysis.starts import suggested_start, template
+from ..analysis.starts import best_of_refits, flags_of, suggested_start, template
 from ..core.warning import warn
 from ..sherpa.parts import components
 from ..sherpa.prediction import model_function, predicted
 from ..sherpa.solution import free_parameters, terms_of
+from ..xspec.catalogue import is_factor
 from .building import Built
 
 _AMPLITUDES = ("ampl", "norm", "c0", "flux", "area")
@@ -25,6 +26,7 @@ _WIDTHS = ("fwhm", "fwhm_g", "fwhm_l", "width", "sigma")
 _LINE_WIDTH = 0.05  # of its energy: about what a CCD resolves
 _FEWEST_PLACES = 5  # at which a line is sought; as a rule there are two for each width
 _MOST_PLACES = 200
+_BREAK_STEP = 0.12  # of its energy: a fit finds a break or an edge from so far away
 
 
 def middle_energy(fit: Fit) -> float:
@@ -39,9 +41,9 @@ def middle_energy(fit: Fit) -> float:
 def set_starts(fit: Fit, built: Built) -> None:
     """Give the model its starting values, and keep its lines and breaks inside the band."""
     unset = [each for each in built.source.get_thawed_pars() if each not in built.chosen]
-    for energy, (low, high) in ranges_in_band(fit).items():
-        if energy in unset:
-            _confine(fit, energy, low, high)
+    ranges = {each: ends for each, ends in ranges_in_band(fit).items() if each in unset}
+    for energy, (low, high) in ranges.items():
+        _confine(fit, energy, low, high)
     for part in components(built.source):
         _Line(part, unset).narrow()
 
@@ -55,6 +57,9 @@ def set_starts(fit: Fit, built: Built) -> None:
     # A free redshift waits too. It would run off to make up for the other starting values.
     waiting = [each for line in lines for each in line.model.pars] + redshifts(built.source)
     waiting = [each for each in dict.fromkeys(waiting) if not each.frozen]
+    for energy in _breaks(built.source):
+        if energy in ranges:
+            _seek_break(fit, energy, *ranges[energy], held=waiting)
     if 0 < len(waiting) < len(built.free):
         _fit_without(fit, waiting)
     for line in lines:
@@ -77,6 +82,27 @@ def _confine(fit: Fit, energy: Parameter, low: float, high: float) -> None:
     if not low < energy.val < high:
         energy.val = np.clip(middle, low, high)
     energy.set(min=low, max=high)
+
+
+def _breaks(source: Model) -> list[Parameter]:
+    """The energies of breaks, of edges, and of lines that absorb as a factor."""
+    energies = []
+    for part in components(source):
+        energies += _named(part.pars, BREAK_ENERGIES)
+        if is_factor(part):
+            energies += _named(part.pars, LINE_ENERGIES)
+    return energies
+
+
+def _seek_break(
+    fit: Fit, energy: Parameter, low: float, high: float, held: list[Parameter]
+) -> None:
+    """Start from the best of refits with an energy held at places from `low` to `high`."""
+    number = int(np.clip(np.log(high / low) / _BREAK_STEP, _FEWEST_PLACES, _MOST_PLACES))
+    places = np.geomspace(low, high, number + 2)[1:-1]
+    k = fit.model.get_thawed_pars().index(energy)
+    at = free_parameters(fit.model)
+    fit.model.thawedpars = best_of_refits(fit, at, k, places, flags_of(fit, held)).values
 
 
 def _lines_to_seek(source: Model, unset: list[Parameter]) -> list["_Line"]:

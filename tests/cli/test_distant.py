@@ -131,3 +131,17 @@ def test_a_partial_coverer_is_found_from_its_defaults(fit_json, kind, fraction, 
     simulate(model, **dict(zip(("nH", fraction, "PhoIndex", "norm"), truth, strict=True)))
     record = fit_json("far.pi", "--model", model, "--redshift", 0, "--stat", "chi2lambda")
     assert values(record) == approx(truth, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("model", "truth"),
+    [
+        ("zedge*po", {"edgeE": 1.2, "MaxTau": 1, "PhoIndex": 2, "norm": 0.5}),
+        ("xsedge*po", {"edgeE": 4, "MaxTau": 0.3, "PhoIndex": 2, "norm": 0.5}),
+        ("gabs*po", {"LineE": 3.5, "Sigma": 0.1, "Strength": 0.3, "PhoIndex": 2, "norm": 0.5}),
+    ],
+)
+def test_an_edge_or_an_absorption_line_is_sought_over_the_band(fit_json, model, truth):
+    simulate(model, Redshift=0.3, **truth)
+    record = fit_json("far.pi", "--model", model, "--redshift", 0.3, "--stat", "chi2lambda")
+    assert values(record) == approx(list(truth.values()), rel=0.02)
