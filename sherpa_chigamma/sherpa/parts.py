@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 from sherpa.data import Data
-from sherpa.models import CompositeModel, Model
+from sherpa.models import Model
 from sherpa.models.model import ArithmeticConstantModel, BinaryOpModel, model_deconstruct
 
 from ..core.types import FloatArray
@@ -18,10 +18,8 @@ _LONG_NUMBER = re.compile(r"(?<![\w.])\d+\.\d{7,}(e[+-]\d+)?")  # as a backgroun
 
 def components(model: Model) -> list[Model]:
     """The components of a model, each once however often it stands."""
-    if not isinstance(model, CompositeModel):
-        return [model]
     # Iterating over a joint fit's model would stop at the model of each data set.
-    return list(dict.fromkeys(each for part in model.parts for each in components(part)))
+    return list(model.get_parts(include_composites=False, remove_duplicates=True))
 
 
 def inside_response(data: Data, model: Model) -> Model | None:

@@ -145,3 +145,7 @@ def test_an_edge_or_an_absorption_line_is_sought_over_the_band(fit_json, model, 
     simulate(model, Redshift=0.3, **truth)
     record = fit_json("far.pi", "--model", model, "--redshift", 0.3, "--stat", "chi2lambda")
     assert values(record) == approx(list(truth.values()), rel=0.02)
+
+
+def test_the_longest_model_that_is_allowed_is_read():
+    assert len(parse("*".join(["po"] * 333)).pars) == 666
