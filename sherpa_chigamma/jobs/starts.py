@@ -24,9 +24,10 @@ from .building import Built
 _AMPLITUDES = ("ampl", "norm", "c0", "flux", "area")
 _WIDTHS = ("fwhm", "fwhm_g", "fwhm_l", "width", "sigma")
 _LINE_WIDTH = 0.05  # of its energy: about what a CCD resolves
-_FEWEST_PLACES = 5  # at which a line is sought; as a rule there are two for each width
-_MOST_PLACES = 200
+_LINE_STEP = _LINE_WIDTH / 2
 _BREAK_STEP = 0.12  # of its energy: a fit finds a break or an edge from so far away
+_FEWEST_PLACES = 5  # at which a line or a break is sought
+_MOST_PLACES = 200
 
 
 def middle_energy(fit: Fit) -> float:
@@ -98,11 +99,16 @@ def _seek_break(
     fit: Fit, energy: Parameter, low: float, high: float, held: list[Parameter]
 ) -> None:
     """Start from the best of refits with an energy held at places from `low` to `high`."""
-    number = int(np.clip(np.log(high / low) / _BREAK_STEP, _FEWEST_PLACES, _MOST_PLACES))
-    places = np.geomspace(low, high, number + 2)[1:-1]
+    places = _places(low, high, _BREAK_STEP)
     k = fit.model.get_thawed_pars().index(energy)
     at = free_parameters(fit.model)
     fit.model.thawedpars = best_of_refits(fit, at, k, places, flags_of(fit, held)).values
+
+
+def _places(low: float, high: float, step: float) -> list[float]:
+    """Energies between two ends, about a `step` apart in the logarithm."""
+    number = int(np.clip(np.log(high / low) / step, _FEWEST_PLACES, _MOST_PLACES))
+    return list(np.geomspace(low, high, number + 2)[1:-1])
 
 
 def _lines_to_seek(source: Model, unset: list[Parameter]) -> list["_Line"]:
@@ -156,7 +162,7 @@ class _Line:
         weights = 1 / np.maximum(terms.estimator.variance(terms.data, continuum), 1.0)
         k = fit.model.get_thawed_pars().index(self.amplitude)
         trials = []
-        for place in self._places():
+        for place in _places(self.energy.min, self.energy.max, _LINE_STEP):
             self._move_to(place)
             shape = template(model_function(fit), free_parameters(fit.model), k)
             information = float((weights * shape) @ shape)
@@ -169,11 +175,6 @@ class _Line:
         _, place, amplitude = max(trials)
         self._move_to(place)
         self.amplitude.val = np.clip(amplitude, self.amplitude.min, self.amplitude.max)
-
-    def _places(self) -> list[float]:
-        widths_in_band = np.log(self.energy.max / self.energy.min) / _LINE_WIDTH
-        number = int(np.clip(2 * widths_in_band, _FEWEST_PLACES, _MOST_PLACES))
-        return list(np.geomspace(self.energy.min, self.energy.max, number + 2)[1:-1])
 
     def _move_to(self, energy: float) -> None:
         self.energy.val = energy
