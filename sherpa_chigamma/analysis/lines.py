@@ -27,7 +27,7 @@ def ranges_in_band(fit: Fit) -> dict[Parameter, tuple[float, float]]:
     That is the source's frame if its component has a redshift, and Å for one of Sherpa's own models
     in an analysis in wavelength.
     """
-    spectra = [pair for pair in members(fit.data, fit.model) if has_response(pair[0])]
+    spectra = [(data, model) for data, model in members(fit.data, fit.model) if has_response(data)]
     if not spectra:
         return {}
     band = fitted_band(fit)
@@ -56,9 +56,10 @@ def _ranges_of(
 
 def ranges_in_data(fit: Fit) -> dict[Parameter, tuple[float, float]]:
     """The same; and for each free position in data with no response, their fitted extent."""
-    plain = [pair for pair in members(fit.data, fit.model) if not has_response(pair[0])]
     extents: dict[Parameter, list[float]] = {}
-    for data, model in plain:
+    for data, model in members(fit.data, fit.model):
+        if has_response(data):
+            continue
         for each in model.get_thawed_pars():
             axis = _AXES.get(each.name.lower())
             if axis is not None and axis < data.ndim:

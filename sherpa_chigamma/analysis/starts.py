@@ -22,8 +22,10 @@ from ..xspec.catalogue import absorbers, columns
 from .lines import redshifts
 
 _COLUMNS = (0.03, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0)  # 1e22 / cm²: from clear to Compton-thick
+
+# Refits from trial values need only be ranked: the fit itself then goes on from the best.
 _REFIT_STEPS = 20
-_REFIT_TOLERANCE = 1e-4  # of the statistic: enough to rank the refits
+_REFIT_TOLERANCE = 1e-4  # of the statistic
 
 
 def suggested_start(fit: Fit, at: Parameters, kept: BoolArray | None = None) -> Parameters:
@@ -47,6 +49,7 @@ def suggested_start(fit: Fit, at: Parameters, kept: BoolArray | None = None) -> 
     return at
 
 
+@np.errstate(all="ignore")  # a trial may lie where the model is not finite
 def best_of_refits(
     fit: Fit, at: Parameters, k: int, trials: Iterable[float], held: BoolArray
 ) -> Parameters:
@@ -57,11 +60,9 @@ def best_of_refits(
         values = at.values.copy()
         values[k] = trial
         start = at.at(values).holding(held).holding_numbers([k])
-        with np.errstate(all="ignore"):
-            end, _ = trust_region(objective, start, _REFIT_STEPS, _REFIT_TOLERANCE)
+        end, _ = trust_region(objective, start, _REFIT_STEPS, _REFIT_TOLERANCE)
         ends.append(end)
-    with np.errstate(all="ignore"):
-        return at.at(min(ends, key=objective))
+    return at.at(min(ends, key=objective))
 
 
 def column_flags(fit: Fit) -> BoolArray:

@@ -7,6 +7,9 @@ from html import escape
 
 from .digits import with_digits
 
+_DIGITS = 5  # the fewest of a value or an end
+_DIGITS_OF_LIMIT = 4
+
 
 @dataclass(frozen=True, repr=False)
 class Estimate:
@@ -65,7 +68,7 @@ class Estimate:
 
 def value_in_words(estimate: Estimate) -> str:
     """The value, with enough digits for its error."""
-    return with_digits(estimate.value, _uncertainty(estimate), 5)
+    return with_digits(estimate.value, _uncertainty(estimate), _DIGITS)
 
 
 def _uncertainty(estimate: Estimate) -> float:
@@ -85,10 +88,12 @@ def interval_in_words(estimate: Estimate) -> str:
     if math.isnan(estimate.lower) and math.isnan(estimate.upper):
         return "not constrained"
     if math.isnan(estimate.lower):
-        return f"< {with_digits(estimate.upper, size, 4)} ({level} upper limit)"
+        return f"< {with_digits(estimate.upper, size, _DIGITS_OF_LIMIT)} ({level} upper limit)"
     if math.isnan(estimate.upper):
-        return f"> {with_digits(estimate.lower, size, 4)} ({level} lower limit)"
-    return f"{with_digits(estimate.lower, size, 5)} to {with_digits(estimate.upper, size, 5)}"
+        return f"> {with_digits(estimate.lower, size, _DIGITS_OF_LIMIT)} ({level} lower limit)"
+    lower = with_digits(estimate.lower, size, _DIGITS)
+    upper = with_digits(estimate.upper, size, _DIGITS)
+    return f"{lower} to {upper}"
 
 
 class Estimates(Mapping[str, Estimate]):

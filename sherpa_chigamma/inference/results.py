@@ -7,6 +7,8 @@ from ..core.types import FloatArray
 from ..core.warning import warn
 from .digits import with_digits
 
+_DIGITS = 6  # the fewest of a value
+
 
 class _Printable:
     def __repr__(self) -> str:
@@ -56,7 +58,9 @@ class ParameterErrors(_Printable):
             uncertainty = why_no_error(self, name) or f"± {error:.3g}"
             if name in self.nonlinear:
                 uncertainty += " (rough)"
-            lines.append(f"  {name:<{width}}  {with_digits(value, error, 6):<12} {uncertainty}")
+            lines.append(
+                f"  {name:<{width}}  {with_digits(value, error, _DIGITS):<12} {uncertainty}"
+            )
         return lines
 
 
