@@ -2,8 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := .venv-oldest
 XSPEC := .venv-xspec
+SEED ?= 0
+CASES ?= 400
 
-.PHONY: setup demo docs test quick lint test-oldest test-xspec test-install
+.PHONY: setup demo docs test quick lint test-oldest test-xspec test-install sweep
 
 setup: .venv/.ready
 
@@ -29,6 +31,10 @@ quick: lint
 		tests/core tests/numerics tests/astropy tests/test_stored_formats.py \
 		tests/sherpa/test_stat.py tests/sherpa/test_folding.py tests/analysis/test_session.py \
 		tests/ogip/test_real_files.py tests/cli/test_fit.py
+
+# With SINCE=COMMIT it also lists the numbers that have moved since that commit.
+sweep: setup
+	$(BIN)/python -m sweep --seed $(SEED) --cases $(CASES) $(if $(SINCE),--since $(SINCE))
 
 lint: setup
 	$(BIN)/ruff check .

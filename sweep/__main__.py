@@ -1,0 +1,139 @@
+"""Run cases of the sweep, and print each failure as a script.
+
+Finished cases are kept, by the code that they ran on, so a run that is stopped goes on.
+"""
+
+import argparse
+import hashlib
+import io
+import json
+import math
+import subprocess
+import sys
+import tarfile
+from collections import Counter
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+MOVED = 0.03  # of a value's error, of an error, or of an end's distance from the value
+MOST_WRONG = 0.005  # of the ends
+FATAL = "traceback", "statistic", "flux"
+
+
+def options():
+    parser = argparse.ArgumentParser(prog="python -m sweep", description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--cases", type=int, default=400)
+    parser.add_argument("--only", type=int, nargs="+", help="the numbers of the cases to run")
+    parser.add_argument("--jobs", type=int, help="by default, one for each core")
+    parser.add_argument("--keep", type=Path, default=ROOT / "build" / "sweep")
+    parser.add_argument("--on", metavar="COMMIT", help="run on the package of this commit")
+    parser.add_argument("--since", metavar="COMMIT", help="list the numbers that have moved")
+    parser.add_argument("--unchecked", action="store_true", help="only find the numbers")
+    return parser.parse_args()
+
+
+def package_of(commit, keep):
+    """The folder that holds the package: this one, or a commit's from git."""
+    if commit is None:
+        return ROOT
+    command = ["git", "-C", ROOT, "archive", commit, "sherpa_chigamma"]
+    archive = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+    folder = keep / f"package-{hashlib.sha256(archive).hexdigest()[:12]}"
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return folder
+
+
+def paths_of(package, chosen):
+    """Where each case is kept. The folder is named for the code, so no stale result is read."""
+    files = sorted([*package.glob("sherpa_chigamma/**/*.py"), *ROOT.glob("sweep/*.py")])
+    code = hashlib.sha256(b"".join(each.read_bytes() for each in files)).hexdigest()[:12]
+    folder = chosen.keep / code / ("numbers" if chosen.unchecked else "checked")
+    folder.mkdir(parents=True, exist_ok=True)
+    return {k: folder / f"{chosen.seed}-{k}.json" for k in chosen.only or range(chosen.cases)}
+
+
+def outcomes(chosen):
+    package = package_of(chosen.on, chosen.keep)
+    sys.path.insert(0, str(package))
+    from sherpa_chigamma.output import whole_file
+    from sherpa_chigamma.parallel import spread, workers
+    from sweep.checks import run
+
+    paths = paths_of(package, chosen)
+    missing = [k for k, path in paths.items() if not path.exists()]
+    tasks = [(chosen.seed, k, not chosen.unchecked) for k in missing]
+    with workers(chosen.jobs) as pool:
+        for position, outcome in spread(run, tasks, pool, "Sweeping"):
+            with whole_file(paths[missing[position]]) as target:
+                target.write_text(json.dumps(outcome))
+    return read(paths)
+
+
+def read(paths):
+    return {k: json.loads(path.read_text()) for k, path in paths.items()}
+
+
+def report(found, seed):
+    """Print the failures and the totals. Returns whether the sweep has passed."""
+    for k, outcome in found.items():
+        if outcome["faults"]:
+            print(f"\n# Case {k} of seed {seed}")
+            for kind, text in outcome["faults"]:
+                print("# " + f"{kind}: {text}".strip().replace("\n", "\n# "))
+            print(*outcome["script"], sep="\n")
+    cases = Counter(kind for each in found.values() for kind in {f[0] for f in each["faults"]})
+    ends = Counter(verdict for each in found.values() for verdict in each["ends"].values())
+    refused = sum(bool(each["refusal"]) for each in found.values())
+    print(f"\n{len(found)} cases, of which {refused} were refused with their cause.")
+    print("Cases with a fault:", dict(cases) or "none")
+    print(f"{ends.total()} ends:", dict(ends))
+    return not any(cases[kind] for kind in FATAL) and ends["wrong"] <= MOST_WRONG * ends.total()
+
+
+def has_moved(key, old, new):
+    before, after = old.get(key, math.nan), new.get(key, math.nan)
+    if math.isnan(before) or math.isnan(after):
+        return math.isnan(before) != math.isnan(after)
+    name, _, kind = key.rpartition(" ")
+    if key == "statistic":
+        scale = 1.0
+    elif kind == "error":
+        scale = before
+    elif kind == "value":
+        error = old[f"{name} error"]
+        scale = abs(before) if math.isnan(error) else error
+    else:
+        scale = abs(before - old[f"{name} value"])
+    return abs(after - before) > MOVED * scale
+
+
+def report_moves(found, chosen):
+    """Run the same cases on an earlier commit, and print each number that differs."""
+    earlier = argparse.Namespace(**vars(chosen) | {"unchecked": True})
+    command = [sys.executable, "-m", "sweep", "--unchecked", "--on", chosen.since]
+    command += ["--seed", chosen.seed, "--keep", chosen.keep, "--only", *found]
+    command += ["--jobs", chosen.jobs] if chosen.jobs else []
+    subprocess.run(list(map(str, command)), cwd=ROOT, check=True)
+    moved = 0
+    for k, old in read(paths_of(package_of(chosen.since, chosen.keep), earlier)).items():
+        old, new = old["numbers"], found[k]["numbers"]
+        for key in (each for each in old | new if has_moved(each, old, new)):
+            print(f"Case {k}, {key}: {old.get(key, math.nan):.6g} -> {new.get(key, math.nan):.6g}")
+            moved += 1
+    total = sum(len(each["numbers"]) for each in found.values())
+    print(f"{moved} of {total} numbers have moved since {chosen.since}.")
+
+
+def main():
+    chosen = options()
+    found = outcomes(chosen)
+    has_passed = chosen.unchecked or report(found, chosen.seed)
+    if chosen.since:
+        report_moves(found, chosen)
+    return int(not has_passed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
