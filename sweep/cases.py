@@ -7,6 +7,7 @@ import numpy as np
 from sweep.steps import FILES
 
 BAND = 0.5, 7
+QUICK_FILES = [each for each in FILES if not each.startswith(("pn", "target"))]  # fewer bins
 GAMMA_RAYS = 10, 900  # Fermi's band
 
 #: Each kind's normalisation, and the usual range of each of its shapes.
@@ -84,8 +85,8 @@ def expression(factors, terms):
 
 
 def draw(rng):
-    file = "3c273.pi" if rng.random() < 0.15 else _pick(rng, FILES)
-    ids = _pick(rng, [[1], [1], [1], [1], [1], ["core"], [1, 2, 3], [3, 9, "b"]])
+    file = _pick(rng, [*FILES, *QUICK_FILES, *QUICK_FILES])
+    ids = _pick(rng, [*[[1]] * 9, ["core"], [1, 2, 3], [3, 9, "b"]])
     case = Case(file, GAMMA_RAYS if file.startswith("bn") else BAND, ids)
     counts = between(rng, 0.3, 30) if rng.random() < 0.25 else between(rng, 30, 10_000)
     has_frozen_shapes = rng.random() < (0.5 if counts < 30 else 0.1)  # as for a limit
@@ -111,7 +112,7 @@ def between(rng, low, high):
 
 def _model(rng, case, prefix, most_terms=3):
     kinds = [_pick(rng, CONTINUA)]
-    for _ in range(min(_pick(rng, [0, 0, 1, 1, 1, 2]), most_terms - 1)):
+    for _ in range(min(_pick(rng, [0, 0, 0, 1, 1, 1, 1, 2]), most_terms - 1)):
         extra = _pick(rng, [*CONTINUA, *LINES, *LINES, *LINES, "twin", "twin", "twin", "echo"])
         kind = kinds[-1] if extra == "twin" else extra
         if kinds.count(kind) < (1 if kind in ("table", "echo") else 2):

@@ -23,7 +23,8 @@ from sweep.spellings import SPELLINGS
 
 STARTS = 5  # of the free refits
 SAME = 0.05  # of an end's distance from the best value: two spellings may differ by so much
-SECONDS = 120  # of processor time, after which a case is given up as slow
+SECONDS = 60  # of processor time, after which a case is given up as slow
+FEW_PARAMETERS = 4  # a fit with more takes seconds, so only some of those are spelt again
 SIDES = {-1: "lower", 1: "upper"}
 
 
@@ -190,7 +191,8 @@ class _Session(_Trial):
         self.outcome.numbers["statistic"] = float(ui.calc_stat())
         self.free = [ui.get_par(name) for name in self.found]
         self.best = np.array([each.val for each in self.free])
-        percent = 90 if self.rng.random() < 0.4 else None
+        has_interval = self.rng.random() < (0.7 if self.best.size <= FEW_PARAMETERS else 0.15)
+        percent = 90 if has_interval else None
         low, high = case.band
         self.flux = self.ask(f"cg.flux({low}, {high}, percent={percent})")
         self.compare_flux = self._flux(), self.flux.value
@@ -222,7 +224,8 @@ class _Session(_Trial):
         self._move(self.best)
         if not any(kind == "minimum" for kind, _ in self.outcome.faults):
             self._check_command()
-            self._check_spelling(refits.least)
+            if self.best.size <= FEW_PARAMETERS or self.rng.random() < 0.4:
+                self._check_spelling(refits.least)
 
     def _move(self, values):
         for each, value in zip(self.free, values, strict=True):
@@ -344,6 +347,7 @@ class _Session(_Trial):
 class _Curve(_Trial):
     def analyse(self):
         self.execute(*curves.draw(self.rng))
+        self.first = self.names["fitted"].parameters.copy()
         self.found = self.ask("fitter.intervals()")
         for name, each in self.found.items():
             self.record(name, each)
@@ -368,7 +372,11 @@ class _Curve(_Trial):
             self.compare("statistic", "goodness", fitter.goodness().statval, table, 0.02)
         limits = np.array([fitted.bounds[name] for name in self.found], dtype=float)
         lower, upper = np.where(np.isnan(limits), [-np.inf, np.inf], limits).T
-        twins = [([1, 2, 0], [4, 5, 3])] if self.best.size == 7 else []
+        twins = []
+        if self.best.size == 7:  # two peaks, told apart by their place or else by their width
+            means, widths = self.first[[1, 4]], self.first[[2, 5]]
+            by_place = np.ptp(means) > np.ptp(widths)
+            twins.append(([1, 2, 0], [4, 5, 3]) if by_place else ([2, 1, 0], [5, 4, 3]))
         refits = Refits(self._residuals, self.best, lower, upper, twins)
         starts = self.best * np.exp(0.2 * self.rng.normal(size=(STARTS, self.best.size)))
         self.check_ends(self.found, refits, starts, self.names["counts"].sum(), {})

@@ -4,6 +4,8 @@ Nothing of the package's searches is used. Where a result carries witnesses they
 which proves nothing by itself: every Δ here is the framework's.
 """
 
+from operator import itemgetter
+
 import numpy as np
 from scipy import integrate, optimize
 
@@ -91,14 +93,18 @@ class Refits:
             starts.append(nearest)
         least = min(self.refit(start, k, value) for start in starts)
         if witness is not None and witness[k] == value:
-            least = min(least, self.statistic(witness) - self.least)
+            self.points.append((self.statistic(witness) - self.least, witness))
+            least = min(least, self.points[-1][0])
         return least
 
     def closed_end(self, k, value, witness, by_area):
         """What is wrong with a closed end, if anything. An area's may lie beyond the level."""
         delta = self.held(k, value, None if by_area else witness)
         if delta < LEVEL - SLACK:
-            return f"is short: Δ is {delta:.2f} there"
+            _, lowest = min(
+                (each for each in self.points if each[1][k] == value), key=itemgetter(0)
+            )
+            return f"is short: Δ is {delta:.2f} at {', '.join(f'{each:.4g}' for each in lowest)}"
         if delta > LEVEL + SLACK and not by_area:
             return f"is too far out: Δ is {delta:.2f} there"
         return None
