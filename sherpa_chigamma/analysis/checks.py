@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from sherpa.astro.optical import Powerlaw
 from sherpa.fit import Fit
+from sherpa.utils.err import ModelErr
 
 from ..core import remedies
 from ..core.warning import warn
@@ -13,9 +14,10 @@ from ..inference.goodness import goodness
 from ..inference.results import Goodness, ParameterErrors
 from ..inference.solution import Solution
 from ..numerics.convergence import Minimum
+from ..sherpa.bounds import free_parameters
 from ..sherpa.datasets import SOUND_QUALITY, fitted_channels, members, model_grid
 from ..sherpa.parts import components
-from ..sherpa.solution import free_parameters, terms_of
+from ..sherpa.solution import terms_of
 from .lines import ranges_in_band
 from .sources import Spectrum, fitted_band, has_response, photon_edges
 
@@ -74,7 +76,10 @@ def _adds_over_bins(spectrum: Spectrum) -> None:
     halved = np.sort(np.append(edges, (edges[:-1] + edges[1:]) / 2))
     with np.errstate(all="ignore"):
         whole = source(*model_grid(data, edges[:-1], edges[1:]))
-        halves = source(*model_grid(data, halved[:-1], halved[1:]))
+        try:
+            halves = source(*model_grid(data, halved[:-1], halved[1:]))
+        except ModelErr:  # a table of values, which has no others than those of the response's bins
+            return
         miss = np.abs(halves[::2] + halves[1::2] - whole) - _UNEVEN * np.abs(whole)
     if np.median(miss) > 0:
         warn(

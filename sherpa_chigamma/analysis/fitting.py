@@ -11,18 +11,18 @@ from ..core import remedies
 from ..core.warning import warn
 from ..inference.errors import calibrated_errors
 from ..inference.results import warn_of_doubtful_errors
-from ..inference.solution import linearise
 from ..numerics.convergence import Minimum, better
-from ..numerics.minimise import minimise
+from ..numerics.minimise import minimise_within
 from ..numerics.optimisers import powell, trust_region
 from ..numerics.problem import Parameters
 from ..sherpa import private
+from ..sherpa.bounds import free_parameters, shared_limits
 from ..sherpa.inference import refine_fit
 from ..sherpa.optimisers import optimiser_of
 from ..sherpa.powell import Powell
-from ..sherpa.prediction import model_function, prepared
+from ..sherpa.prediction import check_folds, prepared
 from ..sherpa.sessions import FitOrIds, Target, resolve
-from ..sherpa.solution import free_parameters, moved_to, objective_of, terms_of
+from ..sherpa.solution import moved_to, objective_of, solution_of
 from ..sherpa.stat import without_a_misleading_q
 from . import checks
 from .sources import spectra_of
@@ -76,7 +76,7 @@ def _fitted(target: Target) -> FitResults:
     first_statistic = fit.calc_stat()
     with prepared(fit):
         minimum = lowest_minimum(fit, [own, suggested_start(fit, own)])
-        solution = linearise(terms_of(fit), model_function(fit), minimum.parameters)
+        solution = solution_of(fit, minimum.parameters)
         errors = calibrated_errors(solution)
 
     with moved_to(fit, minimum.parameters):
@@ -100,13 +100,13 @@ def lowest_minimum(fit: Fit, starts: Sequence[Parameters]) -> Minimum:
         finite = [start for start in distinct if objective(start.values) < np.inf]
     if not finite:
         raise ValueError(f"the model is not finite at its starting values. {remedies.START_NEARER}")
-    minima = []
-    for start in finite:
-        optimisers = [optimiser_of(_levmar()), optimiser_of(NelderMead()), powell()]
-        if column_flags(fit).any():  # a column often ends at its bound of 0, where LevMar creeps
-            optimisers.insert(0, trust_region)
-        minima.append(minimise(objective, start, optimisers))
-    return functools.reduce(better, minima)
+    optimisers = [optimiser_of(_levmar()), optimiser_of(NelderMead()), powell()]
+    if column_flags(fit).any():  # a column often ends at its bound of 0, where LevMar creeps
+        optimisers.insert(0, trust_region)
+    limits = shared_limits(fit.model)
+    minima = [minimise_within(limits, objective, start, optimisers) for start in finite]
+    lowest = functools.reduce(better, minima)
+    return lowest if check_folds(fit, lowest.parameters.values) else lowest_minimum(fit, starts)
 
 
 def descend(fit: Fit, refine: bool = False) -> Minimum:

@@ -132,6 +132,7 @@ def luminosity(
         error=area * seen.error,
         lower=area * seen.lower,
         upper=area * seen.upper,
+        parts=tuple((area * lower, area * upper) for lower, upper in seen.parts),
         note=f"For z = {redshift:g} and {cosmology_name}. {seen.note}".strip(),
         name=f"{kind}, {rest.text} in the rest frame",
         unit="erg/s",

@@ -7,7 +7,7 @@ from sherpa.fit import Fit
 
 from ..core.warning import warn
 from ..inference.estimates import Estimate
-from ..inference.intervals import Quantity
+from ..inference.intervals import Fitted, Quantity
 from ..inference.quantities import (
     Estimated,
     checked_functions,
@@ -16,11 +16,13 @@ from ..inference.quantities import (
     parameter_quantities,
     users_quantity,
 )
+from ..sherpa.bounds import free_parameters, shared_limits, within_sherpas_range
 from ..sherpa.expressions import varying
-from ..sherpa.prediction import model_function, prepared
+from ..sherpa.parts import alike
+from ..sherpa.prediction import by_sherpa, model_function, prepared
 from ..sherpa.private import Id
 from ..sherpa.sessions import FitOrIds, resolve
-from ..sherpa.solution import free_parameters, terms_of, within_sherpas_range
+from ..sherpa.solution import terms_of
 from .lines import LINE_ENERGIES, ranges_in_band
 
 
@@ -96,10 +98,12 @@ def estimated(fit: Fit, quantities: Sequence[Quantity], percent: float | None) -
     """Estimate quantities of a fit, and leave it at the lowest minimum that was met."""
     at = within_sherpas_range(free_parameters(fit.model))  # a thick absorber can need more
     with prepared(fit):
-        result = estimate(terms_of(fit), model_function(fit), at, quantities, percent)
+        functions = model_function(fit), by_sherpa(fit)
+        fitted = Fitted(terms_of(fit), *functions, at, alike(fit.model), shared_limits(fit.model))
+        result = estimate(fitted, quantities, percent)
     if percent is not None:
         _warn_of_lines_outside_the_band(fit, result.estimates)
-    fit.model.thawedpars = result.solution.parameters.values
+    fit.model.thawedpars = result.values
     return result
 
 

@@ -21,6 +21,7 @@ from ..sherpa.solution import check_fit, solution_of
 from .intervals import require_chi2lambda
 from .snapshot import Snapshot
 
+_FORBIDDEN = -1e100  # a likelihood of 0 that is finite, as UltraNest needs inside its prior
 _NUMBERS_AT_ONCE = 2**17  # points times bins: more would gain no speed
 _PLAIN_SAMPLERS = ("metropolismh", "mh")
 _SINGULAR = 1e-12  # the least eigenvalue of the parameters' correlations
@@ -36,7 +37,8 @@ class LogLikelihood:
     values : ndarray
         Theirs when the function was made.
     bounds : ndarray
-        A row for each, with its least and its greatest value. Either may be infinite.
+        A row for each, with its least and its greatest value. Either may be infinite. The limits of
+        a linked parameter narrow the bounds of the one that it is linked to.
     """
 
     def __init__(self, snapshot: Snapshot) -> None:
@@ -56,7 +58,7 @@ class LogLikelihood:
                 f"and not an array of shape {given.shape}."
             )
         rows = np.atleast_2d(given)
-        at, terms = self._snapshot.parameters, self._snapshot.terms
+        at, terms = self._snapshot.limits, self._snapshot.terms
         is_inside = ((at.lower <= rows) & (rows <= at.upper) & np.isfinite(rows)).all(axis=1)
         (inside,) = np.nonzero(is_inside)
         results = np.full(len(rows), -np.inf)
@@ -66,7 +68,7 @@ class LogLikelihood:
                 some = inside[first : first + step]
                 models = self._snapshot.predict(rows[some])
                 results[some] = -0.5 * terms.estimator.terms(terms.data, models) @ terms.weights
-        results[np.isnan(results)] = -np.inf
+        results[is_inside & ~np.isfinite(results)] = _FORBIDDEN
         return float(results[0]) if given.ndim == 1 else results
 
     def __repr__(self) -> str:
@@ -88,8 +90,14 @@ def log_likelihood(fit: FitOrIds = None, *others: private.Id) -> LogLikelihood:
     Returns
     -------
     callable
-        It takes the free parameters, or rows of them, and is −∞ outside their bounds. It has their
+        It takes the free parameters, or rows of them, and is −∞ outside their own bounds. It is
+        −1e100 where a linked parameter leaves its limits, or the model is not finite. It has their
         ``names``, their present ``values``, and their ``bounds`` as rows of (least, greatest).
+
+    Raises
+    ------
+    ValueError
+        If a function of yours reads a component from the session, which a copy cannot follow.
 
     Examples
     --------
@@ -134,7 +142,7 @@ def draws(
         raise ValueError(f"niter must be a whole number above 0, and not {niter!r}.")
     target = resolve(fit, others)
     require_chi2lambda(target.fit, "Draws")
-    function = log_likelihood(target.fit)
+    function = LogLikelihood(Snapshot(target.fit))  # no copy: it is used in this call alone
     sampler = MCMC()
     generator = None if rng is None else np.random.default_rng(rng)
     if target.session is not None:
@@ -144,7 +152,7 @@ def draws(
     with prepared(target.fit):
         warn_of_doubts(check_fit(target.fit), told=function.names)
         covariance = _proposal(target.fit)
-    stand_in = Fit(target.fit.data, _Parameters(target.fit.model), _AsCStat(function))
+    stand_in = Fit(target.fit.data, _Parameters(target.fit.model, function), _AsCStat(function))
     with np.errstate(divide="ignore"):  # a prior may be 0
         stats, accept, params = sampler.get_draws(stand_in, covariance, niter=niter, rng=generator)
     return stats, accept, params
@@ -176,7 +184,9 @@ def _proposal(fit: Fit) -> FloatArray:
             "propose. Freeze some, or give log_likelihood() to another sampler."
         )
     scales = np.outer(sizes, sizes)
-    covariance = np.linalg.inv(curvature / scales) / scales
+    covariance = np.asarray(np.linalg.inv(curvature / scales) / scales, dtype=np.float64)
+    if solution.exchange is not None:
+        covariance = solution.exchange.covariance(covariance, solution.steps)
     return np.asarray((covariance + covariance.T) / 2)
 
 
@@ -186,11 +196,11 @@ class _Parameters(ArithmeticModel):
     Sherpa's sampler keeps only to hard limits, and would record values beyond the others.
     """
 
-    def __init__(self, model: Model) -> None:
-        parameters = [
-            Parameter(each.modelname, each.name, each.val, each.min, each.max, each.min, each.max)
-            for each in model.get_thawed_pars()
-        ]
+    def __init__(self, model: Model, function: LogLikelihood) -> None:
+        parameters = []
+        for each, bounds in zip(model.get_thawed_pars(), function.bounds, strict=True):
+            limits = np.clip(bounds, each.min, each.max)
+            parameters.append(Parameter(each.modelname, each.name, each.val, *limits, *limits))
         super().__init__("parameters", parameters)
 
 

@@ -18,15 +18,15 @@ from ..inference.errors import calibrated_errors
 from ..inference.limits import without_negative_sources
 from ..inference.nested import Hypothesis, NestedFits, felt_strength, without_effect
 from ..inference.simulation import Simulator
-from ..inference.solution import linearise
 from ..inference.terms import Terms
 from ..numerics.problem import Function, Parameters
 from ..parallel import Workers, spread
+from ..sherpa.bounds import free_parameters, within_sherpas_range
 from ..sherpa.parts import components
 from ..sherpa.prediction import model_function, prepared
 from ..sherpa.private import Id
 from ..sherpa.sessions import FitOrIds, resolve
-from ..sherpa.solution import free_parameters, terms_of, within_sherpas_range
+from ..sherpa.solution import solution_of, terms_of
 from . import checks
 from .fitting import lowest_minimum
 from .lines import ranges_in_data
@@ -96,7 +96,7 @@ def significance(
         test = NullTest(chosen, k)
         result = test.run(int(simulations), seed, Workers(), "Simulating")
         # A model that misses the continuum can make any component significant.
-        solution = linearise(terms_of(chosen), model_function(chosen), test.minimum.parameters)
+        solution = solution_of(chosen, test.minimum.parameters)
         checks.tested(chosen, solution, calibrated_errors(solution, judge=False))
     chosen.model.thawedpars = test.minimum.parameters.values
     return result
@@ -215,6 +215,10 @@ def _hypothesis(fit: Fit, terms: Terms, predict: Function, at: Parameters, k: in
     values = at.values.copy()
     values[k] = 0.0
     null = at.at(values)
+    if abs(null.values[k]) > _AS_GOOD_AS_ZERO:
+        raise ValueError(
+            f"{at.names[k]} cannot be 0: a parameter that is linked to it has a limit."
+        )
     with np.errstate(all="ignore"):
         if not np.isfinite(predict(null.values)).all():
             raise ValueError(f"{at.names[k]} cannot be 0: the model is not finite there.")

@@ -5,10 +5,12 @@ import functools
 import pickle
 from typing import Self
 
+import numpy as np
 from sherpa.fit import Fit
 
-from ..sherpa.prediction import model_function, prepared
-from ..sherpa.solution import free_parameters, terms_of
+from ..sherpa.bounds import free_parameters, own_limits
+from ..sherpa.prediction import by_sherpa, is_same, model_function, moved_values, prepared
+from ..sherpa.solution import terms_of
 from ..xspec import catalogue
 from ..xspec.library import Tables
 
@@ -22,17 +24,28 @@ class Snapshot:
     """
 
     def __init__(self, fit: Fit) -> None:
-        """Take a fit that nothing else holds."""
+        """Take a fit that nothing else will change."""
         self._fit = fit
         self.terms = terms_of(fit)
         self.parameters = free_parameters(fit.model)
+        self.limits = own_limits(fit.model)
         with prepared(fit):
             self.predict = model_function(fit)  # its matrices stay right, as nothing can change
 
     @classmethod
     def of(cls, fit: Fit) -> Self:
         """The snapshot of a user's fit."""
-        return cls(Fit(*copy.deepcopy((fit.data, fit.model, fit.stat))))
+        snapshot = cls(Fit(*copy.deepcopy((fit.data, fit.model, fit.stat))))
+        moved = moved_values(fit.model)
+        with np.errstate(all="ignore"):
+            is_whole = is_same(snapshot.predict(moved), by_sherpa(fit)(moved))
+        if not is_whole:
+            raise ValueError(
+                "A function in the model reads a parameter or a component from the session, so a "
+                "copy of the fit would not follow it. Make that a parameter of the function "
+                "itself, and link it. Or use draws(), which needs no copy."
+            )
+        return snapshot
 
     def __reduce__(self) -> tuple[object, ...]:
         return _revived, (self._pickled,)

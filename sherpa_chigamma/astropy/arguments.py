@@ -1,10 +1,7 @@
 """Turn a fitter's arguments, with their masks and units, into problems to solve."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from astropy.modeling import Model
-from astropy.modeling.fitting import Covariance, StandardDeviations
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
@@ -79,32 +76,15 @@ def fit_arguments(
         info.fun = info.fun[first]
 
     work.parameters = np.array([problem.values for problem in problems]).T.reshape(-1)
-    fitted, names = plain.restore(work), problems[0].names
-    covariance = info.param_cov if settings.calc_uncertainties else None
+    fitted = plain.restore(work)
     factors = dict.fromkeys(model.param_names, 1.0)
     if inplace and fitted is not model:  # stripping the units made a copy
         factors = copy_back(fitted, model)
         fitted = model
-        scales = [factors[name] for name in names]
-        covariance = None if covariance is None else covariance * np.outer(scales, scales)
-    _set_errors(fitted, covariance, names)
     in_order = np.array([factors[name] for name in model.param_names])
-    return LastFit(problems[0], fitted, in_order), solutions, info
-
-
-def _set_errors(model: Model, covariance: FloatArray | None, names: Sequence[str]) -> None:
-    """Give a model one covariance matrix, or a set a stack of them, or clear an earlier fit's."""
-    # The public setter refuses None, and hands out errors by a count that a tie of None upsets.
-    model._cov_matrix = model._stds = None
-    for name in model.param_names:
-        getattr(model, name).std = None
-    if covariance is not None:
-        stack, one = covariance.reshape(-1, len(names), len(names)), covariance.ndim == 2
-        matrices = [Covariance(each, list(names)) for each in stack]
-        errors = [StandardDeviations(each, list(names)) for each in stack]
-        model._cov_matrix, model._stds = (matrices[0], errors[0]) if one else (matrices, errors)
-        for name in names:
-            getattr(model, name).std = errors[0][name] if one else [each[name] for each in errors]
+    last = LastFit(settings, problems[0], fitted, in_order)
+    last.set_errors(info)
+    return last, solutions, info
 
 
 def _check_shapes(inputs: list[ArrayLike], shape: tuple[int, ...]) -> None:

@@ -197,7 +197,8 @@ class PoissonFitter(Fitter):
         -------
         mapping
             An `Estimate` for each parameter's name, and for each name in `of`. If a lower minimum
-            turns up, a warning says so and the values are those of that one.
+            turns up, a warning says so. The values are then those of that one, and the model that
+            the fitter returned, ``fit_info`` and `goodness` move there too.
 
         Examples
         --------
@@ -211,7 +212,10 @@ class PoissonFitter(Fitter):
             raise ValueError("Intervals need χ²_λ. Fit with PoissonFitter('lambda').")
         if self._last is None:
             raise ValueError("There is no fit to take intervals of. Call the fitter first.")
-        return self._last.intervals(percent, of)
+        result = self._last.intervals(percent, of)
+        if result.has_moved:
+            self.fit_info, self._solutions = self._last.move(result.values)
+        return result.estimates
 
     def goodness(
         self, *, rng: np.random.Generator | int | None = None

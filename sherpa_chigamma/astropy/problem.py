@@ -15,7 +15,7 @@ from ..inference.solution import Solution, linearise
 from ..inference.terms import Terms
 from ..numerics.problem import Parameters
 from .components import by_components
-from .integration import BinIntegral
+from .integration import BinIntegral, evaluate
 from .measured import Counts
 
 
@@ -102,6 +102,13 @@ class Problem:
             else:
                 found = self._evaluate(values)
         return self._fitted(found) + self.sky
+
+    def by_astropy(self, x: FloatArray) -> FloatArray:
+        """The same, with the model evaluated whole, as astropy's own fitters do it."""
+        if self.integral is not None:
+            return self.predict(x)
+        with np.errstate(all="ignore"):
+            return self._fitted(evaluate(self.model, self.coordinates, self.expand(x))) + self.sky
 
     @property
     def has_derivatives(self) -> bool:

@@ -79,6 +79,13 @@ def solve(
 ) -> tuple[OptimizeResult, list[Solution]]:
     """Fit the problem of each member of a model. Returns the ``fit_info``, and the solutions."""
     infos = [_Solver(settings.method, each, options).fit(settings.refine) for each in problems]
+    return concluded(settings, problems, infos)
+
+
+def concluded(
+    settings: Settings, problems: list[Problem], infos: list[OptimizeResult]
+) -> tuple[OptimizeResult, list[Solution]]:
+    """The same, for problems that are at their ends and have these `infos`."""
     info = infos[0] if len(infos) == 1 else combined(infos)
     info.dof = sum(each.terms.weights.size - len(each.free) for each in problems)
     if not info.success:

@@ -41,14 +41,15 @@ def complain(text: str) -> None:
 
 def show_json(record: Any) -> None:
     """Print one line of strict JSON, in which a number that is not finite is null."""
-    print(json.dumps(_without_nan(record), allow_nan=False), flush=True)
+    print(json.dumps(without_nan(record), allow_nan=False), flush=True)
 
 
-def _without_nan(value: Any) -> Any:
+def without_nan(value: Any) -> Any:
+    """Plain data with None for each number that is not finite."""
     if isinstance(value, dict):
-        return {key: _without_nan(each) for key, each in value.items()}
+        return {key: without_nan(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return [_without_nan(each) for each in value]
+        return [without_nan(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

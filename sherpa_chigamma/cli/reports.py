@@ -1,19 +1,29 @@
 """The three forms of a fit's report: text, a line of JSON, and a row of a table."""
 
+import json
 import math
 from dataclasses import asdict, fields
 from typing import Any
 
 from ..analysis.fluxes import COSMOLOGY
 from ..analysis.simulated import Significance
-from ..inference.estimates import Estimate, interval_in_words, value_in_words
+from ..inference.estimates import Estimate, each_note_once, interval_in_words, value_in_words
 from ..inference.results import pvalue_in_words
 from ..jobs.building import Built
 from ..jobs.fit import Report
 from ..jobs.options import Job
 from ..ogip.load import Used
 from ..xspec.catalogue import absorbers
-from .display import in_ascii, say, show_model, show_table, show_tables, show_used, show_warnings
+from .display import (
+    in_ascii,
+    say,
+    show_model,
+    show_table,
+    show_tables,
+    show_used,
+    show_warnings,
+    without_nan,
+)
 
 
 def _numbers(each: Estimate, job: Job) -> dict[str, float]:
@@ -26,15 +36,13 @@ def _entry(each: Estimate, report: Report, job: Job) -> dict[str, Any]:
     entry: dict[str, Any] = dict(_numbers(each, job))
     if job.fit.confidence:
         entry["note"] = report.notes.get(each.name)
+        entry["parts"] = each.parts
     return entry
 
 
-def _notes(report: Report) -> list[str]:
-    """Each note on an interval once, after the names of the quantities that have it."""
-    names_by_note: dict[str, list[str]] = {}
-    for name, note in report.notes.items():
-        names_by_note.setdefault(note, []).append(name)
-    return [f"{', '.join(names)}: {note}" for note, names in names_by_note.items()]
+def _parts_as_text(each: Estimate) -> str:
+    """A table's cell: empty, unless the interval has separate parts. Those are as in the JSON."""
+    return json.dumps(without_nan(each.parts)) if len(each.parts) > 1 else ""
 
 
 def _test(test: Significance | None) -> dict[str, Any]:
@@ -93,6 +101,8 @@ def row(report: Report, job: Job, model: Built, has_redshifts: bool) -> dict[str
         column = name.replace(".", "_").encode("ascii", "backslashreplace").decode()
         for key, number in _numbers(found.get(name, Estimate()), job).items():
             row[column if key == "value" else f"{column}_{key}"] = number
+        if job.fit.confidence:
+            row[f"{column}_parts"] = _parts_as_text(found.get(name, Estimate()))
     row["flux_lo"], row["flux_hi"] = report.flux_band
     if has_redshifts:
         row |= _distance(job)
@@ -109,7 +119,7 @@ def row(report: Report, job: Job, model: Built, has_redshifts: bool) -> dict[str
     row |= asdict(Used.together(report.used)) if report.used else blank
     message = (report.error or "").removeprefix(f"{report.file}: ")
     if job.fit.confidence:
-        row["notes"] = " | ".join(_notes(report))
+        row["notes"] = " | ".join(each_note_once(report.notes))
     row |= {"warnings": " | ".join(report.warnings), "message": message, "stat": job.fit.stat}
     row |= {"confidence": job.fit.confidence} if job.fit.confidence else {}
     row |= model.tables._asdict() if model.tables else {}
@@ -167,7 +177,7 @@ def show_text(report: Report, job: Job) -> None:
     if report.test:
         for line in f"Test of {report.test}".splitlines():
             say(in_ascii(line))
-    for note in _notes(report):
+    for note in each_note_once(report.notes):
         say(f"Note on {note}")
     show_warnings(report.warnings)
     if report.advice:

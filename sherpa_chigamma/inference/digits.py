@@ -12,4 +12,4 @@ def with_digits(value: float, error: float, least: int) -> str:
     if 0 < error < abs(value) < math.inf:
         decades = math.floor(math.log10(abs(value))) - math.floor(math.log10(error))
         digits = min(max(least, decades + _DIGITS_OF_ERROR), _MOST_DIGITS)
-    return f"{value:.{digits}g}"
+    return f"{value + 0.0:.{digits}g}"  # which drops the sign of −0

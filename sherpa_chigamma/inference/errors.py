@@ -63,14 +63,22 @@ def _report(solution: Solution, inner: FloatArray, judge: bool) -> ParameterErro
     void |= solution.at_bound
     with np.errstate(all="ignore"):
         rough = _far_from_linear(solution, covariance, ~void & judge)
+    is_held = solution.at_bound
+    if (exchange := solution.exchange) is not None:
+        # A pivot moves along with the other parameters of its limit, even if that is at its bound.
+        parameters = exchange.given
+        covariance = exchange.covariance(covariance, solution.steps * ~solution.at_bound)
+        is_held = is_held & ~np.isin(np.arange(void.size), list(exchange.pivots))
+        for k, limit in exchange.pivots.items():
+            void[k] = (void & ~solution.at_bound)[limit.numbers].any() or not covariance[k, k] > 0
     covariance[void, :] = covariance[:, void] = np.nan
     return ParameterErrors(
         parnames=parameters.names,
         parvals=tuple(parameters.values.tolist()),
         errors=tuple(np.sqrt(np.diag(covariance)).tolist()),
         covariance=covariance,
-        at_bound=parameters.named(solution.at_bound),
-        unconstrained=parameters.named(void & ~solution.at_bound),
+        at_bound=solution.parameters.named(solution.at_bound),
+        unconstrained=parameters.named(void & ~is_held),
         nonlinear=parameters.named(rough),
     )
 

@@ -1,14 +1,17 @@
 """A fitted quantity with its error and its interval, as users get it."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from html import escape
 
+from ..core.types import FloatArray
 from .digits import with_digits
 
 _DIGITS = 5  # the fewest of a value or an end
 _DIGITS_OF_LIMIT = 4
+_PRECISION = 0.01  # of an end's distance from the value: finer digits would mean nothing
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,6 +33,9 @@ class Estimate:
         For printing.
     percent : float or None
         The level of the interval.
+    parts : tuple
+        Each separate range of the interval, as (lower, upper) and in rising order. Most intervals
+        have one, and `lower` and `upper` span them all.
 
     Examples
     --------
@@ -45,6 +51,7 @@ class Estimate:
     name: str = ""
     unit: str = ""
     percent: float | None = None
+    parts: tuple[tuple[float, float], ...] = ()
 
     def __repr__(self) -> str:
         text = value_in_words(self)
@@ -58,7 +65,7 @@ class Estimate:
             text = f"{self.name} = {text}"
         if self.percent:
             text += f"; {interval_in_words(self)}"
-            if math.isnan(self.lower) == math.isnan(self.upper):
+            if len(self.parts) > 1 or math.isnan(self.lower) == math.isnan(self.upper):
                 text += f" ({self.percent:.7g}%)"
         return f"{text}\n  {self.note}" if self.note else text
 
@@ -84,23 +91,49 @@ def interval_in_words(estimate: Estimate) -> str:
     if estimate.percent is None:
         return ""
     level = f"{50 + estimate.percent / 2:.8g}%"
-    size = _uncertainty(estimate)
+    if len(estimate.parts) > 1:
+        return ", or ".join(_range_in_words(estimate, *part) for part in estimate.parts)
     if math.isnan(estimate.lower) and math.isnan(estimate.upper):
         return "not constrained"
+    text = _range_in_words(estimate, estimate.lower, estimate.upper)
     if math.isnan(estimate.lower):
-        return f"< {with_digits(estimate.upper, size, _DIGITS_OF_LIMIT)} ({level} upper limit)"
+        return f"{text} ({level} upper limit)"
     if math.isnan(estimate.upper):
-        return f"> {with_digits(estimate.lower, size, _DIGITS_OF_LIMIT)} ({level} lower limit)"
-    lower = with_digits(estimate.lower, size, _DIGITS)
-    upper = with_digits(estimate.upper, size, _DIGITS)
-    return f"{lower} to {upper}"
+        return f"{text} ({level} lower limit)"
+    return text
+
+
+def _range_in_words(estimate: Estimate, lower: float, upper: float) -> str:
+    def in_words(end: float, least_digits: int) -> str:
+        size = max(_uncertainty(estimate), _PRECISION * abs(end - estimate.value))
+        return with_digits(end, size, least_digits)
+
+    if math.isnan(lower):
+        return f"< {in_words(upper, _DIGITS_OF_LIMIT)}"
+    if math.isnan(upper):
+        return f"> {in_words(lower, _DIGITS_OF_LIMIT)}"
+    return f"{in_words(lower, _DIGITS)} to {in_words(upper, _DIGITS)}"
+
+
+def each_note_once(notes: Mapping[str, str]) -> list[str]:
+    """Each sentence of the notes, after the names of all the quantities that have it."""
+    names_by_sentence: dict[str, list[str]] = {}
+    for name, note in notes.items():
+        for sentence in filter(None, re.split(r"(?<=\.) (?=[A-Z])", note)):
+            names_by_sentence.setdefault(sentence, []).append(name)
+    return [f"{', '.join(names)}: {each}" for each, names in names_by_sentence.items()]
 
 
 class Estimates(Mapping[str, Estimate]):
     """Estimates by their names, which print as a table."""
 
-    def __init__(self, estimates: Mapping[str, Estimate]) -> None:
+    def __init__(
+        self,
+        estimates: Mapping[str, Estimate],
+        witnesses: Mapping[str, tuple[FloatArray, ...]] | None = None,
+    ) -> None:
         self._estimates = dict(estimates)
+        self._witnesses = dict(witnesses or {})  # the parameters at each end, for the sweep
 
     def __getitem__(self, name: str) -> Estimate:
         if name not in self._estimates:
@@ -140,4 +173,4 @@ class Estimates(Mapping[str, Estimate]):
         return [[row[k] for k in used] for row in (heads, *rows)]
 
     def _notes(self) -> list[str]:
-        return [f"{name}: {each.note}" for name, each in self.items() if each.note]
+        return each_note_once({name: each.note for name, each in self.items()})

@@ -1,33 +1,63 @@
 """Profile intervals of χ²_λ, for the parameters and for any function of them.
 
-`numerics` finds the region and its ends. Here are the rules that belong to counts: what cannot be
-negative, when an upper end comes from the area under the profile, and what the user should be told.
+`numerics` finds the region and its ends, on a quick form of the model. Here the framework's own
+model confirms each end's witness. Here too are the rules that belong to counts: what cannot be
+negative, when an end comes from the area under the profile, and what the user should be told.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
 from ..core.types import FloatArray
-from ..core.warning import warn
-from ..numerics.problem import Function, Parameters
-from ..numerics.profile import End, Profile
-from ..numerics.region import Region
-from ..numerics.survey import Survey
+from ..numerics.ends import End, Kind, Side
+from ..numerics.exchange import Exchange, Limit
+from ..numerics.parts import Gap, find_gaps, is_real, separate_parts
+from ..numerics.problem import Function, Parameters, remembering
+from ..numerics.profile import Profile
+from ..numerics.region import EDGE, Region
+from ..numerics.survey import Traces, survey
+from ..numerics.twins import Alike
 from . import limits
 from .terms import Terms
 
 _MOST_ROUNDS = 6  # of finding every end again, since another's search showed more of the region
 _LOPSIDED = 2.0  # one side of an interval over the other: no one error describes both
+_POINTS_KEPT = 256  # at which the framework's model was evaluated
 
-_SEPARATE = "The region has separate parts, which the interval spans, so the 1σ error misleads."
+_WORDS = {-1: "lower", 1: "upper"}
+_SEPARATE = "The interval has separate parts, so the 1σ error misleads."
 _ASYMMETRIC = "The interval is far from symmetric, so the 1σ error misleads."
-_BY_AREA = "The upper end is from the area under the profile, which is valid even on few counts."
-_NO_AREA = "The area under the profile does not converge, so there is no upper end."
+_FAILED = "The search for the {} end failed, and it may lie farther out."
+_BY_AREA = "The {} end is from the area under the profile, which is valid even on few counts."
+_NO_AREA = "The area under the profile does not converge, so there is no {} end."
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A fit, as a framework hands it over.
+
+    Attributes
+    ----------
+    predict, own : callable
+        The model in the bins of `terms`: in its quick form, and by the framework itself.
+    at : Parameters
+    alike : sequence
+        The components that are of one kind, and so may be twins.
+    limits : sequence of Limit
+        On functions of several parameters.
+    """
+
+    terms: Terms
+    predict: Function
+    own: Function
+    at: Parameters
+    alike: Alike = ()
+    limits: Sequence[Limit] = ()
 
 
 @dataclass(frozen=True)
@@ -39,6 +69,7 @@ class Quantity:
     unit: str = ""
     note: str = ""
     parameter: int | None = None
+    bounds: tuple[float, float] = (-math.inf, math.inf)  # if it is none of them
 
     @classmethod
     def of_parameter(cls, name: str, k: int, unit: str = "") -> Self:
@@ -48,11 +79,15 @@ class Quantity:
 
 @dataclass(frozen=True)
 class Interval:
-    """The ends of an interval, NaN where it is open; and sentences on them."""
+    """The separate ranges of a quantity, with NaN for an open end; and sentences on them.
 
-    lower: float = math.nan
-    upper: float = math.nan
+    `failed` names the ends that have no witness. `witnesses` are the parameters at both ends.
+    """
+
+    parts: tuple[tuple[float, float], ...] = ()
     notes: tuple[str, ...] = ()
+    failed: tuple[str, ...] = ()
+    witnesses: tuple[FloatArray, ...] = ()
 
 
 def level_of(percent: float) -> float:
@@ -64,85 +99,166 @@ def _one_sided(percent: float) -> float:
     return 0.5 + percent / 200
 
 
-def region_of(terms: Terms, predict: Function, at: Parameters, percent: float) -> Region:
-    """The confidence region of a fit, not yet surveyed."""
-    at = limits.without_negative_sources(terms, predict, at)
-    return Region(predict, terms.misfit, terms.per_sigma, at, level_of(percent))
-
-
 def profile_intervals(
-    terms: Terms, predict: Function, at: Parameters, quantities: Sequence[Quantity], percent: float
-) -> tuple[Parameters, list[Interval]]:
-    """The lowest minimum that was met from `at`, and each quantity's interval about it."""
-    weights = terms.own_weights[terms.own_weights > 0]
-    if not np.allclose(weights, weights.mean(), atol=0):
-        warn(
-            "With unequal weights χ²_λ is no likelihood, so an interval may be too tight or too "
-            "wide. The 1σ errors allow for the weights."
-        )
-    with np.errstate(all="ignore"):  # the searches go where the model is not finite
-        region = region_of(terms, predict, at, percent)
-        survey = Survey(region)
-        searches = [_Search(region, terms, predict, each) for each in quantities]
-        ends = _settled_ends(region, [each.profile for each in searches])
-        is_split = survey.has_separate_parts()
-        intervals = []
-        for search, (lower, upper) in zip(searches, ends, strict=True):
-            intervals.append(search.interval(lower, upper, percent, is_split))
-    return at.at(region.best.values), intervals
+    fitted: Fitted, quantities: Sequence[Quantity], percent: float
+) -> tuple[Fitted, list[Interval]]:
+    """The fit at the lowest minimum that was met, and each quantity's interval about that."""
+    exchange = Exchange(fitted.at, fitted.limits)
+    functions = exchange.of(fitted.predict), exchange.of(fitted.own)
+    exchanged = Fitted(fitted.terms, *functions, exchange.variables, fitted.alike)
+    quantities = [_exchanged(each, exchange) for each in quantities]
+
+    found = _intervals(exchanged, quantities, percent)
+    if not found.agrees:
+        fitted = replace(fitted, predict=fitted.own)
+        found = _intervals(replace(exchanged, predict=exchanged.own), quantities, percent)
+    if not np.array_equal(found.best, exchange.variables.values):
+        fitted = replace(fitted, at=fitted.at.at(exchange.values_of(found.best)))
+    return fitted, [
+        replace(each, witnesses=tuple(map(exchange.values_of, each.witnesses)))
+        for each in found.intervals
+    ]
 
 
-def _settled_ends(region: Region, profiles: list[Profile]) -> list[tuple[End, End]]:
-    """Each profile's ends, once no search for another's shows any more of the region."""
+def _exchanged(quantity: Quantity, exchange: Exchange) -> Quantity:
+    """A quantity as a function of the variables, among which a pivot is no parameter."""
+    quantity = replace(quantity, function=exchange.of(quantity.function))
+    k = quantity.parameter
+    if k is None or k not in exchange.pivots:
+        return quantity
+    bounds = exchange.given.lower[k], exchange.given.upper[k]
+    return replace(quantity, parameter=None, bounds=bounds)
+
+
+class _Found(NamedTuple):
+    """`agrees` says whether the quick model gives the framework's statistic at every witness."""
+
+    best: FloatArray
+    intervals: list[Interval]
+    agrees: bool
+
+
+@np.errstate(all="ignore")  # the searches go where the model is not finite
+def _intervals(fitted: Fitted, quantities: Sequence[Quantity], percent: float) -> _Found:
+    terms = fitted.terms
+    at = limits.without_negative_sources(terms, fitted.predict, fitted.at)
+    level = level_of(percent)
+    region = Region(fitted.predict, terms.misfit, terms.per_sigma, at, level, fitted.alike)
+    traces = survey(region)
+    searches = [_Search(region, traces, fitted, each) for each in quantities]
+    _settle(region, searches)
+    parts = separate_parts(region, traces)
+    for each in searches:
+        each.gaps = find_gaps(each.profile, parts)
+        each.seek_limits(_one_sided(percent))
+    _settle(region, searches)
+
+    own = remembering(fitted.own, _POINTS_KEPT)
+    points = {region.best, *(end.witness for each in searches for end in each.ends())}
+    agrees = all(_agree(terms, fitted.predict(each.values), own(each.values)) for each in points)
+    intervals = [each.interval(terms.objective(own)) for each in searches]
+    return _Found(region.best.values, intervals, agrees)
+
+
+def _agree(terms: Terms, quick: FloatArray, own: FloatArray) -> bool:
+    """Whether two evaluations of a model give one statistic."""
+    return math.isclose(terms.statval(quick), terms.statval(own), abs_tol=EDGE * terms.unit)
+
+
+def _settle(region: Region, searches: list["_Search"]) -> None:
+    """Seek every end, until no search for one shows any more of the region."""
     for _ in range(_MOST_ROUNDS):
+        region.take_lowest_as_best()
         known_points = len(region.points)
-        ends = [(each.end(-1), each.end(1)) for each in profiles]
-        if not region.take_lowest_as_best() and len(region.points) == known_points:
-            return ends
-    return [(End(lower.value, failed=True), End(upper.value, failed=True)) for lower, upper in ends]
+        for each in searches:
+            for side in each.sides.values():
+                side.seek()
+        if len(region.points) == known_points:
+            return
 
 
 class _Search:
     """One quantity's profile, and what the counts say of its ends."""
 
-    def __init__(self, region: Region, terms: Terms, predict: Function, quantity: Quantity) -> None:
+    def __init__(self, region: Region, traces: Traces, fitted: Fitted, quantity: Quantity) -> None:
         self._region = region
-        self._name = quantity.name
-        self.profile = Profile(region, quantity.function)
-        highest = region.parameters.at(self.profile.farthest(1).values)
-        scalings = limits.amplitudes_of(quantity.function, region.separable.linear, highest)
-        self._is_amplitude = bool(scalings)  # or a flux
-        self._has_few_counts = any(
-            limits.counts_scaled_by(each, terms, predict, highest.values) < limits.FEW_COUNTS
-            for each in scalings
-        )
-        if quantity.parameter is not None:
-            self.profile.least = region.parameters.lower[quantity.parameter]
-            self.profile.most = region.parameters.upper[quantity.parameter]
-        elif self._is_amplitude:
-            self.profile.least = 0.0
+        self._fitted = fitted
+        self.profile = Profile(region, quantity.function, *quantity.bounds, quantity.parameter)
+        self.sides = {side: Side(self.profile, side, traces) for side in _WORDS}
+        self.gaps: list[Gap] = []
+        self._limits: dict[int, float] = {}  # from the area
+        for side in _WORDS:
+            is_proportional = any(each.floor == 0 for each in self._growths(side))
+            if is_proportional and not (
+                side * self.profile.value(self.profile.farthest(-side)) < 0
+            ):
+                self.profile.bounds[-side] = 0.0
 
-    def interval(self, lower: End, upper: End, percent: float, is_split: bool) -> Interval:
-        """The interval that is reported, given the profile's own ends."""
-        notes = []
-        for word, end in (("lower", lower), ("upper", upper)):
-            if end.failed:
-                warn(
-                    f"The search for the {word} end of {self._name} failed. It may lie farther out."
-                )
-                notes.append(f"The search for the {word} end failed, and it may lie farther out.")
+    def ends(self) -> list[End]:
+        """All that have been found: the lower, the upper, and those of the gaps."""
+        outer = [each.end() for each in self.sides.values()]
+        return outer + [end for gap in self.gaps for end in gap]
 
-        upper_value = upper.value
-        reaches_zero = math.isnan(lower.value)
-        if self._is_amplitude and (reaches_zero or self._has_few_counts) and upper.value > 0:
-            limit = limits.area_limit(self._region, self.profile, _one_sided(percent))
-            upper_value = float(np.maximum(limit, upper.value))  # NaN if the area has no end
-            notes.append(_NO_AREA if math.isnan(limit) else _BY_AREA)
+    def seek_limits(self, probability: float) -> None:
+        """Take the area on each side to which the quantity grows, if the counts are few."""
+        fitted = self._fitted
+        for side in _WORDS:
+            end = self.sides[side].end()
+            growths = [] if end.kind is Kind.OPEN else self._growths(side)
+            counts = [
+                limits.counts_scaled_by(each, fitted.terms, fitted.predict, end.witness.values)
+                for each in growths
+            ]
+            reaches_floor = self.sides[-side].end().kind is Kind.OPEN
+            if growths and (reaches_floor or min(counts) < limits.FEW_COUNTS):
+                floor = side * min(side * each.floor for each in growths)
+                self._limits[side] = limits.area_limit(self.profile, side, floor, probability)
+
+    def interval(self, statistic: Callable[[FloatArray], float]) -> Interval:
+        """The interval that is reported. `statistic` is the framework's own."""
+        values, notes, failed, witnesses = [], [], [], []
+        for side, word in _WORDS.items():
+            end = self.sides[side].end()
+            if not self._is_confirmed(end, statistic):
+                end = replace(end, kind=Kind.FAILED)
+                failed.append(word)
+                notes.append(_FAILED.format(word))
+            value = end.value
+            if side in self._limits and end.kind is not Kind.OPEN:
+                limit = self._limits[side]
+                if not math.isnan(limit):
+                    value = side * max(side * limit, side * value)
+                    notes.append(_BY_AREA.format(word))
+                elif end.kind is not Kind.FAILED:
+                    value = math.nan
+                    notes.append(_NO_AREA.format(word))
+            values.append(float(value))
+            witnesses.append(end.witness.values)
+
+        lower, upper = values
+        edges = [lower]
+        for gap in self.gaps:
+            if is_real(gap, self.profile) and all(self._is_confirmed(e, statistic) for e in gap):
+                edges += [float(each.reach) for each in gap]
+        edges.append(upper)
+        parts = tuple(zip(edges[::2], edges[1::2], strict=True))
 
         best = self.profile.value(self._region.best)
-        shorter, longer = np.sort([best - lower.value, upper_value - best])
-        if is_split:
+        shorter, longer = np.sort([best - lower, upper - best])
+        if len(parts) > 1:
             notes.append(_SEPARATE)
         elif longer > _LOPSIDED * shorter:
             notes.append(_ASYMMETRIC)
-        return Interval(float(lower.value), float(upper_value), tuple(notes))
+        return Interval(parts, tuple(notes), tuple(failed), tuple(witnesses))
+
+    def _is_confirmed(self, end: End, statistic: Callable[[FloatArray], float]) -> bool:
+        excess = statistic(end.witness.values) - statistic(self._region.best.values)
+        excess -= self._region.level
+        if end.kind is Kind.EDGE:
+            return abs(excess) <= 2 * EDGE
+        return end.kind is not Kind.FAILED and excess <= 2 * EDGE
+
+    def _growths(self, side: int) -> list[limits.Growth]:
+        region = self._region
+        at = region.parameters.at(self.profile.farthest(side).values)
+        return limits.growths(self.profile.function, region.separable.linear, at, side)

@@ -1,17 +1,22 @@
-"""Upper limits that hold on few counts, from the area under the profile (our extension).
+"""Limits that hold on few counts, from the area under the profile (our extension).
 
 With few counts, a rise of 2.706 is too tight for a 95% limit: no counts give 1.35, where the
-Poisson limit is 3.00. So the upper end u of an amplitude or a flux q ≥ 0 is taken from
+Poisson limit is 3.00. So take a quantity that grows linearly with amplitudes of one sign, as a flux
+does, and let t be its distance from its *floor*, where those are as small as their bounds allow.
+Its limit u is then given by
 
-    ∫₀ᵘ exp(−Δ(q)/2) dq = P ∫₀^∞ exp(−Δ(q)/2) dq
+    ∫₀ᵘ exp(−Δ(t)/2) dt = P ∫₀^∞ exp(−Δ(t)/2) dt
 
 This is the flat prior of Helene (1983, Nucl. Instrum. Methods 212, 319) and of Kraft, Burrows &
 Nousek (1991, ApJ 374, 344), with the other parameters profiled.
+
+The profile is sampled up to Δ = 9, and taken to go on along its tangent from there. That is exact
+for no counts, and leaves out any higher plateau, whose area would be as large as some far bound.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import integrate, interpolate
@@ -19,20 +24,24 @@ from scipy import integrate, interpolate
 from ..core.types import BoolArray, FloatArray
 from ..numerics.problem import Function, Parameters
 from ..numerics.profile import Profile
-from ..numerics.region import MANY_DECADES, Point, Region
+from ..numerics.refit import Restraint
+from ..numerics.region import MANY_DECADES, Point
 from ..numerics.separable import Linear, linear_parameters
 from .terms import Terms
 
-#: Below this many counts, the area gives an upper end even to a source that is detected.
+#: Below this many counts, the area gives a limit even to a source that is detected.
 FEW_COUNTS = 10
 
-_PROPORTIONAL = 1e-4  # relative: the most by which halving an amplitude may miss halving a flux
+_ROUNDING = 1e-10  # relative: a quantity that changes less does not depend on an amplitude
+_LINEAR = 1e-4  # relative: the most by which half the amplitudes may miss half the distance
+_LEAST_CUT = 9.0  # of Δ, from which on the tangent is taken
+_CUT_ABOVE_LEVEL = 6.0  # for a high level: the tangent then has a twentieth of the tail
 _BELOW_THE_END = (0.85, 0.7, 0.55, 0.4, 0.27, 0.15, 0.06, 0.002)  # of the profile's own end
 _GROWTH = 1.4  # from one sample to the next, beyond that end
 _FLAT = 0.3  # of Δ: after a sample that rose by less, the growth is squared
-_NEGLIGIBLE = 0.02  # of the area beyond the limit, for the tail that is left out
+_SOFTNESS = 0.01  # of ln t, for the penalty that draws a sample to its place
 _MOST_SAMPLES = 40
-_HIGHEST = 60.0  # of Δ: anything higher adds nothing, and would only bend the interpolation
+_HIGHEST = 60.0  # of Δ: anything higher would only bend the interpolation
 _SUBDIVISIONS = 100  # of each stretch between samples, for the integral
 
 
@@ -54,35 +63,49 @@ def without_negative_sources(terms: Terms, predict: Function, at: Parameters) ->
     return replace(at, lower=lower).at(at.values)
 
 
-def amplitudes_of(
-    function: Callable[[FloatArray], float], linear: Linear, at: Parameters
-) -> list[list[int]]:
-    """The sets of linear parameters, none of them negative, to which a quantity is proportional.
+@dataclass(frozen=True)
+class Growth:
+    """A quantity is linear in these `parameters` together. They are `without` at its `floor`."""
 
-    A flux has one set, of its components' amplitudes. In a joint fit it may have a factor too.
+    parameters: list[int]
+    without: FloatArray
+    floor: float
+
+
+def growths(
+    function: Callable[[FloatArray], float], linear: Linear, at: Parameters, side: int
+) -> list[Growth]:
+    """The ways in which a quantity grows linearly to a `side`, as parameters of one sign grow.
+
+    A flux has one, in its components' amplitudes. In a joint fit it may have a factor too.
     """
     value = function(at.values)
-    if not value > 0:
-        return []
+    least = at.clip(np.zeros(at.values.size))
+    has_one_sign = (at.lower >= 0) | (at.upper <= 0)
 
-    def halved(parameters: list[int]) -> float:
-        return function(at.clip(_with(at.values, parameters, at.values[parameters] / 2)))
+    def shrunk(parameters: list[int], share: float) -> FloatArray:
+        between = least + share * (at.values - least)
+        return _with(at.values, parameters, between[parameters])
 
-    raising = [k for k in linear.amplitudes if halved([k]) < value]
-    return [
-        parameters
-        for parameters in (raising, *([k] for k in linear.factors))
-        if parameters
-        and (at.lower[parameters] >= 0).all()
-        and math.isclose(halved(parameters), value / 2, rel_tol=_PROPORTIONAL)
-    ]
+    def drives(k: int) -> bool:
+        return side * (value - function(shrunk([k], 0.5))) > _ROUNDING * abs(value)
+
+    found = []
+    for candidates in (linear.amplitudes, *([k] for k in linear.factors)):
+        parameters = list(filter(drives, candidates))
+        if not parameters or not has_one_sign[parameters].all():
+            continue
+        without = shrunk(parameters, 0.0)
+        floor = function(without)
+        halved = function(shrunk(parameters, 0.5))
+        if math.isclose(halved - floor, (value - floor) / 2, rel_tol=_LINEAR):
+            found.append(Growth(parameters, without, floor))
+    return found
 
 
-def counts_scaled_by(
-    parameters: list[int], terms: Terms, predict: Function, at: FloatArray
-) -> float:
-    """The counts in the data sets whose model these linear parameters scale."""
-    changed: BoolArray = predict(_with(at, parameters, at[parameters] / 2)) != predict(at)
+def counts_scaled_by(growth: Growth, terms: Terms, predict: Function, at: FloatArray) -> float:
+    """The counts in the data sets whose model the parameters of a growth scale."""
+    changed: BoolArray = predict((growth.without + at) / 2) != predict(at)
     shares = zip(terms.parts, terms.shares(changed), terms.shares(terms.weights), strict=True)
     return float(
         sum(bins.counts[weights > 0].sum() for bins, flags, weights in shares if flags.any())
@@ -95,67 +118,98 @@ def _with(values: FloatArray, parameters: list[int], new: float | FloatArray) ->
     return values
 
 
-def area_limit(region: Region, profile: Profile, probability: float) -> float:
-    """The value below which that share of the area lies. NaN if the area does not converge."""
-    samples = _below_the_end(region, profile)
-    if not _add_tail(samples, region, profile, probability):
-        return math.nan
-    values, areas = _areas(samples)
-    return float(np.interp(probability * areas[-1], areas, values))
+def area_limit(profile: Profile, side: int, floor: float, probability: float) -> float:
+    """The value within which that share of the area lies. NaN if the area does not converge."""
+    # Shapes can take a quantity below the floor that it has at any one point.
+    floor = side * min(side * floor, side * profile.value(profile.farthest(-side)))
+    area = _Area(profile, side, floor)
+    area.sample_inside()
+    return floor + side * area.quantile(probability, is_stopped=area.sample_outside())
 
 
-def _below_the_end(region: Region, profile: Profile) -> dict[float, float]:
-    """Δ by the quantity's value, from 0 to the profile's own upper end."""
-    last = profile.farthest(1)
-    end = profile.value(last)
-    best = profile.value(region.best)
-    samples = {end: region.delta(last), best: 0.0}
-    for share in _BELOW_THE_END:
-        target = share * end
-        # The lowest point beyond the target, as seen from the best fit, shows the right valley.
-        side = 1 if target > best else -1
-        beyond = [
-            each
-            for each in region.inside()
-            if profile.value(each) > _BELOW_THE_END[-1] * end
-            and side * (profile.value(each) - target) >= 0
-        ]
-        last = profile.point_at(target, min(beyond, key=region.delta, default=last))
-        if not profile.value(last) > 0:
-            break
-        samples[profile.value(last)] = region.delta(last)
-    return samples
+class _Area:
+    """Samples of Δ by the distance t from the floor, and the area under them."""
 
+    def __init__(self, profile: Profile, side: int, floor: float) -> None:
+        self._profile = profile
+        self._region = profile.region
+        self._side = side
+        self._floor = floor
+        self._end = profile.farthest(side)
+        self._cut = max(_LEAST_CUT, self._region.level + _CUT_ABOVE_LEVEL)
+        self._samples = {
+            self._distance(each): self._region.delta(each)
+            for each in (self._end, self._region.best)
+        }
 
-def _add_tail(
-    samples: dict[float, float], region: Region, profile: Profile, probability: float
-) -> bool:
-    """Add samples beyond the end until the rest is negligible. Says whether it ever is."""
-    last: Point = profile.farthest(1)
-    end = profile.value(last)
-    growth = _GROWTH
-    for _ in range(_MOST_SAMPLES):
-        point = profile.point_at(growth * profile.value(last), last)
-        value = profile.value(point)
-        if value >= profile.most:  # the user's own bound ends the area
-            samples[value] = region.delta(point)
-            return True
-        if not profile.value(last) < value < MANY_DECADES * end:
-            return False
-        samples[value] = region.delta(point)
-        tail = value * math.exp(-region.delta(point) / 2)
-        if tail < _NEGLIGIBLE * (1 - probability) * _areas(samples)[1][-1]:
-            return True
-        growth = growth**2 if region.delta(point) - region.delta(last) < _FLAT else _GROWTH
-        last = point
-    return False
+    def sample_inside(self) -> None:
+        """From the profile's own end down to the floor."""
+        region = self._region
+        end = self._distance(self._end)
+        last = self._end
+        for share in _BELOW_THE_END:
+            target = share * end
+            # The lowest point beyond the target, as seen from the best fit, shows the right valley.
+            way = 1 if target > self._distance(region.best) else -1
+            beyond = [
+                each
+                for each in region.inside()
+                if self._distance(each) > _BELOW_THE_END[-1] * end
+                and way * (self._distance(each) - target) >= 0
+            ]
+            last = self._point_at(target, min(beyond, key=region.delta, default=last))
+            if not self._distance(last) > 0:
+                break
+            self._samples[self._distance(last)] = region.delta(last)
 
+    def sample_outside(self) -> bool:
+        """From that end up to the cut. Says whether a bound stopped the quantity before it."""
+        region = self._region
+        last = self._end
+        growth = _GROWTH
+        for _ in range(_MOST_SAMPLES):
+            point = self._point_at(growth * self._distance(last), last)
+            if not self._distance(point) > (1 + _SOFTNESS) * self._distance(last):
+                return region.delta(point) < self._cut
+            self._samples[self._distance(point)] = region.delta(point)
+            is_far = self._distance(point) > MANY_DECADES * self._distance(self._end)
+            if is_far or region.delta(point) >= self._cut:
+                break
+            growth = growth**2 if region.delta(point) - region.delta(last) < _FLAT else _GROWTH
+            last = point
+        return False
 
-def _areas(samples: dict[float, float]) -> tuple[FloatArray, FloatArray]:
-    """Values from 0 on, and the area under exp(−Δ/2) up to each."""
-    known, deltas = np.transpose(sorted(samples.items()))
-    delta = interpolate.PchipInterpolator(known, np.minimum(deltas, _HIGHEST))
-    edges = np.union1d(0.0, known)
-    values = np.unique(np.linspace(edges[:-1], edges[1:], _SUBDIVISIONS))
-    heights = np.exp(-delta(np.maximum(values, known[0])) / 2)
-    return values, integrate.cumulative_trapezoid(heights, values, initial=0.0)
+    def quantile(self, probability: float, is_stopped: bool) -> float:
+        """The distance within which this share of the area lies, or NaN."""
+        known, deltas = np.transpose(sorted(self._samples.items()))
+        if deltas[-1] < self._cut and not is_stopped:
+            return math.nan
+        profile = interpolate.PchipInterpolator(known, np.minimum(deltas, _HIGHEST))
+        edges = np.union1d(0.0, known)
+        distances = np.unique(np.linspace(edges[:-1], edges[1:], _SUBDIVISIONS))
+        rises = profile(np.maximum(distances, known[0]))
+        size = np.flatnonzero(rises < self._cut)[-1] + 1
+        distances, rises = distances[:size], rises[:size]
+
+        heights = np.exp(-rises / 2)
+        areas = integrate.cumulative_trapezoid(heights, distances, initial=0.0)
+        slope = float(profile(distances[-1], nu=1))
+        tail = 2 * heights[-1] / slope if slope > 0 else math.inf
+        if tail > areas[-1] and (is_stopped or tail == math.inf):
+            return math.nan  # a bound may cut off a tail, but not a plateau
+        if is_stopped:
+            tail = 0.0
+        wanted = probability * (areas[-1] + tail)
+        if wanted <= areas[-1]:
+            return float(np.interp(wanted, areas, distances))
+        return float(distances[-1] - 2 / slope * math.log1p((areas[-1] - wanted) / tail))
+
+    def _distance(self, point: Point) -> float:
+        return self._side * (self._profile.value(point) - self._floor)
+
+    def _point_at(self, target: float, start: Point) -> Point:
+        def penalty(values: FloatArray) -> float:
+            distance = self._side * (self._profile.function(values) - self._floor)
+            return float(np.log(np.maximum(distance / target, 1 / MANY_DECADES))) / _SOFTNESS
+
+        return self._region.in_order(self._region.refit(start, Restraint(penalty=penalty)))

@@ -108,7 +108,7 @@ class NestedFits:
         without = hypothesis.null.holding_numbers([k, *hypothesis.searched])
         self._null = Separable(predict, scale, without)
         polish = Refits(self._null, terms.misfit, _POLISHED)
-        without = without.at(polish.of_all(self._null.sized(without.values)))
+        without = without.at(polish.of_all(without.values))
         null = hypothesis.null.at(without.values)
         self._hypothesis = replace(hypothesis, null=null)
         self.null_model = predict(null.values)
@@ -140,14 +140,13 @@ class NestedFits:
         """Both fits to these counts."""
         misfit = terms.misfit
         refits = Refits(self._null, misfit, _TOLERANCE)
-        start = self._null.sized(self._hypothesis.null.values)
-        null, null_converged = refits.to_minimum(start)
+        null, null_converged = refits.to_minimum(self._hypothesis.null.values)
         null_statistic = refits.statistic(null)
 
         refits = Refits(self._full, misfit, _TOLERANCE)
         best = Outcome(0.0, null, null_converged)
         for values in self._starts(terms, null):
-            values, converged = refits.to_minimum(self._full.sized(values))
+            values, converged = refits.to_minimum(values)
             delta = terms.unit * (null_statistic - refits.statistic(values))
             if delta > best.delta:
                 best = Outcome(delta, values, converged and null_converged)

@@ -3,9 +3,10 @@
 Sherpa's sessions, astropy's fitters and the command all come here.
 """
 
+import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,23 +15,25 @@ from ..core.types import FloatArray
 from ..core.warning import warn
 from ..numerics.convergence import differs
 from ..numerics.derivatives import jacobian_over
-from ..numerics.problem import Function, Parameters
+from ..numerics.problem import Parameters
 from .errors import calibrated_errors
 from .estimates import Estimate, Estimates
-from .intervals import Interval, Quantity, profile_intervals
+from .intervals import Fitted, Interval, Quantity, profile_intervals
+from .moves import warn_of_a_lower_minimum
 from .results import ParameterErrors, why_no_error
-from .solution import Solution, linearise
-from .terms import Terms
+from .solution import Solution, linearise_within
 
 
 @dataclass(frozen=True)
 class Estimated:
-    """Estimates, with the fit that they belong to. That may be lower than the one given."""
+    """Estimates, with the fit that they belong to. It `has_moved` if a lower minimum turned up."""
 
     estimates: Estimates
+    values: FloatArray
     solution: Solution
     errors: ParameterErrors
     intervals: dict[str, Interval]
+    has_moved: bool
 
 
 def checked_percent(percent: object) -> float:
@@ -83,42 +86,56 @@ def users_quantity(name: str, evaluate: Callable[[FloatArray], object], at: Para
     return Quantity(name, function, str(unit or ""))
 
 
-def estimate(
-    terms: Terms,
-    predict: Function,
-    at: Parameters,
-    quantities: Sequence[Quantity],
-    percent: float | None,
-) -> Estimated:
-    """Estimate quantities of the fit at `at`, with intervals if `percent` is given."""
+def estimate(fitted: Fitted, quantities: Sequence[Quantity], percent: float | None) -> Estimated:
+    """Estimate quantities of a fit, with intervals if `percent` is given."""
+    given = fitted.at.values
     intervals = [Interval()] * len(quantities)
     if percent is not None:
-        before = terms.statval(predict(at.values))
-        at, intervals = profile_intervals(terms, predict, at, quantities, percent)
-        after = terms.statval(predict(at.values))
-        if differs(before, after):
-            warn(
-                f"A minimum that is lower by {before - after:.3g} turned up. The values and the "
-                "intervals are those of that one."
-            )
-    solution = linearise(terms, predict, at)
+        fitted, intervals = _with_intervals(fitted, quantities, percent)
+    solution = linearise_within(fitted.limits, fitted.terms, fitted.predict, fitted.at)
     errors = calibrated_errors(solution)
     estimates = {}
     for quantity, interval in zip(quantities, intervals, strict=True):
         error, remark = _error_of(quantity, solution, errors)
         estimates[quantity.name] = Estimate(
-            quantity.function(at.values),
+            quantity.function(fitted.at.values),
             error,
-            interval.lower,
-            interval.upper,
+            interval.parts[0][0] if interval.parts else math.nan,
+            interval.parts[-1][1] if interval.parts else math.nan,
             " ".join(filter(None, [quantity.note, remark, *interval.notes])),
             quantity.name,
             quantity.unit,
             percent,
+            interval.parts,
         )
-    return Estimated(
-        Estimates(estimates), solution, errors, dict(zip(estimates, intervals, strict=True))
-    )
+    by_name = dict(zip(estimates, intervals, strict=True))
+    witnesses = {name: each.witnesses for name, each in by_name.items()}
+    has_moved = not np.array_equal(fitted.at.values, given)
+    found = Estimates(estimates, witnesses)
+    return Estimated(found, fitted.at.values, solution, errors, by_name, has_moved)
+
+
+def _with_intervals(
+    given: Fitted, quantities: Sequence[Quantity], percent: float
+) -> tuple[Fitted, list[Interval]]:
+    """The fit and its intervals, with the warnings that belong to them."""
+    terms = given.terms
+    weights = terms.own_weights[terms.own_weights > 0]
+    if not np.allclose(weights, weights.mean(), atol=0):
+        warn(
+            "With unequal weights χ²_λ is no likelihood, so an interval may be too tight or too "
+            "wide. The 1σ errors allow for the weights."
+        )
+    fitted, intervals = profile_intervals(given, quantities, percent)
+    before, after = (terms.statval(fitted.predict(each.at.values)) for each in (given, fitted))
+    if differs(before, after):
+        warn_of_a_lower_minimum(terms, fitted.predict, given.at, fitted.at)
+    for quantity, interval in zip(quantities, intervals, strict=True):
+        for word in interval.failed:
+            warn(
+                f"The search for the {word} end of {quantity.name} failed. It may lie farther out."
+            )
+    return fitted, intervals
 
 
 def _error_of(quantity: Quantity, solution: Solution, errors: ParameterErrors) -> tuple[float, str]:
@@ -128,7 +145,11 @@ def _error_of(quantity: Quantity, solution: Solution, errors: ParameterErrors) -
         remark = f"It has no 1σ error, as it is {cause}." if cause else ""
         return errors.errors[quantity.parameter], remark
     steps = solution.steps * ~solution.at_bound
-    error = propagated_error(quantity.function, solution.parameters, errors.covariance, steps)
+    function, covariance = quantity.function, errors.covariance
+    if solution.exchange is not None:
+        function = solution.exchange.of(function)
+        covariance = calibrated_errors(replace(solution, exchange=None), judge=False).covariance
+    error = propagated_error(function, solution.parameters, covariance, steps)
     if np.isnan(error):
         return error, "It has no 1σ error, as it depends on no parameter or on one that has none."
     return error, ""

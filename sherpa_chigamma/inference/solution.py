@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.types import BoolArray, FloatArray
 from ..numerics.derivatives import Sensitivity, bounds_reached, jacobian_over, sensitivities
+from ..numerics.exchange import Exchange, Limit
 from ..numerics.problem import Function, Parameters, norm
 from .moments import Expectation, Moments, moments
 from .terms import Terms
@@ -33,6 +34,8 @@ class Solution:
         each other. Sums over these keep their digits however strongly the parameters correlate.
     at_bound, loose : ndarray
         The parameters that a bound holds, and those that the data do not determine.
+    exchange : Exchange or None
+        If the fit has limits that are no bounds. All the rest is then of its variables.
     """
 
     terms: Terms
@@ -44,6 +47,7 @@ class Solution:
     directions: FloatArray
     at_bound: BoolArray
     loose: BoolArray
+    exchange: Exchange | None = None
 
     @property
     def basis(self) -> FloatArray:
@@ -63,6 +67,15 @@ class Solution:
 
 def _gone(_: FloatArray) -> FloatArray:
     raise RuntimeError("This solution is detached from its model.")
+
+
+def linearise_within(
+    limits: Sequence[Limit], terms: Terms, predict: Function, parameters: Parameters
+) -> Solution:
+    """`linearise`, for a fit that may lie on one of these limits."""
+    exchange = Exchange(parameters, limits)
+    solution = linearise(terms, exchange.of(predict), exchange.variables)
+    return replace(solution, exchange=exchange if exchange.pivots else None)
 
 
 def linearise(

@@ -10,6 +10,7 @@ from sherpa.utils.err import ParameterErr
 from ..analysis.checks import OPTICAL_POWER_LAW
 from ..analysis.lines import redshifts
 from ..analysis.significance import require_testable
+from ..sherpa.bounds import followed
 from ..sherpa.parts import components
 from ..xspec import catalogue as xspec
 from ..xspec.library import OFFERED, Tables, XspecError
@@ -160,7 +161,7 @@ def _link(built: Built, name: str, text: str) -> None:
 
     def find(other: str) -> Parameter:
         found = built.parameter(other)
-        if _depends_on(found, parameter):  # Sherpa would break the circle in silence
+        if parameter in followed(found):  # Sherpa would break the circle in silence
             raise ModelError(f"{parameter.fullname} would depend on itself.")
         return found
 
@@ -174,13 +175,6 @@ def _link(built: Built, name: str, text: str) -> None:
         raise ModelError(f"--link {name}={text}: {error}.") from None
     except ModelError as error:
         raise ModelError(f"--link {name}={text}: {error}") from None
-
-
-def _depends_on(parameter: Parameter, other: Parameter) -> bool:
-    if parameter is other:
-        return True
-    sources = getattr(parameter, "parts", [] if parameter.link is None else [parameter.link])
-    return any(_depends_on(each, other) for each in sources)
 
 
 def _tested(built: Built, name: str) -> Parameter:

@@ -15,9 +15,10 @@ from ..analysis.lines import BREAK_ENERGIES, LINE_ENERGIES, ranges_in_band, reds
 from ..analysis.sources import fitted_band, fitted_edges
 from ..analysis.starts import best_of_refits, flags_of, suggested_start, template
 from ..core.warning import warn
+from ..sherpa.bounds import free_parameters
 from ..sherpa.parts import components
 from ..sherpa.prediction import model_function, predicted
-from ..sherpa.solution import free_parameters, terms_of
+from ..sherpa.solution import terms_of
 from ..xspec.catalogue import is_factor
 from .building import Built
 

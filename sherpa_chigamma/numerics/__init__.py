@@ -2,5 +2,6 @@
 
 Residuals are in units of σ, so a change of length 1 in them is a change of 1σ. Read the modules
 in this order: `problem`, `derivatives`, `gauss_newton`, `convergence`, `minimise`, `scaling`,
-`optimisers`; and then, for intervals, `separable`, `refit`, `region`, `survey`, `profile`.
+`optimisers`, `exchange`; and then, for intervals, `separable`, `refit`, `twins`, `region`,
+`survey`, `profile`, `ends`, `rivals`, `parts`.
 """

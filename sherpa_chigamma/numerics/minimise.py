@@ -18,6 +18,7 @@ import numpy as np
 
 from ..core.types import FloatArray
 from .convergence import Minimum, check_convergence, differs
+from .exchange import Exchange, Limit
 from .problem import Objective, Parameters
 
 #: One run of an optimiser: (objective, start, most evaluations) -> (end, evaluations made).
@@ -54,6 +55,24 @@ def minimise(
             del waiting[0]
             runs_of_this_one = 0
     return _out_of_runs(best, previous, objective)
+
+
+def minimise_within(
+    limits: Sequence[Limit],
+    objective: Objective,
+    start: Parameters,
+    optimisers: Sequence[Optimiser],
+) -> Minimum:
+    """`minimise`, and then on along any of these limits that the way down has come near."""
+    minimum = minimise(objective, start, optimisers)
+    exchange = Exchange(minimum.parameters, limits)
+    if not exchange.pivots:
+        return minimum
+    exchanged = replace(objective, function=exchange.of(objective.function))
+    onward = minimise(exchanged, exchange.variables, optimisers)
+    parameters = start.at(exchange.values_of(onward.parameters.values))
+    evaluations = minimum.evaluations + onward.evaluations
+    return replace(onward, parameters=parameters, evaluations=evaluations)
 
 
 def _run_and_check(

@@ -5,11 +5,12 @@ steps in sized coordinates, as in iteratively reweighted least squares (Green 19
 B 46, 149). If a step does not deliver what it predicted, or a few do not arrive, the start was not
 so near, and SciPy's trust region takes over from the lowest point.
 
-A refit may hold some coordinates, or have a *penalty* that draws a quantity toward a value.
+A refit may have a *restraint*: narrower bounds on some shapes, which hold one if they are equal, or
+a *penalty* that draws a quantity toward a value.
 """
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from .gauss_newton import gauss_newton_step
 from .minimise import minimise
 from .optimisers import trust_region
 from .problem import Function, Misfit, Objective, Parameters, norm
-from .separable import Separable
+from .separable import Separable, Sized
 
 #: One more residual, as a function of the parameters.
 Penalty = Callable[[FloatArray], float]
@@ -35,6 +36,31 @@ _OPTIMISER_STEPS = 60  # a refit that needs more is better started again, with n
 _SIZE_STEPS = 3  # for amplitudes alone: the sizes of a neighbouring point are nearly right already
 
 
+@dataclass(frozen=True)
+class Restraint:
+    """What a refit keeps to. Each of the `bounds` is a shape's number, its least and its most."""
+
+    bounds: tuple[tuple[int, float, float], ...] = ()
+    penalty: Penalty | None = None
+
+    def holding(self, k: int, value: float) -> "Restraint":
+        """The same, with shape number `k` held too."""
+        return replace(self, bounds=(*self.bounds, (k, value, value)))
+
+    def applied_to(self, at: Parameters) -> Parameters:
+        """Parameters or sized coordinates, inside the narrower bounds."""
+        if not self.bounds:
+            return at
+        lower = at.lower.copy()
+        upper = at.upper.copy()
+        for k, least, most in self.bounds:
+            lower[k], upper[k] = np.clip([least, most], lower[k], upper[k])
+        return replace(at, lower=lower, upper=upper).at(at.values)
+
+
+FREE = Restraint()
+
+
 class _State(NamedTuple):
     """The model at a point, the penalty's residual there, and the statistic with that in it."""
 
@@ -44,7 +70,10 @@ class _State(NamedTuple):
 
 
 class Refits:
-    """Refits of one model to one set of data. Each starts at sized coordinates."""
+    """Refits of one model to one set of data. Each starts at parameters, and returns those.
+
+    If a restraint moves a shape from its start, the components keep their sizes.
+    """
 
     def __init__(self, separable: Separable, misfit: Misfit, tolerance: float = _TOLERANCE) -> None:
         self._tolerance = tolerance
@@ -59,79 +88,74 @@ class Refits:
         """The sum of their squares."""
         return norm(self.residuals(values)) ** 2
 
-    def of_amplitudes(self, start: Parameters) -> FloatArray:
-        """The parameters after a few steps in the amplitudes alone, which may fall short."""
-        start = start.holding_numbers(self._separable.shapes)
-        end, _ = self._steps(start, None, _SIZE_STEPS, _SHORT)
+    def of_amplitudes(self, start: FloatArray, restraint: Restraint) -> FloatArray:
+        """The end of a few steps in the sizes alone, which may fall short."""
+        variables = restraint.applied_to(self._separable.sized(start).variables)
+        sized = Sized(variables.holding_numbers(self._separable.shapes))
+        end, _ = self._steps(sized, restraint.penalty, _SIZE_STEPS, _SHORT)
         return self._separable.values_of(end)
 
-    def of_all(
-        self, start: Parameters, held: Sequence[int] = (), penalty: Penalty | None = None
-    ) -> FloatArray:
-        """The parameters at the end of a refit."""
-        values, has_arrived = self._by_steps(start, held, penalty)
-        return values if has_arrived else self._by_optimiser(values, held, penalty)
+    def of_all(self, start: FloatArray, restraint: Restraint = FREE) -> FloatArray:
+        """The end of a refit."""
+        values, has_arrived = self._by_steps(start, restraint)
+        return values if has_arrived else self._by_optimiser(values, restraint)
 
-    def to_minimum(self, start: Parameters) -> tuple[FloatArray, bool]:
+    def to_minimum(self, start: FloatArray) -> tuple[FloatArray, bool]:
         """The end of a plain refit, and whether it is a minimum. An optimiser's end is checked."""
-        values, has_arrived = self._by_steps(start, (), None)
+        values, has_arrived = self._by_steps(start, FREE)
         if has_arrived:
             return values, True
-        return self.confirmed(self._by_optimiser(values, (), None), None)
+        return self.confirmed(self._by_optimiser(values, FREE), FREE)
 
-    def confirmed(self, values: FloatArray, penalty: Penalty | None) -> tuple[FloatArray, bool]:
+    def confirmed(self, values: FloatArray, restraint: Restraint) -> tuple[FloatArray, bool]:
         """Check that a refit did not stop short.
 
         Returns the same array if it did not, or else where it leads; and whether that is a minimum.
         """
-        objective, at, values_of = self._in_best_coordinates(values, penalty)
+        objective, at, values_of = self._in_best_coordinates(values, restraint)
         checked = check_convergence(objective, at)
         if not checked.failure and max(checked.decrease, checked.predicted_decrease) < _SHORT:
             return values, True
         minimum = minimise(objective, checked.parameters, [trust_region])
         return values_of(minimum.parameters.values), not minimum.failure
 
-    def _by_optimiser(
-        self, values: FloatArray, held: Sequence[int], penalty: Penalty | None
-    ) -> FloatArray:
+    def _by_optimiser(self, values: FloatArray, restraint: Restraint) -> FloatArray:
         for _ in range(2):  # again if an amplitude has met its far bound, or has left it
             was_cut_off = self._separable.is_cut_off(values)
-            objective, at, values_of = self._in_best_coordinates(values, penalty)
+            objective, at, values_of = self._in_best_coordinates(values, restraint)
             tolerance = self._tolerance / max(self.statistic(values), 1.0)
-            end, _ = trust_region(objective, at.holding_numbers(held), _OPTIMISER_STEPS, tolerance)
+            end, _ = trust_region(objective, at, _OPTIMISER_STEPS, tolerance)
             values = values_of(end)
             if self._separable.is_cut_off(values) == was_cut_off:
                 break
         return values
 
-    def _by_steps(
-        self, start: Parameters, held: Sequence[int], penalty: Penalty | None
-    ) -> tuple[FloatArray, bool]:
+    def _by_steps(self, start: FloatArray, restraint: Restraint) -> tuple[FloatArray, bool]:
         """The parameters that plain steps lead to, and whether the minimum is there."""
-        values = self._separable.values_of(start.values)
+        sized = Sized(restraint.applied_to(self._separable.sized(start).variables))
+        values = self._separable.values_of(sized)
         if self._separable.is_cut_off(values):
             return values, False
-        start = start.holding_numbers(held)
-        end, has_arrived = self._steps(start, penalty, _MOST_STEPS, self._tolerance)
+        end, has_arrived = self._steps(sized, restraint.penalty, _MOST_STEPS, self._tolerance)
         values = self._separable.values_of(end)
         return values, has_arrived and not self._separable.is_cut_off(values)
 
     def _steps(
-        self, at: Parameters, penalty: Penalty | None, most: int, tolerance: float
-    ) -> tuple[FloatArray, bool]:
-        """The lowest coordinates that steps reach, and whether no step from there gains more."""
-        ridge = np.full(at.values.size, _RIDGE)
-        here = self._state(at.values, penalty)
+        self, at: Sized, penalty: Penalty | None, most: int, tolerance: float
+    ) -> tuple[Sized, bool]:
+        """The lowest point that steps reach, and whether no step from there gains more."""
+        ridge = np.full(at.variables.values.size, _RIDGE)
+        here = self._state(at, penalty)
         for _ in range(most):
             linear = self._linearised(at, here, penalty)
             if linear is None:
                 break
-            step = gauss_newton_step(at, *linear, ridge)
+            step = gauss_newton_step(at.variables, *linear, ridge)
             if step.predicted_decrease < tolerance:
-                return at.values, not step.limited_by_ridge
+                return at, not step.limited_by_ridge
             for share in _SHARES:
-                moved = at.at(at.values + share * step.change)
-                there = self._state(moved.values, penalty)
+                moved = at.at(at.variables.values + share * step.change)
+                there = self._state(moved, penalty)
                 predicted = share * (2 - share) * step.predicted_decrease
                 if here.statistic - there.statistic > _DELIVERED * predicted:
                     break
@@ -139,26 +163,26 @@ class Refits:
                 break
             at = moved
             here = there
-        return at.values, False
+        return at, False
 
-    def _state(self, coordinates: FloatArray, penalty: Penalty | None) -> _State:
-        model = self._separable.model_of_sizes(coordinates)
-        pull = penalty(self._separable.values_of(coordinates)) if penalty else 0.0
+    def _state(self, at: Sized, penalty: Penalty | None) -> _State:
+        model = self._separable.model_of_sizes(at)
+        pull = penalty(self._separable.values_of(at)) if penalty else 0.0
         return _State(model, pull, norm(self._misfit.residuals(model)) ** 2 + pull * pull)
 
     def _linearised(
-        self, at: Parameters, here: _State, penalty: Penalty | None
+        self, at: Sized, here: _State, penalty: Penalty | None
     ) -> tuple[FloatArray, FloatArray] | None:
         """The working residuals, with the penalty last, and their Jacobian; or None."""
         separable = self._separable
         residuals, factors = self._misfit.working(here.model)
         residuals = np.append(residuals, here.pull)
-        jacobian = np.zeros((residuals.size, at.values.size), order="F")
-        for k in np.flatnonzero(~at.held).tolist():
+        jacobian = np.zeros((residuals.size, at.variables.values.size), order="F")
+        for k in np.flatnonzero(~at.variables.held).tolist():
             nearby = separable.nearby(at, k)
             if nearby is None:
                 return None
-            step = nearby[k] - at.values[k]
+            step = nearby[k] - at[k]
             jacobian[:-1, k] = factors * (separable.model_of_sizes(nearby) - here.model) / step
             if penalty is not None:
                 jacobian[-1, k] = (penalty(separable.values_of(nearby)) - here.pull) / step
@@ -166,7 +190,7 @@ class Refits:
         return (residuals, jacobian) if is_finite else None
 
     def _in_best_coordinates(
-        self, values: FloatArray, penalty: Penalty | None
+        self, values: FloatArray, restraint: Restraint
     ) -> tuple[Objective, Parameters, Function]:
         """The objective and the start for an optimiser, and the way back to the parameters.
 
@@ -174,15 +198,19 @@ class Refits:
         parameters themselves serve better.
         """
         separable = self._separable
-        if separable.is_cut_off(values):
-            plain = Objective(partial(self._with_penalty, penalty))
-            return plain, separable.parameters.at(values), separable.parameters.clip
-        return self._sized_objective(penalty), separable.sized(values), separable.values_of
+        sized = separable.sized(values)
+        is_plain = separable.is_cut_off(values)
 
-    def _sized_objective(self, penalty: Penalty | None) -> Objective:
-        values_of = self._separable.values_of
-        return Objective(lambda sized: self._with_penalty(penalty, values_of(sized)))
+        def values_of(variables: FloatArray) -> FloatArray:
+            if is_plain:
+                return separable.parameters.clip(variables)
+            return separable.values_of(sized.at(variables))
 
-    def _with_penalty(self, penalty: Penalty | None, values: FloatArray) -> FloatArray:
-        residuals = self.residuals(values)
-        return residuals if penalty is None else np.append(residuals, penalty(values))
+        def residuals(variables: FloatArray) -> FloatArray:
+            values = values_of(variables)
+            if restraint.penalty is None:
+                return self.residuals(values)
+            return np.append(self.residuals(values), restraint.penalty(values))
+
+        start = separable.parameters.at(values) if is_plain else sized.variables
+        return Objective(residuals), restraint.applied_to(start), values_of

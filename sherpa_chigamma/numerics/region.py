@@ -3,20 +3,20 @@
 The region can be a long curved valley, or have several parts, so no formula gives it. We know it
 only by the points that searches have met, and keep every one. A point inside is evidence for all
 quantities: no interval may end short of it. If a point turns out lower than the best fit, the best
-fit moves there, and the other points stay as evidence.
+fit moves there, and the other points stay as evidence. Each is kept with its twins in their order.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from ..core.types import FloatArray
 from .convergence import check_convergence, differs
 from .minimise import minimise
 from .optimisers import powell, trust_region
 from .problem import Function, Misfit, Objective, Parameters, norm
-from .refit import Penalty, Refits
-from .separable import Separable
+from .refit import FREE, Refits, Restraint
+from .separable import Separable, Sized
+from .twins import Alike, Twins, find_twins
 
 #: A point whose Δ is this near the level lies on the edge, and counts as inside.
 EDGE = 0.005
@@ -37,7 +37,7 @@ class Point:
 class Region:
     """The region around the minimum `at`, of the `misfit` of a `model`.
 
-    `scale` turns the model into units of σ.
+    `scale` turns the model into units of σ. Components that are `alike` may be twins.
 
     Attributes
     ----------
@@ -54,17 +54,22 @@ class Region:
         scale: FloatArray,
         at: Parameters,
         level: float,
+        alike: Alike = (),
     ) -> None:
         self._objective = Objective(lambda values: misfit.residuals(model(values)))
+        self._misfit = misfit
         self.parameters = at
         self.level = level
         self.points: list[Point] = []
+        self._twins: list[Twins] = []
         self._residuals_at = lru_cache(_RESIDUALS_KEPT)(lambda point: self.residuals(point.values))
         self.best = self._note(at.values, self._objective(at.values))
         if not check_convergence(self._objective, at).converged:
             self._move_to_minimum(at.values)
         self.separable = Separable(model, scale, at.at(self.best.values))
         self._refits = Refits(self.separable, misfit)
+        self._refits_holding = cache(self._refits_with_a_plain_amplitude)
+        self._twins = find_twins(self.separable, alike)
 
     def delta(self, point: Point) -> float:
         """Δ at a point."""
@@ -74,8 +79,12 @@ class Region:
         """Whether a point is in the region, or on its edge."""
         return self.delta(point) <= self.level + EDGE
 
+    def is_on_edge(self, point: Point) -> bool:
+        """Whether Δ is at the level."""
+        return abs(self.delta(point) - self.level) <= EDGE
+
     def inside(self) -> list[Point]:
-        """The points that are."""
+        """The points that are inside."""
         return list(filter(self.is_inside, self.points))
 
     def residuals(self, values: FloatArray) -> FloatArray:
@@ -86,43 +95,63 @@ class Region:
         """How much the model differs at two points, in σ."""
         return norm(self._residuals_at(first) - self._residuals_at(second))
 
-    def visit(self, coordinates: FloatArray) -> Point:
+    def visit(self, sized: Sized) -> Point:
         """The point at sized coordinates."""
-        return self._met(self.separable.values_of(coordinates))
+        return self._met(self.separable.values_of(sized))
 
-    def fit_amplitudes(self, start: Parameters) -> Point:
-        """The point after the amplitudes alone are fitted, from sized coordinates."""
-        return self._met(self._refits.of_amplitudes(start))
+    def fit_amplitudes(self, start: Point, restraint: Restraint) -> Point:
+        """The point after the amplitudes alone are fitted."""
+        return self._met(self._refits_for(restraint).of_amplitudes(start.values, restraint))
 
-    def refit(
-        self, start: Parameters, held: Sequence[int] = (), penalty: Penalty | None = None
-    ) -> Point:
-        """The point after a refit from sized coordinates, with some `held` or with a penalty."""
-        return self._met(self._refits.of_all(start, held, penalty))
+    def refit(self, start: Point, restraint: Restraint = FREE) -> Point:
+        """The point after a refit. Its twins may have changed places."""
+        return self._met(self._refits_for(restraint).of_all(start.values, restraint))
 
-    def confirm(self, point: Point, penalty: Penalty) -> Point | None:
-        """The point itself if its refit did not stop short, or else the minimum; None if none."""
-        values, is_minimum = self._refits.confirmed(point.values, penalty)
-        lowest = point if values is point.values else self._met(values)
-        return lowest if is_minimum else None
+    def confirm(self, point: Point, restraint: Restraint) -> tuple[Point, bool]:
+        """The point itself unless its refit stopped short; and whether the result is a minimum."""
+        values, is_minimum = self._refits_for(restraint).confirmed(point.values, restraint)
+        return (point if values is point.values else self._met(values)), is_minimum
+
+    def holding(self, k: int, value: float) -> Restraint:
+        """The restraint that holds parameter number `k`, and lets no twin get past it."""
+        in_order = [bounds for each in self._twins for bounds in each.bounds_beside(k, value)]
+        return Restraint(((k, value, value), *in_order))
+
+    def in_order(self, point: Point) -> Point:
+        """The same model, with each twin in its place."""
+        values = point.values
+        for each in self._twins:
+            values = each.in_order(values, self.parameters)
+        return point if values is point.values else Point(values, point.statistic)
 
     def take_lowest_as_best(self) -> bool:
         """Move the best fit, if a point is lower by more than the tolerance. Says if it moved."""
+        before = self.best
         lowest = min(self.points, key=lambda point: point.statistic)
-        if not differs(lowest.statistic, self.best.statistic):
-            return False
-        self._move_to_minimum(self.refit(self.separable.sized(lowest.values)).values)
-        return True
+        if differs(lowest.statistic, before.statistic):
+            self._move_to_minimum(self.refit(lowest).values)
+        return self.best is not before
+
+    def _refits_for(self, restraint: Restraint) -> Refits:
+        for k, _, _ in restraint.bounds:
+            if k in self.separable.linear.amplitudes:
+                return self._refits_holding(k)
+        return self._refits
+
+    def _refits_with_a_plain_amplitude(self, k: int) -> Refits:
+        return Refits(self.separable.with_a_plain_amplitude(k), self._misfit)
 
     def _move_to_minimum(self, values: FloatArray) -> None:
         minimum = minimise(self._objective, self.parameters.at(values), [trust_region, powell()])
         is_lower = minimum.statistic < self.best.statistic
         if is_lower and differs(minimum.statistic, self.best.statistic):
-            self.best = self._note(minimum.parameters.values, minimum.statistic)
+            self._note(minimum.parameters.values, minimum.statistic)
+            self.best = self.points[-1]
 
     def _met(self, values: FloatArray) -> Point:
         return self._note(values, self._refits.statistic(values))
 
     def _note(self, values: FloatArray, statistic: float) -> Point:
-        self.points.append(Point(values, statistic))
-        return self.points[-1]
+        point = Point(values, statistic)
+        self.points.append(self.in_order(point))
+        return point

@@ -15,6 +15,7 @@ Julian dates. Their sizes are taken along orthogonal combinations of their templ
 
 import functools
 import math
+from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
 
@@ -26,6 +27,10 @@ from .problem import Function, Parameters, norm
 
 _ADDITIVE = 1e-6  # relative: two changes whose sum misses their joint change by less just add
 _LOST = 1e-11  # of the offset: a template that is smaller is rounding error
+# A template that is faint beside the offset has lost digits, though a huge amplitude may make it
+# bright. It is taken again over a long step: test_a_faint_template_is_kept_beside_an_offset.
+_FAINT = 1e-6
+_LONG_STEP = 1e25
 _NEARLY = 0.9  # of the way from an amplitude's base to its far bound
 _NEARBY = 0.1  # of a shape's value: any move will do that takes it off a special one, such as 0
 _SHAPES_KEPT = 32  # sets of templates: enough for a Jacobian and the point that it is taken at
@@ -44,12 +49,14 @@ class Linear(NamedTuple):
     """The numbers of the linear parameters.
 
     The model is linear in all the `amplitudes` at once. It is linear in each of the `factors` too,
-    but they multiply an amplitude. `steps` has a long step for each amplitude.
+    but they multiply an amplitude. `steps` has a long step for each amplitude. `scales` are the
+    factors on the whole model of the bins that they reach, as those of a joint fit are.
     """
 
     amplitudes: list[int]
     factors: list[int]
     steps: list[float]
+    scales: list[int]
 
 
 def linear_parameters(model: Function, at: Parameters) -> Linear:
@@ -79,7 +86,13 @@ def linear_parameters(model: Function, at: Parameters) -> Linear:
             amplitudes.append(k)
     amplitudes.sort()
     factors = [k for k in long_steps if k not in amplitudes]
-    return Linear(amplitudes, factors, [long_steps[k].step for k in amplitudes])
+
+    def is_a_scale(k: int) -> bool:
+        slope = long_steps[k].slope
+        return norm((centre - at.values[k] * slope)[slope != 0]) <= _ADDITIVE * norm(centre)
+
+    steps = [long_steps[k].step for k in amplitudes]
+    return Linear(amplitudes, factors, steps, list(filter(is_a_scale, factors)))
 
 
 class Parts(NamedTuple):
@@ -104,17 +117,42 @@ class Parts(NamedTuple):
     mixing: FloatArray
 
 
+@dataclass(frozen=True)
+class Sized:
+    """A point in sized coordinates. It is no set of parameters: `Separable.values_of` gives those.
+
+    `variables` are the coordinates with their bounds, as an optimiser takes them.
+    """
+
+    variables: Parameters
+
+    def __getitem__(self, k: int) -> float:
+        return float(self.variables.values[k])
+
+    def at(self, coordinates: FloatArray) -> "Sized":
+        """The point at other coordinates, kept inside the bounds."""
+        return Sized(self.variables.at(coordinates))
+
+    def moved(self, k: int, coordinate: float) -> "Sized":
+        """The point with coordinate number `k` changed."""
+        coordinates = self.variables.values.copy()
+        coordinates[k] = coordinate
+        return self.at(coordinates)
+
+
 class Separable:
     """A `model` in sized coordinates. `scale` turns its values into units of σ.
 
     A size counts from the amplitude's *base*, which is 0, or else the bound that is nearest to 0.
     """
 
-    def __init__(self, model: Function, scale: FloatArray, at: Parameters) -> None:
+    def __init__(
+        self, model: Function, scale: FloatArray, at: Parameters, linear: Linear | None = None
+    ) -> None:
         self._model = model
         self.parameters = at
         self.scale = scale
-        self.linear = linear_parameters(lambda values: scale * model(values), at)
+        self.linear = linear or linear_parameters(lambda values: scale * model(values), at)
         self.amplitudes = np.array(self.linear.amplitudes, dtype=np.intp)
         self.shapes = [
             k for k in range(at.values.size) if k not in self.amplitudes and not at.held[k]
@@ -129,35 +167,35 @@ class Separable:
         lengths = np.maximum(self.linear.steps, np.abs(at.values[self.amplitudes] - self._base))
         steps = np.where(self._upper > self._base, lengths, -lengths)
         self._steps = np.clip(self._base + steps, self._lower, self._upper) - self._base
+        far = self._base + _LONG_STEP * steps
+        self._long_steps = np.clip(far, self._lower, self._upper) - self._base
         self._has_offset = not self.amplitudes.size or self._finds_an_offset()
         self._parts_at = functools.lru_cache(_SHAPES_KEPT)(self._evaluate_parts)
         self._usual_step = functools.cache(self._step_at_the_start)
 
     def parts(self, values: FloatArray) -> Parts:
-        """The parts at the shapes in `values`, which may be parameters or sized coordinates."""
+        """The parts at the shapes of these parameters."""
         return self._parts_at(self._at_base(values).tobytes())
 
-    def sized(self, values: FloatArray) -> Parameters:
-        """The sized coordinates of these parameters, with their bounds.
+    def sized(self, values: FloatArray) -> Sized:
+        """The sized coordinates of these parameters.
 
         Only a bound at the base stays where it is as the shapes change. `values_of` keeps the rest.
         """
         parts = self.parts(values)
-        coordinates, lower, upper = (
-            values.copy(),
-            self.parameters.lower.copy(),
-            self.parameters.upper.copy(),
-        )
+        coordinates = values.copy()
+        lower = self.parameters.lower.copy()
+        upper = self.parameters.upper.copy()
         coordinates[self.amplitudes] = parts.mixing @ self._multiples(values, parts)
         lower[self.amplitudes] = np.where(self._lower == self._base, 0.0, -np.inf)
         upper[self.amplitudes] = np.where(self._upper == self._base, 0.0, np.inf)
-        return Parameters(self.parameters.names, coordinates, lower, upper)
+        return Sized(Parameters(self.parameters.names, coordinates, lower, upper))
 
-    def values_of(self, coordinates: FloatArray) -> FloatArray:
+    def values_of(self, sized: Sized) -> FloatArray:
         """The parameters at sized coordinates."""
-        parts = self.parts(coordinates)
-        values = coordinates.copy()
-        values[self.amplitudes] = self._base + self._unmixed(coordinates, parts) * parts.per_size
+        parts = self._parts_of(sized)
+        values = sized.variables.values.copy()
+        values[self.amplitudes] = self._base + self._unmixed(sized, parts) * parts.per_size
         return self.parameters.clip(values)
 
     def model_at(self, values: FloatArray) -> FloatArray:
@@ -165,16 +203,20 @@ class Separable:
         parts = self.parts(values)
         return np.asarray(parts.offset + self._multiples(values, parts) @ parts.templates)
 
-    def model_of_sizes(self, coordinates: FloatArray) -> FloatArray:
+    def model_of_sizes(self, sized: Sized) -> FloatArray:
         """The model at sized coordinates, whatever far bounds the amplitudes have."""
-        parts = self.parts(coordinates)
-        return np.asarray(parts.offset + self._unmixed(coordinates, parts) @ parts.templates)
+        parts = self._parts_of(sized)
+        return np.asarray(parts.offset + self._unmixed(sized, parts) @ parts.templates)
 
-    def nearby(self, at: Parameters, k: int) -> FloatArray | None:
-        """Sized coordinates with number `k` moved for a derivative, or None if no step suits."""
+    def nearby(self, at: Sized, k: int) -> Sized | None:
+        """The point with coordinate `k` moved for a derivative, or None if no step suits."""
         if k in self.shapes:
             return self._turned(at, k, self._usual_step(k))
-        return _stepped(at, k, _SIZE_STEP * max(abs(at.values[k]), 1e-3))
+        return _stepped(at, k, _SIZE_STEP * max(abs(at[k]), 1e-3))
+
+    def with_a_plain_amplitude(self, k: int) -> "Separable":
+        """The same model with amplitude number `k` among the shapes, so that it can be held."""
+        return _PlainAmplitude(self, k)
 
     def turn(self, before: Parts, after: Parts) -> float:
         """The largest relative change in a template or in the offset."""
@@ -191,26 +233,34 @@ class Separable:
         room = np.where(changes > 0, self._upper, self._lower) - self._base
         return bool((np.abs(changes) > _NEARLY * np.abs(room)).any())
 
-    def _turned(self, at: Parameters, k: int, step: float) -> FloatArray | None:
-        """The coordinates with a shape moved just enough to turn the parts."""
-        parts = self.parts(at.values)
+    def cancellation(self, values: FloatArray) -> float:
+        """How many times as long as the whole model its longest component is; at least 1."""
+        longest = np.abs(self._multiples(values, self.parts(values))).max(initial=0.0)
+        return max(float(longest) / max(norm(self.scale * self.model_at(values)), 1.0), 1.0)
+
+    def _parts_of(self, sized: Sized) -> Parts:
+        return self.parts(sized.variables.values)  # a shape is its own coordinate
+
+    def _turned(self, at: Sized, k: int, step: float) -> Sized | None:
+        """The point with a shape moved just enough to turn the parts."""
+        parts = self._parts_of(at)
         for _ in range(_MOST_TRIALS):
             moved = _stepped(at, k, step)
-            turn = self.turn(parts, self.parts(moved))
+            turn = self.turn(parts, self._parts_of(moved))
             if _LEAST_TURN < turn < _MOST_TURN:
                 return moved
             step *= min(max(_TURN / (turn or _LOST), 1 / _MOST_RESCALING), _MOST_RESCALING)
         return None
 
     def _step_at_the_start(self, k: int) -> float:
-        value = self.parameters.values[k]
-        guess = _TURN * max(abs(value), 1.0)
-        moved = self._turned(self.parameters, k, guess)
-        return guess if moved is None else float(abs(moved[k] - value))
+        start = self.sized(self.parameters.values)
+        guess = _TURN * max(abs(start[k]), 1.0)
+        moved = self._turned(start, k, guess)
+        return guess if moved is None else abs(moved[k] - start[k])
 
-    def _unmixed(self, coordinates: FloatArray, parts: Parts) -> FloatArray:
+    def _unmixed(self, sized: Sized, parts: Parts) -> FloatArray:
         """How many times the model holds each template, at sized coordinates."""
-        sizes = coordinates[self.amplitudes]
+        sizes = sized.variables.values[self.amplitudes]
         if self._can_cancel:
             return np.linalg.solve(parts.mixing, sizes).astype(np.float64)
         return sizes
@@ -236,14 +286,18 @@ class Separable:
         offset = self._model(at_base.copy()) if self._has_offset else np.zeros(self.scale.size)
         templates = np.zeros((self.amplitudes.size, offset.size))
         per_size = np.zeros(self.amplitudes.size)
-        for row, (k, step) in enumerate(zip(self.amplitudes, self._steps, strict=True)):
-            values = at_base.copy()
-            values[k] += step
-            change = self._model(values) - offset
-            length = norm(self.scale * change)
+        offset_length = norm(self.scale * offset)
+        for row, k in enumerate(self.amplitudes):
+            for step in (self._steps[row], self._long_steps[row]):
+                values = at_base.copy()
+                values[k] += step
+                change = self._model(values) - offset
+                length = norm(self.scale * change)
+                if length >= _FAINT * offset_length:
+                    break
             if length == np.inf:
                 offset = np.full(offset.size, np.nan)  # the model is not finite at these shapes
-            elif length > _LOST * norm(self.scale * offset):
+            elif length > _LOST * offset_length:
                 templates[row] = np.sign(step) * change / length
                 per_size[row] = abs(step) / length
         return Parts(offset, templates, per_size, self._mixing(templates))
@@ -262,11 +316,35 @@ class Separable:
         return mixing
 
 
-def _stepped(at: Parameters, k: int, step: float) -> FloatArray:
-    """The values with number `k` moved by a step, toward the bound that is farther."""
-    values = at.values.copy()
-    if at.upper[k] - values[k] >= values[k] - at.lower[k]:
-        values[k] = min(values[k] + step, at.upper[k])
-    else:
-        values[k] = max(values[k] - step, at.lower[k])
-    return values
+class _PlainAmplitude(Separable):
+    """One component is part of the offset. Its parts come from those of the `whole` model."""
+
+    def __init__(self, whole: Separable, k: int) -> None:
+        self._whole = whole
+        self._row = whole.linear.amplitudes.index(k)
+        amplitudes = whole.linear.amplitudes.copy()
+        steps = whole.linear.steps.copy()
+        del amplitudes[self._row], steps[self._row]
+        linear = whole.linear._replace(amplitudes=amplitudes, steps=steps)
+        super().__init__(whole._model, whole.scale, whole.parameters, linear)
+
+    def nearby(self, at: Sized, k: int) -> Sized | None:
+        """A shape's step is set by the templates, which it turns even if their amplitude is 0."""
+        return self._whole.nearby(at, k)
+
+    def _finds_an_offset(self) -> bool:
+        return True
+
+    def _evaluate_parts(self, key: bytes) -> Parts:
+        at_base = np.frombuffer(key)
+        whole = self._whole.parts(at_base)
+        templates = np.delete(whole.templates, self._row, axis=0)
+        per_size = np.delete(whole.per_size, self._row)
+        return Parts(self._whole.model_at(at_base), templates, per_size, self._mixing(templates))
+
+
+def _stepped(at: Sized, k: int, step: float) -> Sized:
+    """The point with coordinate `k` moved by a step, toward the bound that is farther."""
+    room_above = at.variables.upper[k] - at[k]
+    room_below = at[k] - at.variables.lower[k]
+    return at.moved(k, at[k] + step if room_above >= room_below else at[k] - step)

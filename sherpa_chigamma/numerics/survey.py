@@ -26,7 +26,7 @@ import numpy as np
 from ..core.types import FloatArray
 from .convergence import TOLERANCE
 from .derivatives import sensitivities
-from .problem import Parameters
+from .refit import FREE
 from .region import MANY_DECADES, Point, Region
 
 _BARRIER = 10.0  # of Δ above the level: a trace gives up on a barrier that is higher
@@ -39,6 +39,7 @@ _MOST_VALLEYS = 4  # the lowest are followed; the others still count as points i
 _SAME_VALLEY = 0.7  # σ from a point of a trace
 
 _TRACE_STEP = 1.3  # σ of change in the model: one step lands inside a 90% region, and two outside
+_SCAN_STEP = 3.0  # σ: an edge can move far before it turns a bright template
 _TURN = 0.5  # the change in a template of length 1 over a step: about half a line's width
 # A step that changes this many times what was wanted is taken again, shorter. That includes any
 # over which a template vanishes, or becomes quite another.
@@ -55,21 +56,29 @@ _BACKTRACKING = (1.0, 0.7, 0.4)  # the shares of an amplitude's way to the edge 
 _SIZE_STEP = 0.1  # σ
 
 
-class Survey:
-    """Spreads points through a region when it is made.
+#: For each shape's number, the points at which it was held and all else was refitted.
+Traces = dict[int, list[Point]]
 
-    Attributes
-    ----------
-    traces : dict
-        For each shape's number, the points at which it was held and all else was refitted.
-    """
+
+def survey(region: Region) -> Traces:
+    """Spread points through a region."""
+    surveyor = _Surveyor(region)
+    surveyor.run()
+    return surveyor.traces
+
+
+class _Surveyor:
+    """One survey, with the valleys that it has followed so far."""
 
     def __init__(self, region: Region) -> None:
         self._region = region
         self._separable = region.separable
-        self.traces: dict[int, list[Point]] = {k: [] for k in self._separable.shapes}
+        self.traces: Traces = {k: [] for k in self._separable.shapes}
         self._followed: list[Point] = []
 
+    def run(self) -> None:
+        """Take the four steps."""
+        region = self._region
         dips = self._follow(region.best)
         self._enter_valleys(dips + self._scan_shapes())
         if region.take_lowest_as_best():
@@ -77,26 +86,6 @@ class Survey:
         self._try_amplitudes_at_their_bounds()
         for point in region.inside():
             self._widen(point)
-
-    def has_separate_parts(self) -> bool:
-        """Whether the profile of some shape leaves the region and comes back into it."""
-        inside = np.array([point.values for point in self._region.inside()])
-        for k, trace in self.traces.items():
-            for point in trace:
-                between = inside[:, k].min() < point.values[k] < inside[:, k].max()
-                if between and not self._region.is_inside(point) and self._is_a_gap(point, k):
-                    return True
-        return False
-
-    def _is_a_gap(self, outside: Point, k: int) -> bool:
-        """A trace can leave one valley where another goes on, so try from both sides."""
-        value = outside.values[k]
-        for side in (-1, 1):
-            beyond = [each for each in self._region.inside() if side * (each.values[k] - value) > 0]
-            nearest = min(beyond, key=lambda each: abs(each.values[k] - value))
-            if self._region.is_inside(self._region.refit(self._moved(nearest, k, value), [k])):
-                return False
-        return True
 
     def _follow(self, bottom: Point) -> list[Point]:
         """Trace each shape both ways from the bottom of a valley. Returns the dips on the way."""
@@ -107,29 +96,31 @@ class Survey:
             for side in (-1, 1):
                 trace = self._walk(bottom, k, side * first_step, tracing=True)
                 self.traces[k] += trace
-                dips += _dips([bottom, *trace])
+                dips += dips_of([bottom, *trace])
         return [each for each in dips if region.delta(each) < region.level + _BARRIER]
 
     def _scan_shapes(self) -> list[Point]:
         """Scan each shape through the best fit and, if need be, each pair. Returns the dips."""
         region = self._region
         steps = self._first_steps(region.best)
+        for k in self._separable.linear.scales:  # which change no spectrum's shape
+            del steps[k]
         scans = {k: self._scan(region.best, k, step) for k, step in steps.items()}
         rows = list(scans.values())
         if not self._may_have_far_valleys():
-            dips = [dip for row in rows for dip in _dips(row)]
+            dips = [dip for row in rows for dip in dips_of(row)]
             return [each for each in dips if region.delta(each) < region.level + _DEEP_DIP]
         pairs = list(combinations(sorted(scans, key=lambda k: len(scans[k])), 2))
         for across, along in pairs:
             affordable = _PAIR_POINTS / len(pairs) / len(scans[along])
             starts = scans[across][:: math.ceil(len(scans[across]) / affordable)]
             rows += [self._scan(start, along, steps[along]) for start in starts]
-        return [dip for row in rows for dip in _dips(row)]
+        return [dip for row in rows for dip in dips_of(row)]
 
     def _may_have_far_valleys(self) -> bool:
         """Whether a component is weak, or two could trade places."""
         best = self._separable.sized(self._region.best.values)
-        sizes = best.values[self._separable.amplitudes]
+        sizes = np.array([best[k] for k in self._separable.linear.amplitudes])
         return sizes.size > 1 or bool((np.abs(sizes) < _WEAK).any())
 
     def _scan(self, start: Point, k: int, step: float) -> list[Point]:
@@ -141,25 +132,24 @@ class Survey:
     def _enter_valleys(self, dips: list[Point]) -> None:
         """Refit from the lowest dips that are new, and follow the new valleys that are inside."""
         region = self._region
-        bottoms = [
-            region.refit(self._separable.sized(each.values)) for each in self._distinct(dips)
-        ]
+        bottoms = [region.refit(each) for each in self._distinct(dips)]
         for bottom in sorted(filter(region.is_inside, bottoms), key=attrgetter("statistic")):
             is_new = all(region.distance(bottom, each) > _SAME_VALLEY for each in self._traced())
             if is_new and len(self._followed) < _MOST_VALLEYS:
                 self._follow(bottom)
 
     def _distinct(self, dips: list[Point]) -> list[Point]:
-        """The lowest dips whose components look like no lower dip's, nor a known valley's."""
+        """The lowest dips that look like no lower dip, nor a known valley."""
         chosen: list[Point] = []
+        traced = self._traced() or [self._region.best]
         known = [self._separable.parts(each.values) for each in self._followed]
         for dip in sorted(dips, key=attrgetter("statistic")):
-            if any(
-                self._region.distance(dip, each) < _SAME_VALLEY for each in self._traced() + chosen
-            ):
+            distance = min(self._region.distance(dip, each) for each in traced + chosen)
+            if distance < _SAME_VALLEY:
                 continue
             parts = self._separable.parts(dip.values)
-            if all(self._separable.turn(each, parts) > _TURN for each in known):
+            has_turned = all(self._separable.turn(each, parts) > _TURN for each in known)
+            if has_turned or distance > _SCAN_STEP:
                 chosen.append(dip)
                 known.append(parts)
             if len(chosen) == _MOST_DIPS:
@@ -173,11 +163,11 @@ class Survey:
 
     def _first_steps(self, point: Point) -> dict[int, float]:
         """For each shape, about 1σ; or a share of its value, where the data do not feel it."""
-        at = self._separable.sized(point.values)
-        at = at.holding_numbers(self._separable.linear.amplitudes)
+        sized = self._separable.sized(point.values)
+        at = sized.variables.holding_numbers(self._separable.linear.amplitudes)
 
         def residuals(coordinates: FloatArray) -> FloatArray:
-            return self._region.residuals(self._separable.values_of(coordinates))
+            return self._region.residuals(self._separable.values_of(sized.at(coordinates)))
 
         effects = sensitivities(residuals, at, residuals(at.values))
         steps = {}
@@ -222,49 +212,42 @@ class Survey:
         last_parts = self._separable.parts(last.values)
         for _ in range(_MOST_RETAKES + 1):
             value = _toward(last.values[k], step, bound)
-            start = self._moved(last, k, value)
-            point = region.refit(start, [k]) if tracing else region.fit_amplitudes(start)
+            fit = region.refit if tracing else region.fit_amplitudes
+            point = fit(last, FREE.holding(k, value))
             change = self._separable.turn(last_parts, self._separable.parts(point.values)) / _TURN
-            if tracing:
-                # Outside the region only a barrier's height matters, so the steps may grow.
-                wanted = max(_TRACE_STEP, math.sqrt(region.delta(last)))
-                change = max(change, region.distance(last, point) / wanted)
+            # Outside the region only a barrier's height matters, so the steps may grow.
+            wanted = max(_TRACE_STEP if tracing else _SCAN_STEP, math.sqrt(region.delta(last)))
+            change = max(change, region.distance(last, point) / wanted)
             if change <= _OVERSTEP:
                 break
             step = (value - last.values[k]) / min(change, _MOST_GROWTH)
         return point, change
 
-    def _moved(self, point: Point, k: int, value: float) -> Parameters:
-        """A point's sized coordinates, with one shape changed."""
-        sized = self._separable.sized(point.values)
-        coordinates = sized.values.copy()
-        coordinates[k] = value
-        return sized.at(coordinates)
-
     def _try_amplitudes_at_their_bounds(self) -> None:
         """Refit without each component that has a bound at its base, and try without them all."""
-        best = self._separable.sized(self._region.best.values)
-        bounded = [k for k in self._separable.amplitudes if 0 in (best.lower[k], best.upper[k])]
-        without_all = best.values.copy()
-        for k in bounded:
-            self._region.refit(self._moved(self._region.best, k, 0.0), [k])
-            without_all[k] = 0.0
-        self._region.visit(without_all)
+        region = self._region
+        without_all = self._separable.sized(region.best.values)
+        for k in self._separable.linear.amplitudes:
+            if 0 in (without_all.variables.lower[k], without_all.variables.upper[k]):
+                without_all = without_all.moved(k, 0.0)
+                base = self._separable.values_of(without_all)[k]
+                region.refit(region.best, region.holding(k, base))
+        region.visit(without_all)
 
     def _widen(self, point: Point) -> None:
         """Move each amplitude alone from a point inside, to about the edge on each side."""
         region = self._region
         sized = self._separable.sized(point.values)
         room = math.sqrt(max(region.level - region.delta(point), 0.0))  # in σ
-        for k in self._separable.amplitudes:
-            nearby = region.visit(self._moved(point, k, sized.values[k] + _SIZE_STEP).values)
+        for k in self._separable.linear.amplitudes:
+            nearby = region.visit(sized.moved(k, sized[k] + _SIZE_STEP))
             slope = region.distance(point, nearby) / _SIZE_STEP
             if not 0 < slope < math.inf:
                 continue
             for side in (-1, 1):
                 for share in _BACKTRACKING:
-                    size = sized.values[k] + side * share * room / slope
-                    if region.is_inside(region.visit(self._moved(point, k, size).values)):
+                    size = sized[k] + side * share * room / slope
+                    if region.is_inside(region.visit(sized.moved(k, size))):
                         break
 
 
@@ -282,7 +265,7 @@ def _toward(value: float, step: float, bound: float) -> float:
     return value - room * math.expm1(-step / room)
 
 
-def _dips(walk: list[Point]) -> list[Point]:
+def dips_of(walk: list[Point]) -> list[Point]:
     """The points after the first that are clearly below the one before, and not above the next."""
     statistics = [point.statistic for point in walk] + [math.inf]
     return [

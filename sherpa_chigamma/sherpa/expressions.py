@@ -7,7 +7,7 @@ values are read when the function is made, so it must not outlive one of our cal
 
 import functools
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,6 +20,8 @@ from ..core.types import FloatArray
 from ..numerics.problem import Function
 from .chatter import OWN_XSPEC, quietly
 from .datasets import PLANCK
+from .parts import components
+from .private import set_values
 
 T = TypeVar("T")
 
@@ -41,17 +43,23 @@ def varying(model: Model, evaluate: Callable[[], T], invalid: T) -> Callable[[Fl
 
     Its value is `invalid` where a linked parameter would leave its own limits.
     """
+    thawed = model.get_thawed_pars()
+    lines = list(filter(_is_xspecs_absorption_line, components(model)))
 
     def function(values: FloatArray) -> T:
-        start = model.thawedpars
+        start = [each.val for each in thawed]
+        unguarded = [each for each in lines if "calc" not in vars(each)]
         try:
-            # Unlike par.val, this keeps the value that reset() returns to.
-            model.thawedpars = values.clip(-UNBOUNDED, UNBOUNDED)
+            for each in unguarded:
+                vars(each)["calc"] = _guarded(each.calc)  # which hides the method of its class
+            set_values(thawed, values.clip(-UNBOUNDED, UNBOUNDED))
             return evaluate()
         except ParameterErr:
             return invalid
         finally:
-            model.thawedpars = start
+            for each in unguarded:
+                vars(each).pop("calc", None)
+            set_values(thawed, start)
 
     return function
 
@@ -89,8 +97,29 @@ def source_function(source: Model, grid: Sequence[FloatArray], owner: Model) -> 
     return quietly(function, source)
 
 
+def parameter_function(parameter: Parameter, free: Mapping[Parameter, int]) -> _Node:
+    """A parameter's value as a function of the list of the `free` ones, which have these numbers.
+
+    It raises a `ParameterErr` where a linked parameter would leave its own limits.
+    """
+    if parameter in free:
+        return operator.itemgetter(free[parameter])
+    if isinstance(parameter, BinaryOpParameter | UnaryOpParameter):
+        return _applied(parameter.op, [parameter_function(each, free) for each in parameter.parts])
+    if isinstance(parameter, CompositeParameter) or parameter.link is None:
+        return _constant(parameter.val)
+    least, most = parameter.min, parameter.max
+
+    def within_limits(value: float) -> float:
+        if not least <= value <= most:
+            raise ParameterErr(f"{parameter.fullname} is outside its limits")
+        return value
+
+    return _applied(within_limits, [parameter_function(parameter.link, free)])
+
+
 class _Compiler:
-    """Turns each model and each parameter into a function of the list of free values."""
+    """Turns each model into a function of the list of free values."""
 
     def __init__(self, owner: Model, grid: Sequence[FloatArray], invalid: FloatArray) -> None:
         self._owner = owner
@@ -109,31 +138,14 @@ class _Compiler:
         return lambda values: by_sherpa(np.array(values))
 
     def _component(self, model: Model) -> _Node:
-        parameters = [self._parameter(each) for each in model.pars]
-        size = len(self._grid[0])
-        grid = _past_any_line(*self._grid) if _is_xspecs_absorption_line(model) else self._grid
+        needs_guard = _is_xspecs_absorption_line(model)
 
         @functools.lru_cache(_RESULTS_KEPT)
         def evaluate(*own: float) -> FloatArray:
-            values = np.asarray(model.calc(list(own), *grid))
-            return values if grid is self._grid else values[:size]
+            calc = _guarded(model.calc) if needs_guard else model.calc
+            return np.asarray(calc(list(own), *self._grid))
 
-        return _applied(evaluate, parameters)
-
-    def _parameter(self, parameter: Parameter) -> _Node:
-        if parameter in self._free:
-            return operator.itemgetter(self._free[parameter])
-        if isinstance(parameter, BinaryOpParameter | UnaryOpParameter):
-            return _applied(parameter.op, [self._parameter(each) for each in parameter.parts])
-        if isinstance(parameter, CompositeParameter) or parameter.link is None:
-            return _constant(parameter.val)
-
-        def within_limits(value: float) -> float:
-            if not parameter.min <= value <= parameter.max:
-                raise ParameterErr(f"{parameter.fullname} is outside its limits")
-            return value
-
-        return _applied(within_limits, [self._parameter(parameter.link)])
+        return _applied(evaluate, [parameter_function(each, self._free) for each in model.pars])
 
 
 def _is_xspecs_absorption_line(model: Model) -> bool:
@@ -142,11 +154,17 @@ def _is_xspecs_absorption_line(model: Model) -> bool:
     return is_xspecs and kind.__name__.endswith("abs") and hasattr(model, "LineE")
 
 
-def _past_any_line(lower: FloatArray, upper: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """A grid with one more bin, which reaches `PAST_ANY_LINE`. A grid that falls is in Å."""
-    if lower[0] > lower[-1]:
-        return np.append(lower, PLANCK / PAST_ANY_LINE), np.append(upper, lower[-1])
-    return np.append(lower, upper[-1]), np.append(upper, max(PAST_ANY_LINE, 2 * upper[-1]))
+def _guarded(calc: Callable[..., FloatArray]) -> Callable[..., FloatArray]:
+    """A component's `calc` on one more bin, up to `PAST_ANY_LINE`. A grid that falls is in Å."""
+
+    def guarded(p: list[float], lower: FloatArray, upper: FloatArray, **options: Any) -> FloatArray:
+        if lower[0] > lower[-1]:
+            last = PLANCK / PAST_ANY_LINE, lower[-1]
+        else:
+            last = upper[-1], max(PAST_ANY_LINE, 2 * upper[-1])
+        return calc(p, np.append(lower, last[0]), np.append(upper, last[1]), **options)[:-1]
+
+    return guarded
 
 
 def _constant(value: object) -> _Node:

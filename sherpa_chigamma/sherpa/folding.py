@@ -7,6 +7,7 @@ over only the energies that reach it, and dense if that is quicker. So its size 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,13 +29,16 @@ _MOST_ELEMENTS = 2e7  # making the matrix takes up to 40 bytes for each of the R
 
 
 class Fold:
-    """The matrix of one spectrum. It takes photons on `grid`, as a vector or as rows of them."""
+    """The matrix of one spectrum. It takes photons on `grid`, as a vector or as rows of them.
 
-    def __init__(self, data: DataPHA, source: Model) -> None:
+    If it is `trimmed`, the grid leaves out the energies at both ends that reach no fitted bin.
+    """
+
+    def __init__(self, data: DataPHA, trimmed: bool) -> None:
         arf, rmf = data.get_response()
         matrix = _response(arf, rmf) @ _binning(data)
         energies = slice(None)
-        if is_stock(source) and matrix.nnz:
+        if trimmed and matrix.nnz:
             (reaching,) = np.nonzero(np.diff(matrix.indptr))
             energies = slice(reaching[0], reaching[-1] + 1)
         edges = rmf if arf is None else arf
@@ -49,27 +53,30 @@ class Fold:
         return np.concatenate([block @ columns[energies] for energies, block in self._blocks]).T
 
 
-def fold_of(data: Data, model: Model) -> Fold | None:
-    """The matrix that `model` applies to ``model.model``, or None if that may be no matrix."""
+def folds_of(data: Data, model: Model) -> Iterator[Fold]:
+    """The matrices that `model` may apply to ``model.model``, the quicker first."""
+    if _is_one_matrix(data, model):
+        if is_stock(model.model):
+            yield Fold(data, trimmed=True)
+        yield Fold(data, trimmed=False)
+
+
+def _is_one_matrix(data: Data, model: Model) -> bool:
     if not is_pha(data):
-        return None
+        return False
     from sherpa.astro import instrument  # slow to import, and a spectrum has done so
 
     # Not their subclasses, which may do anything; nor pileup, which is not linear.
     plain = instrument.RSPModelPHA, instrument.RMFModelPHA, instrument.ARFModelPHA
     if type(model) not in plain or model.pha is not data:
-        return None
+        return False
     arf, rmf = data.get_response()
     if getattr(model, "arf", None) is not arf or getattr(model, "rmf", None) is not rmf:
-        return None
+        return False
     if rmf is None:
-        fits_together = arf is not None and arf.specresp.size == data.size
-    else:
-        has_same_grid = arf is None or arf.energ_lo.size == rmf.energ_lo.size
-        fits_together = has_same_grid and rmf.detchans == data.size
-    if not fits_together or (rmf is not None and rmf.matrix.size > _MOST_ELEMENTS):
-        return None
-    return Fold(data, model.model)
+        return arf is not None and arf.specresp.size == data.size
+    has_same_grid = arf is None or arf.energ_lo.size == rmf.energ_lo.size
+    return bool(has_same_grid and rmf.detchans == data.size and rmf.matrix.size <= _MOST_ELEMENTS)
 
 
 def _response(arf: DataARF | None, rmf: DataRMF | None) -> sparse.csr_array:

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 from sherpa.data import Data
-from sherpa.models import Model
+from sherpa.models import Model, Parameter
 from sherpa.models.model import ArithmeticConstantModel, BinaryOpModel, model_deconstruct
 
 from ..core.types import FloatArray
@@ -20,6 +20,23 @@ def components(model: Model) -> list[Model]:
     """The components of a model, each once however often it stands."""
     # Iterating over a joint fit's model would stop at the model of each data set.
     return list(model.get_parts(include_composites=False, remove_duplicates=True))
+
+
+def alike(model: Model) -> list[list[list[int]]]:
+    """The components of each kind that have the same parameters free, by the numbers of those."""
+    numbers = {each: k for k, each in enumerate(model.get_thawed_pars())}
+    kinds: dict[tuple[object, ...], list[list[int]]] = {}
+    for part in components(model):
+        free = [each for each in part.pars if _origin(each) in numbers]
+        kind = type(part), *(each.name for each in free)
+        if free:
+            kinds.setdefault(kind, []).append([numbers[_origin(each)] for each in free])
+    return [each for each in kinds.values() if len(each) > 1]
+
+
+def _origin(parameter: Parameter) -> Parameter:
+    """The parameter itself, or the one that it is linked to."""
+    return parameter if parameter.link is None else _origin(parameter.link)
 
 
 def inside_response(data: Data, model: Model) -> Model | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import builtins
 import gc
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ from sherpa.stats import Stat
 
 if TYPE_CHECKING:
     from sherpa.fit import Fit, FitResults
+    from sherpa.models import Parameter
     from sherpa.optmethods import OptMethod
     from sherpa.sim import MCMC
     from sherpa.ui.utils import Session
@@ -83,6 +84,13 @@ def store_results(session: Session, results: FitResults) -> None:
     """Make `results` what the session's ``get_fit_results`` returns."""
     _get(session, "_fit_results")
     session._fit_results = results
+
+
+def set_values(parameters: Sequence[Parameter], values: Iterable[float]) -> None:
+    """Set free parameters as ``thawedpars`` does, but without a walk through the whole model."""
+    for parameter, value in zip(parameters, values, strict=True):
+        _get(parameter, "_val")
+        parameter._val = value
 
 
 def sampler_of(session: Session) -> MCMC:

@@ -2,21 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 
 import numpy as np
 from sherpa.fit import Fit, FitResults
-from sherpa.models import Model
 from sherpa.optmethods import OptMethod
 
 from ..core.types import FloatArray
-from ..inference.solution import Solution, linearise
+from ..inference.solution import Solution, linearise_within
 from ..inference.terms import Terms
 from ..numerics.convergence import Minimum, check_convergence
+from ..numerics.exchange import Exchange
 from ..numerics.minimise import Optimiser, minimise
 from ..numerics.problem import Objective, Parameters
+from .bounds import free_parameters, shared_limits
 from .datasets import members
-from .expressions import UNBOUNDED, varying
+from .expressions import varying
 from .prediction import model_function
 from .stat import CountsStat, terms_in
 
@@ -24,29 +24,6 @@ from .stat import CountsStat, terms_in
 def terms_of(fit: Fit) -> Terms:
     """The bins and weights of all the data sets."""
     return Terms.joined([terms_in(fit.stat, data) for data, _ in members(fit.data, fit.model)])
-
-
-def free_parameters(model: Model) -> Parameters:
-    """The thawed parameters of a model, with their soft limits. It must have some."""
-    thawed = model.get_thawed_pars()
-    if not thawed:
-        raise ValueError("The model has no free parameters. Thaw one.")
-    values, lower, upper = (
-        np.array([getattr(each, name) for each in thawed], dtype=np.float64)
-        for name in ("val", "min", "max")
-    )
-    return Parameters(
-        tuple(each.fullname for each in thawed),
-        values,
-        np.where(lower < -UNBOUNDED, -np.inf, lower),
-        np.where(upper > UNBOUNDED, np.inf, upper),
-    )
-
-
-def within_sherpas_range(at: Parameters) -> Parameters:
-    """The parameters with their infinite bounds put back to what Sherpa can hold."""
-    lower, upper = np.clip([at.lower, at.upper], -UNBOUNDED, UNBOUNDED)
-    return replace(at, lower=lower, upper=upper)
 
 
 @contextmanager
@@ -61,14 +38,16 @@ def moved_to(fit: Fit, parameters: Parameters) -> Iterator[None]:
         raise
 
 
-def solution_of(fit: Fit) -> Solution:
-    """The fit, made linear about its current parameters."""
-    return linearise(terms_of(fit), model_function(fit), free_parameters(fit.model))
+def solution_of(fit: Fit, at: Parameters | None = None) -> Solution:
+    """The fit, made linear about these parameters or else its current ones."""
+    at = at or free_parameters(fit.model)
+    return linearise_within(shared_limits(fit.model), terms_of(fit), model_function(fit), at)
 
 
 def check_fit(fit: Fit) -> Minimum:
     """Whether a fit is at its minimum."""
-    return check_convergence(objective_of(fit), free_parameters(fit.model))
+    exchange = Exchange(free_parameters(fit.model), shared_limits(fit.model))
+    return check_convergence(Objective(exchange.of(objective_of(fit).function)), exchange.variables)
 
 
 def minimise_fit(fit: Fit, methods: Sequence[OptMethod]) -> tuple[Minimum, FitResults]:

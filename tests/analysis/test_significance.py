@@ -15,8 +15,9 @@ from benchmarks import significance as study
 from sherpa_chigamma.inference.nested import without_effect
 from sherpa_chigamma.inference.simulation import Simulator
 from sherpa_chigamma.numerics.refit import Refits
+from sherpa_chigamma.sherpa.bounds import free_parameters
 from sherpa_chigamma.sherpa.prediction import model_function
-from sherpa_chigamma.sherpa.solution import free_parameters, terms_of
+from sherpa_chigamma.sherpa.solution import terms_of
 from tests.helpers import EXAMPLE
 
 

@@ -75,3 +75,21 @@ def test_intervals_need_a_fit_of_chi2lambda():
     for unfitted in (cg.PoissonFitter("lambda"), copy.deepcopy(fitter)):
         with pytest.raises(ValueError, match="Call the fitter first"):
             unfitted.intervals()
+
+
+def overlapping_peaks(seed, **bounds):
+    x = np.arange(60.0)
+    peaks = [models.Gaussian1D(*each, bounds=bounds) for each in ((10, 28, 4), (8, 33, 4))]
+    start = peaks[0] + peaks[1] + models.Const1D(2)
+    counts = np.random.default_rng(seed).poisson(start(x))
+    fitter = cg.PoissonFitter("lambda", calc_uncertainties=True)
+    return fitter, fitter(start, x, counts), x, counts
+
+
+def test_two_peaks_keep_their_places():
+    x = np.arange(60.0)
+    start = models.Gaussian1D(40, 40, 3) + models.Gaussian1D(60, 20, 3) + models.Const1D(5)
+    fitter = cg.PoissonFitter("lambda")
+    fitter(start, x, np.random.default_rng(0).poisson(start(x)))
+    for each in fitter.intervals().values():
+        assert each.upper - each.lower == approx(2 * 1.645 * each.error, rel=0.05)

@@ -1,0 +1,261 @@
+"""The ends of an interval. Each has a *witness*, a point inside the region that shows its kind.
+
+The search for an end starts at the farthest point that is known to be inside. It steps outward by
+the secant of √Δ, which is linear in the quantity if the fit is. Once a step leaves the region,
+Brent's method closes in on the edge. A refit from afar can end in the wrong valley, so if that is
+slow, the point outside is tried again from the nearest one inside.
+
+The point that it finds is on the edge of its own valley, and another valley may reach farther. So
+it is then challenged: see `rivals.py`. If a challenger is inside, the search goes on from there.
+
+The search only has to bring a witness. Whatever happens on the way, an end without one has failed.
+"""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+from scipy import optimize
+
+from .profile import Profile
+from .region import Point
+from .rivals import lowest_rival
+from .survey import Traces
+
+_MOST_CHALLENGES = 4
+_SAME_END = 0.01  # of the way to an end: a point that lies less far beyond it is the same end
+
+_GROWTH = 3.0  # the most that a step multiplies the distance from the best fit
+_MOST_STEPS = 24
+_MOST_BRACKETS = 5
+_TRIALS_IN_A_BRACKET = 7
+_HIGHEST_ROOT = 1e3  # stands in for √Δ where the model is not finite
+
+# A stiff penalty makes a narrow valley that is hard to follow, so it starts soft. It is stiffened
+# while the quantity does not follow: test_a_function_of_a_parameter_that_presses_on_a_bound.
+_SOFTNESS = 0.03  # of the step, or of 1σ if that is more
+_STIFFENINGS = (1.0, 30.0, 1e3, 3e4)
+_FOLLOWED = 0.1  # of a step
+_NUDGE = 0.01  # of the way to the other points: enough to see which way a parameter leads
+
+
+class Kind(Enum):
+    """What an end's witness shows."""
+
+    EDGE = auto()  # Δ is at the level there, and no refit lowers it
+    OPEN = auto()  # the quantity is at its bound or decades out, or a parameter's bound stops it
+    EXTREME = auto()  # the quantity has its own extreme there, as a cosine has
+    FAILED = auto()  # nothing: it is only the farthest point that was found
+
+
+@dataclass(frozen=True)
+class End:
+    """One end of an interval. `reach` is the quantity at the witness."""
+
+    kind: Kind
+    witness: Point
+    reach: float
+
+    @property
+    def value(self) -> float:
+        """The end as it is reported: NaN if it is open."""
+        return math.nan if self.kind is Kind.OPEN else self.reach
+
+
+class Side:
+    """The lower or the upper end of a profile, for a `side` of −1 or 1, as the region grows."""
+
+    def __init__(self, profile: Profile, side: int, traces: Traces) -> None:
+        self._profile = profile
+        self._traces = traces
+        self._region = profile.region
+        self._side = side
+        self._found: End | None = None
+        self._best: Point | None = None  # the minimum when that was found
+
+    def seek(self) -> None:
+        """Search for the end, unless the last search still holds."""
+        if self._known_end() is None:
+            self._found = self._search_from_each_start()
+            self._best = self._region.best
+
+    def end(self) -> End:
+        """The end that the points so far bear witness to."""
+        return self._known_end() or self._end_at(self._profile.farthest(self._side), Kind.FAILED)
+
+    def _known_end(self) -> End | None:
+        profile, side = self._profile, self._side
+        farthest = profile.farthest(side)
+        if profile.is_unbounded_at(farthest, side):
+            return self._end_at(farthest, Kind.OPEN)
+        if self._found is None or self._best is not self._region.best:
+            return None
+        if self._is_beyond(farthest, self._found):
+            return None
+        if self._found.kind is Kind.EDGE and not self._region.is_on_edge(farthest):
+            return None
+        return self._end_at(farthest, self._found.kind)
+
+    def _end_at(self, point: Point, kind: Kind) -> End:
+        return End(kind, point, self._profile.value(point))
+
+    def _search_from_each_start(self) -> End:
+        """Search from the farthest point, and then from each rival that beats the end."""
+        profile, side, best = self._profile, self._side, self._region.best
+        end = search(profile, side, best, profile.farthest(side))
+        for _ in range(_MOST_CHALLENGES):
+            if end.kind is Kind.OPEN:
+                return end
+            rival = lowest_rival(profile, side, end.witness, self._traces)
+            if rival is None:
+                return end
+            beaten, end = end, search(profile, side, best, rival)
+            if not self._is_beyond(end.witness, beaten):
+                return end if end.kind is not Kind.FAILED else beaten
+        return self._end_at(end.witness, Kind.FAILED)
+
+    def _is_beyond(self, point: Point, end: End) -> bool:
+        """Whether a point lies so far past an end that it is another."""
+        axis = self._profile.axis(self._region.best, end.witness, self._side)
+        return axis.place(self._profile.value(point)) > (1 + _SAME_END) * axis.place(end.reach)
+
+
+def search(
+    profile: Profile, side: int, bottom: Point, start: Point, before: Point | None = None
+) -> End:
+    """The end beyond `start` of the valley that has this `bottom`, and `before` another point."""
+    return _Search(profile, side, bottom, start, before).run()
+
+
+class _Search:
+    """The search for one end from one start. Places are on an axis that rises outward."""
+
+    def __init__(
+        self, profile: Profile, side: int, bottom: Point, start: Point, before: Point | None
+    ) -> None:
+        self._profile = profile
+        self._region = profile.region
+        self._side = side
+        self._bottom = bottom
+        self._axis = profile.axis(bottom, start, side)
+        self._ceiling = math.inf if before is None else self._place(before)
+        self._inside = start  # the farthest so far
+        self._outside: tuple[float, float] | None = None  # the nearest aim, and its excess
+        self._softness = _SOFTNESS
+        self._kind: Kind | None = None  # of the end, once `_inside` is its witness
+
+    def run(self) -> End:
+        """Make trials until one is a witness."""
+        aim = self._next_aim(self._bottom)
+        for _ in range(_MOST_BRACKETS):
+            self._step_outward(aim)
+            if self._kind or self._outside is None:
+                break
+            self._close_in(self._outside)
+            if self._kind:
+                break
+            aim = self._outside[0]
+        return End(self._kind or Kind.FAILED, self._inside, self._profile.value(self._inside))
+
+    def _step_outward(self, aim: float) -> None:
+        """Go on until a trial is outside, or is a witness."""
+        self._outside = None
+        earlier = self._bottom
+        for _ in range(_MOST_STEPS):
+            last = self._inside
+            step = aim - self._place(last)
+            one_sigma = self._place(last) / math.sqrt(self._region.level)
+            for stiffening in _STIFFENINGS:
+                self._softness = _SOFTNESS * max(step, one_sigma) / stiffening
+                self._try(aim)
+                if self._kind or self._outside:
+                    return
+                if self._place(self._inside) - self._place(last) > _FOLLOWED * step:
+                    break
+            else:
+                self._kind = self._why_it_goes_no_farther()
+                return
+            if self._place(self._inside) > (1 - _SAME_END) * self._ceiling:
+                return
+            aim = self._next_aim(earlier)
+            earlier = self._inside
+
+    def _next_aim(self, earlier: Point) -> float:
+        """Where the secant through an earlier point and the farthest one meets the edge."""
+        place = self._place(self._inside)
+        excess = self._excess(self._inside)
+        if not (self._excess(earlier) < excess and self._place(earlier) < place):
+            earlier = self._bottom
+        aim = _GROWTH * place or 1.0
+        if (rise := excess - self._excess(earlier)) > 0 and place > 0:
+            aim = min(aim, place - excess * (place - self._place(earlier)) / rise)
+        if earlier is self._bottom:  # a start may lie on the edge only for want of a refit
+            aim = max(aim, (1 + _SAME_END) * place)
+        return min(aim, (place + self._ceiling) / 2)
+
+    def _close_in(self, outside: tuple[float, float]) -> None:
+        """Take a few steps of Brent's method, which stops at once at an excess of 0."""
+        inner = self._place(self._inside)
+        known = dict([(inner, min(self._excess(self._inside), -1e-9)), outside])
+
+        def excess(aim: float) -> float:
+            return known[aim] if aim in known else self._try(aim)
+
+        if inner < outside[0]:
+            optimize.brentq(
+                excess, inner, outside[0], xtol=1e-300, maxiter=_TRIALS_IN_A_BRACKET, disp=False
+            )
+
+    def _try(self, aim: float) -> float:
+        """Refit toward an aim. Returns by how much √Δ exceeds the edge's, or 0 at a witness."""
+        region = self._region
+        point = self._profile.toward(self._axis, aim, self._inside, self._softness)
+        is_minimum = False
+        if region.is_on_edge(point):
+            restraint = self._profile.restraint(self._axis, aim, self._softness)
+            point, is_minimum = region.confirm(point, restraint)
+        point = region.in_order(point)
+        if not region.is_inside(point) or math.isnan(self._place(point)):
+            self._outside = aim, abs(self._excess(point))
+            return self._outside[1]
+
+        if self._place(point) >= (1 - _SAME_END) * self._place(self._inside):
+            if self._profile.is_unbounded_at(point, self._side):
+                self._kind = Kind.OPEN
+            elif region.is_on_edge(point):
+                self._kind = Kind.EDGE if is_minimum else Kind.FAILED
+        if self._kind or self._place(point) >= self._place(self._inside):
+            self._inside = point
+        return 0.0 if self._kind else -abs(self._excess(point))
+
+    def _why_it_goes_no_farther(self) -> Kind:
+        """Nudge each parameter alone. If one can still move the quantity on, the refits failed."""
+        values = self._inside.values
+        at = self._region.parameters
+        reach = self._profile.value(self._inside)
+        length = abs(reach - self._axis.origin)
+        met = np.array([each.values for each in self._region.points])
+        kind = Kind.EXTREME
+        is_level = True
+        for k, way in np.ndindex(values.size, 2):
+            others = met[(met[:, k] > values[k]) if way else (met[:, k] < values[k]), k]
+            if not others.size:
+                continue
+            nudged = values.copy()
+            nudged[k] += _NUDGE * (np.median(others) - values[k])
+            gain = self._side * (self._profile.function(nudged) - reach)
+            if gain > _NUDGE**2 * length:
+                return Kind.FAILED
+            room_behind = values[k] - at.lower[k] if way else at.upper[k] - values[k]
+            if gain < 0 and room_behind < _NUDGE * abs(nudged[k] - values[k]):
+                kind = Kind.OPEN
+            is_level = is_level and -gain <= _FOLLOWED * length
+        return kind if kind is Kind.OPEN or is_level else Kind.FAILED
+
+    def _place(self, point: Point) -> float:
+        return self._axis.place(self._profile.value(point))
+
+    def _excess(self, point: Point) -> float:
+        root = min(math.sqrt(self._region.delta(point)), _HIGHEST_ROOT)
+        return root - math.sqrt(self._region.level)
