@@ -30,6 +30,11 @@ class Refits:
         self._twins = [
             pair if best[pair[0][0]] < best[pair[1][0]] else pair[::-1] for pair in twins
         ]
+        mirrored = self.best.copy()
+        for first, second in twins:
+            mirrored[first + second] = self.best[second + first]
+        if (mirrored != np.clip(mirrored, self.lower, self.upper)).any():
+            self._twins = []  # the bounds tell them apart
         self.least = self.statistic(self.best)
         self.points = [(0.0, self.best)]  # Δ, and the parameters
 

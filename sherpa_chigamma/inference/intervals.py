@@ -145,18 +145,22 @@ def _intervals(fitted: Fitted, quantities: Sequence[Quantity], percent: float) -
     level = level_of(percent)
     region = Region(fitted.predict, terms.misfit, terms.per_sigma, at, level, fitted.alike)
     traces = survey(region)
-    searches = [_Search(region, traces, fitted, each) for each in quantities]
-    _settle(region, searches)
-    parts = separate_parts(region, traces)
-    for each in searches:
-        each.gaps = find_gaps(each.profile, parts)
-        each.seek_limits(_one_sided(percent))
-    _settle(region, searches)
+    found = [_Ends(region, traces, fitted, each) for each in quantities]
+    _settle(region, found)
+    for _ in range(_MOST_ROUNDS):
+        best = region.best
+        parts = separate_parts(region, traces)
+        for each in found:
+            each.gaps = find_gaps(each.profile, parts)
+            each.seek_limits(_one_sided(percent))
+        _settle(region, found)
+        if region.best is best:
+            break
 
     own = remembering(fitted.own, _POINTS_KEPT)
-    points = {region.best, *(end.witness for each in searches for end in each.ends())}
+    points = {region.best, *(end.witness for each in found for end in each.ends())}
     agrees = all(_agree(terms, fitted.predict(each.values), own(each.values)) for each in points)
-    intervals = [each.interval(terms.objective(own)) for each in searches]
+    intervals = [each.interval(terms.objective(own)) for each in found]
     return _Found(region.best.values, intervals, agrees)
 
 
@@ -165,19 +169,19 @@ def _agree(terms: Terms, quick: FloatArray, own: FloatArray) -> bool:
     return math.isclose(terms.statval(quick), terms.statval(own), abs_tol=EDGE * terms.unit)
 
 
-def _settle(region: Region, searches: list["_Search"]) -> None:
+def _settle(region: Region, quantities: list["_Ends"]) -> None:
     """Seek every end, until no search for one shows any more of the region."""
     for _ in range(_MOST_ROUNDS):
         region.take_lowest_as_best()
         known_points = len(region.points)
-        for each in searches:
+        for each in quantities:
             for side in each.sides.values():
                 side.seek()
         if len(region.points) == known_points:
             return
 
 
-class _Search:
+class _Ends:
     """One quantity's profile, and what the counts say of its ends."""
 
     def __init__(self, region: Region, traces: Traces, fitted: Fitted, quantity: Quantity) -> None:
@@ -188,10 +192,7 @@ class _Search:
         self.gaps: list[Gap] = []
         self._limits: dict[int, float] = {}  # from the area
         for side in _WORDS:
-            is_proportional = any(each.floor == 0 for each in self._growths(side))
-            if is_proportional and not (
-                side * self.profile.value(self.profile.farthest(-side)) < 0
-            ):
+            if self._starts_at_zero(side, traces):
                 self.profile.bounds[-side] = 0.0
 
     def ends(self) -> list[End]:
@@ -202,6 +203,7 @@ class _Search:
     def seek_limits(self, probability: float) -> None:
         """Take the area on each side to which the quantity grows, if the counts are few."""
         fitted = self._fitted
+        self._limits.clear()
         for side in _WORDS:
             end = self.sides[side].end()
             growths = [] if end.kind is Kind.OPEN else self._growths(side)
@@ -226,10 +228,10 @@ class _Search:
             value = end.value
             if side in self._limits and end.kind is not Kind.OPEN:
                 limit = self._limits[side]
-                if not math.isnan(limit):
-                    value = side * max(side * limit, side * value)
+                if side * limit > side * value:
+                    value = limit
                     notes.append(_BY_AREA.format(word))
-                elif end.kind is not Kind.FAILED:
+                elif math.isnan(limit) and end.kind is not Kind.FAILED:
                     value = math.nan
                     notes.append(_NO_AREA.format(word))
             values.append(float(value))
@@ -250,6 +252,13 @@ class _Search:
         elif longer > _LOPSIDED * shorter:
             notes.append(_ASYMMETRIC)
         return Interval(parts, tuple(notes), tuple(failed), tuple(witnesses))
+
+    def _starts_at_zero(self, side: int, traces: Traces) -> bool:
+        """Whether the quantity is proportional to amplitudes, and no shape changes its sign."""
+        if not any(each.floor == 0 for each in self._growths(side)):
+            return False
+        points = self._region.inside() + [each for trace in traces.values() for each in trace]
+        return not any(side * self.profile.value(each) < 0 for each in points)
 
     def _is_confirmed(self, end: End, statistic: Callable[[FloatArray], float]) -> bool:
         excess = statistic(end.witness.values) - statistic(self._region.best.values)

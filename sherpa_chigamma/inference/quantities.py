@@ -72,9 +72,13 @@ def checked_functions(of: object, taken: Sequence[str]) -> Mapping[str, Callable
 
 def users_quantity(name: str, evaluate: Callable[[FloatArray], object], at: Parameters) -> Quantity:
     """A quantity from a user's function, which may return an astropy Quantity."""
+    unit = getattr(evaluate(at.values), "unit", None)  # at the fit, an error is the user's to see
 
     def function(values: FloatArray) -> float:
-        result = evaluate(values)
+        try:
+            result = evaluate(values)
+        except (ArithmeticError, ValueError):  # as for the logarithm of an amplitude of 0
+            return math.nan
         number = np.asarray(getattr(result, "value", result))
         if number.size != 1 or number.dtype.kind not in "iuf":
             raise ValueError(f"The function for {name!r} must return one number, not {result!r}.")
@@ -82,7 +86,6 @@ def users_quantity(name: str, evaluate: Callable[[FloatArray], object], at: Para
 
     if not np.isfinite(function(at.values)):
         raise ValueError(f"The function for {name!r} is not finite at the fit.")
-    unit = getattr(evaluate(at.values), "unit", None)
     return Quantity(name, function, str(unit or ""))
 
 

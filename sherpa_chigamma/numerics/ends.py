@@ -14,6 +14,7 @@ The search only has to bring a witness. Whatever happens on the way, an end with
 import math
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import product
 
 import numpy as np
 from scipy import optimize
@@ -37,7 +38,12 @@ _HIGHEST_ROOT = 1e3  # stands in for √Δ where the model is not finite
 _SOFTNESS = 0.03  # of the step, or of 1σ if that is more
 _STIFFENINGS = (1.0, 30.0, 1e3, 3e4)
 _FOLLOWED = 0.1  # of a step
-_NUDGE = 0.01  # of the way to the other points: enough to see which way a parameter leads
+
+# If it still does not, each parameter is nudged. Gains are shares of the way to that point.
+_NUDGE = 0.01  # of the way to the other points
+_AT_BOUND = 0.01  # of a nudge
+_NO_GAIN = 1e-4
+_SMOOTH = 0.1  # a peak falls off by less: test_a_search_that_cannot_reach_the_edge_says_so
 
 
 class Kind(Enum):
@@ -112,7 +118,7 @@ class Side:
                 return end
             beaten, end = end, search(profile, side, best, rival)
             if not self._is_beyond(end.witness, beaten):
-                return end if end.kind is not Kind.FAILED else beaten
+                return end
         return self._end_at(end.witness, Kind.FAILED)
 
     def _is_beyond(self, point: Point, end: End) -> bool:
@@ -208,7 +214,10 @@ class _Search:
             )
 
     def _try(self, aim: float) -> float:
-        """Refit toward an aim. Returns by how much √Δ exceeds the edge's, or 0 at a witness."""
+        """Refit toward an aim, and take the result as the new point inside or outside.
+
+        Returns by how much √Δ exceeds the edge's. At a witness it sets the kind, and returns 0.
+        """
         region = self._region
         point = self._profile.toward(self._axis, aim, self._inside, self._softness)
         is_minimum = False
@@ -230,28 +239,32 @@ class _Search:
         return 0.0 if self._kind else -abs(self._excess(point))
 
     def _why_it_goes_no_farther(self) -> Kind:
-        """Nudge each parameter alone. If one can still move the quantity on, the refits failed."""
+        """Nudge each parameter alone to each side, and see what the quantity does."""
         values = self._inside.values
         at = self._region.parameters
         reach = self._profile.value(self._inside)
         length = abs(reach - self._axis.origin)
         met = np.array([each.values for each in self._region.points])
-        kind = Kind.EXTREME
-        is_level = True
-        for k, way in np.ndindex(values.size, 2):
-            others = met[(met[:, k] > values[k]) if way else (met[:, k] < values[k]), k]
+        gains = []
+        is_stopped_by_a_bound = False
+        for k, way in product(range(values.size), (-1, 1)):
+            others = met[way * met[:, k] > way * values[k], k]
             if not others.size:
                 continue
+            nudge = _NUDGE * (np.median(others) - values[k])
             nudged = values.copy()
-            nudged[k] += _NUDGE * (np.median(others) - values[k])
-            gain = self._side * (self._profile.function(nudged) - reach)
-            if gain > _NUDGE**2 * length:
-                return Kind.FAILED
-            room_behind = values[k] - at.lower[k] if way else at.upper[k] - values[k]
-            if gain < 0 and room_behind < _NUDGE * abs(nudged[k] - values[k]):
-                kind = Kind.OPEN
-            is_level = is_level and -gain <= _FOLLOWED * length
-        return kind if kind is Kind.OPEN or is_level else Kind.FAILED
+            nudged[k] += nudge
+            gains.append(self._side * (self._profile.function(nudged) - reach))
+            # The quantity falls back this way, and there is no room to go the other.
+            has_room = at.lower[k] <= values[k] - _AT_BOUND * nudge <= at.upper[k]
+            if gains[-1] < 0 and not has_room:
+                is_stopped_by_a_bound = True
+        if any(gain > _NO_GAIN * length for gain in gains):
+            return Kind.FAILED  # it could go on, but the refits did not take it there
+        if is_stopped_by_a_bound:
+            return Kind.OPEN
+        is_a_peak = all(-gain <= _SMOOTH * length for gain in gains)
+        return Kind.EXTREME if is_a_peak else Kind.FAILED
 
     def _place(self, point: Point) -> float:
         return self._axis.place(self._profile.value(point))

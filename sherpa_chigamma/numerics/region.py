@@ -114,8 +114,10 @@ class Region:
 
     def holding(self, k: int, value: float) -> Restraint:
         """The restraint that holds parameter number `k`, and lets no twin get past it."""
-        in_order = [bounds for each in self._twins for bounds in each.bounds_beside(k, value)]
-        return Restraint(((k, value, value), *in_order))
+        bounds = [(k, value, value)]
+        for each in self._twins:
+            bounds += each.bounds_beside(k, value, self.parameters)
+        return Restraint(tuple(bounds))
 
     def in_order(self, point: Point) -> Point:
         """The same model, with each twin in its place."""

@@ -329,7 +329,10 @@ class _PlainAmplitude(Separable):
         super().__init__(whole._model, whole.scale, whole.parameters, linear)
 
     def nearby(self, at: Sized, k: int) -> Sized | None:
-        """A shape's step is set by the templates, which it turns even if their amplitude is 0."""
+        """The whole model's step, since a shape turns its template even at an amplitude of 0.
+
+        That step reads only the shapes and the one coordinate, which mean the same in both.
+        """
         return self._whole.nearby(at, k)
 
     def _finds_an_offset(self) -> bool:

@@ -20,6 +20,7 @@ from .separable import Separable
 #: Sets of components of one kind. A component is the numbers of its free parameters, in one order.
 Alike = Sequence[Sequence[Sequence[int]]]
 
+_SWAP = np.array([1, 0])
 _SAME = 1e-5  # relative: a swap that changes the model by less leaves only rounding
 _APART = 0.01  # relative, for each parameter's number: enough to part two shapes that are equal
 
@@ -39,14 +40,16 @@ class Twins:
             return values
         return ordered
 
-    def bounds_beside(self, k: int, value: float) -> list[tuple[int, float, float]]:
+    def bounds_beside(self, k: int, value: float, at: Parameters) -> list[tuple[int, float, float]]:
         """The bounds that keep the others in order while parameter number `k` has this value."""
         shapes = self.numbers[:, self.telling].tolist()
         if k not in shapes:
             return []
         place = shapes.index(k)
         below = [(each, -math.inf, value) for each in shapes[:place]]
-        return below + [(each, value, math.inf) for each in shapes[place + 1 :]]
+        above = [(each, value, math.inf) for each in shapes[place + 1 :]]
+        # A twin that cannot take this value has no mirror image there.
+        return [each for each in below + above if at.lower[each[0]] <= value <= at.upper[each[0]]]
 
 
 def find_twins(separable: Separable, alike: Alike) -> list[Twins]:
@@ -66,13 +69,20 @@ def find_twins(separable: Separable, alike: Alike) -> list[Twins]:
 
 
 def _can_swap(separable: Separable, first: Sequence[int], second: Sequence[int]) -> bool:
-    """Try it where no two shapes are equal and no amplitude is 0, which would hide a difference."""
-    start = separable.sized(separable.parameters.values)
-    coordinates = start.variables.values * (1 + _APART * np.arange(len(start.variables.names)))
+    """Whether the bounds allow the best fit's mirror image, and a swap changes nothing."""
+    at = separable.parameters
+    pair = np.array([first, second])
+    mirrored = _reordered(at.values, pair, _SWAP)
+    if not np.array_equal(mirrored, at.clip(mirrored)):
+        return False
+    # Try it where no two shapes are equal and no amplitude is 0, which would hide a difference.
+    start = separable.sized(at.values)
+    coordinates = start.variables.values * (1 + _APART * np.arange(at.values.size))
     for k in separable.linear.amplitudes:
-        coordinates[k] += math.copysign(k + 1, start.variables.upper[k] or -1)
+        can_be_positive = at.upper[k] > 0
+        coordinates[k] += k + 1 if can_be_positive else -k - 1
     values = separable.values_of(start.at(coordinates))
-    swapped = _reordered(values, np.array([first, second]), np.array([1, 0]))
+    swapped = _reordered(values, pair, _SWAP)
     model = separable.model_at(values)
     return norm(separable.model_at(swapped) - model) < _SAME * norm(model)
 

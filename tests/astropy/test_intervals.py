@@ -1,4 +1,5 @@
 import copy
+import math
 import warnings
 
 import numpy as np
@@ -77,15 +78,6 @@ def test_intervals_need_a_fit_of_chi2lambda():
             unfitted.intervals()
 
 
-def overlapping_peaks(seed, **bounds):
-    x = np.arange(60.0)
-    peaks = [models.Gaussian1D(*each, bounds=bounds) for each in ((10, 28, 4), (8, 33, 4))]
-    start = peaks[0] + peaks[1] + models.Const1D(2)
-    counts = np.random.default_rng(seed).poisson(start(x))
-    fitter = cg.PoissonFitter("lambda", calc_uncertainties=True)
-    return fitter, fitter(start, x, counts), x, counts
-
-
 def test_two_peaks_keep_their_places():
     x = np.arange(60.0)
     start = models.Gaussian1D(40, 40, 3) + models.Gaussian1D(60, 20, 3) + models.Const1D(5)
@@ -93,3 +85,33 @@ def test_two_peaks_keep_their_places():
     fitter(start, x, np.random.default_rng(0).poisson(start(x)))
     for each in fitter.intervals().values():
         assert each.upper - each.lower == approx(2 * 1.645 * each.error, rel=0.05)
+
+
+def test_peaks_that_their_bounds_tell_apart_may_pass_each_other():
+    x = np.linspace(-6, 6, 81)
+
+    def lower_end(narrow, broad):
+        start = models.Gaussian1D(3000, 0, 0.3, bounds={"amplitude": (0, None), "stddev": narrow})
+        start += models.Gaussian1D(8, 0.15, 2, bounds={"amplitude": (0, None), "stddev": broad})
+        fitter = cg.PoissonFitter("lambda")
+        fitter(start, x, np.round(start(x)))
+        return fitter.intervals()["mean_1"].lower
+
+    # SciPy's own profile gives this.
+    assert lower_end((0.28, 0.32), (1, 4)) == approx(-0.0449, abs=1e-3)
+
+
+def test_a_function_that_changes_sign_and_one_that_has_no_value_at_0():
+    x = np.arange(11.0)
+    start = models.Gaussian1D(400, 5, 2)
+    fitter = cg.PoissonFitter("lambda")
+    fitted = fitter(start, x, np.round(start(x)))
+    zero = fitted.mean.value - 1.4 * fitter.fit_info.param_cov[1, 1] ** 0.5
+    of = {
+        "product": lambda model: model.amplitude.value * (model.mean.value - zero),
+        "logarithm": lambda model: math.log10(model.amplitude.value),
+    }
+    found = fitter.intervals(of=of)
+    assert found["product"].lower == approx(400 * (found["mean"].lower - zero), rel=0.03)
+    assert found["product"].lower < 0
+    assert found["logarithm"].upper == approx(math.log10(found["amplitude"].upper), abs=1e-4)
