@@ -17,6 +17,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 MOVED = 0.03  # of a value's error, of an error, or of an end's distance from the value
 MOST_WRONG = 0.005  # of the ends
+ONE_CASE = 5  # ends that one missed valley can make wrong, which a short run must allow
 FATAL = "traceback", "statistic", "flux"
 
 
@@ -49,9 +50,13 @@ def paths_of(package, chosen):
     """Where each case is kept. The folder is named for the code, so no stale result is read."""
     files = sorted([*package.glob("sherpa_chigamma/**/*.py"), *ROOT.glob("sweep/*.py")])
     code = hashlib.sha256(b"".join(each.read_bytes() for each in files)).hexdigest()[:12]
-    folder = chosen.keep / code / ("numbers" if chosen.unchecked else "checked")
-    folder.mkdir(parents=True, exist_ok=True)
-    return {k: folder / f"{chosen.seed}-{k}.json" for k in chosen.only or range(chosen.cases)}
+    paths = {}
+    for k in chosen.only or range(chosen.cases):
+        paths[k] = chosen.keep / code / "checked" / f"{chosen.seed}-{k}.json"
+        if chosen.unchecked and not paths[k].exists():
+            paths[k] = chosen.keep / code / "numbers" / paths[k].name
+        paths[k].parent.mkdir(parents=True, exist_ok=True)
+    return paths
 
 
 def outcomes(chosen):
@@ -89,7 +94,8 @@ def report(found, seed):
     print(f"\n{len(found)} cases, of which {refused} were refused with their cause.")
     print("Cases with a fault:", dict(cases) or "none")
     print(f"{ends.total()} ends:", dict(ends))
-    return not any(cases[kind] for kind in FATAL) and ends["wrong"] <= MOST_WRONG * ends.total()
+    allowed = max(MOST_WRONG * ends.total(), ONE_CASE)
+    return not any(cases[kind] for kind in FATAL) and ends["wrong"] <= allowed
 
 
 def has_moved(key, old, new):

@@ -12,6 +12,7 @@ from scipy import integrate, optimize
 LEVEL = 2.705543  # of a 90% interval
 SLACK = 0.1  # of Δ
 FAR = 1e3  # times the best value: with no witness, an open end is tried so far out
+CANCELLING = 30  # the same, for a witness of an amplitude with no bound
 FEW_COUNTS = 10
 _WALL = 1e3  # stands in for a residual that is not finite
 _EVALUATIONS = 30  # of each refit, without those for derivatives
@@ -121,6 +122,8 @@ class Refits:
         place = min(bound, far) if side > 0 else max(bound, far)
         if side < 0 and 0 <= bound < self.best[k] / FAR:
             place = self.best[k] / FAR
+        if witness is not None and np.isinf(bound):  # with no bound, amplitudes grow by cancelling
+            place = self.best[k] + side * CANCELLING * abs(self.best[k])
         if witness is not None and side * (witness[k] - place) >= 0:
             delta = self.statistic(witness) - self.least
         else:
