@@ -23,11 +23,7 @@ _TINY = 1e-300  # stands in for 0 in a logarithm
 _LARGEST_PLACE = 700.0  # whose exponential is still finite
 
 _DECADES_FROM_ZERO = MANY_DECADES**3  # for a best value that may be 0, and so gives no scale
-
-# Components that grow by cancelling each other run out of digits long before they are many decades
-# out: test_overlapping_peaks_have_open_ends_and_one_model.
-_CANCELLING = 1e3  # times as much as at the best fit
-_FAR_IF_CANCELLING = 100.0
+_FAR_IF_CANCELLING = 30.0  # times the best value; see `Region.is_cancelling`
 
 
 @dataclass(frozen=True)
@@ -136,8 +132,7 @@ class Profile:
         if distance <= _FAR_IF_CANCELLING * abs(best):
             return False
         times = distance / max(abs(best), self._nearest_felt_change())
-        cancellation = self.region.separable.cancellation
-        if cancellation(point.values) > _CANCELLING * cancellation(self.region.best.values):
+        if self.region.is_cancelling(point):
             return times > _FAR_IF_CANCELLING
         if behind == 0 and self.is_unbounded_at(self.farthest(-side), -side):
             return times > _DECADES_FROM_ZERO

@@ -23,6 +23,7 @@ EDGE = 0.005
 #: A value that is this many times another, or this small a share of it, is as good as unbounded.
 MANY_DECADES = 1e12
 
+_CANCELLING = 30.0  # times as much as at the best fit: test_overlapping_peaks_have_open_ends
 _RESIDUALS_KEPT = 128  # of points whose distances are asked for
 
 
@@ -82,6 +83,14 @@ class Region:
     def is_on_edge(self, point: Point) -> bool:
         """Whether Δ is at the level."""
         return abs(self.delta(point) - self.level) <= EDGE
+
+    def is_cancelling(self, point: Point) -> bool:
+        """Whether components have grown by cancelling each other.
+
+        Their sum then hardly changes as they grow on, and no refit can follow them for long.
+        """
+        cancellation = self.separable.cancellation
+        return cancellation(point.values) > _CANCELLING * cancellation(self.best.values)
 
     def inside(self) -> list[Point]:
         """The points that are inside."""

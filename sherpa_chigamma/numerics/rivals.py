@@ -4,7 +4,8 @@
   the survey met which reach most of the way to the end but lie elsewhere.
 - A refit cannot find a weak component's best shape: with an amplitude of 0 the shape has no slope
   to follow. Yet at the end's value that component may be needed. So each *loose* shape, whose trace
-  stayed inside for long, is scanned again there.
+  stayed inside for long, is scanned again there:
+  test_an_end_that_needs_another_shape_of_a_weak_component.
 """
 
 import math
@@ -38,6 +39,8 @@ def lowest_rival(profile: Profile, side: int, witness: Point, traces: Traces) ->
     ]
     starts = [region.best, *_elsewhere(region, reaching, witness)]
     nodes = _nodes_of_loose_shapes(region, traces, profile.parameter)
+    if nodes:  # valleys can then differ in a weak component alone, and so lie close together
+        starts.append(min(reaching, key=attrgetter("statistic"), default=region.best))
     for k, values in nodes.items():
         starts += _dips_along(region, witness, profile.restraint(axis, aim, softness), k, values)
 

@@ -39,7 +39,7 @@ _MOST_VALLEYS = 4  # the lowest are followed; the others still count as points i
 _SAME_VALLEY = 0.7  # σ from a point of a trace
 
 _TRACE_STEP = 1.3  # σ of change in the model: one step lands inside a 90% region, and two outside
-_SCAN_STEP = 3.0  # σ: an edge can move far before it turns a bright template
+_SCAN_STEP = 3.0  # σ: an edge can move far and hardly turn the spectrum
 _TURN = 0.5  # the change in a template of length 1 over a step: about half a line's width
 # A step that changes this many times what was wanted is taken again, shorter. That includes any
 # over which a template vanishes, or becomes quite another.

@@ -345,3 +345,30 @@ def test_a_table_of_values_on_the_responses_grid(session):
     session.get_source().thawedpars = np.array(results.parvals) * 1.1
     assert -2 * cg.log_likelihood()(results.parvals) == approx(results.statval)
     assert session.calc_stat() > results.statval + 1
+
+
+def assert_holds_a_point_inside(ui, point):
+    """The point is inside the region by Sherpa's statistic, so every interval must hold it."""
+    found = cg.intervals()
+    least = ui.calc_stat()
+    ui.get_source().thawedpars = point
+    assert ui.calc_stat() - least < LEVEL - 0.3
+    for each, value in zip(found.values(), point, strict=True):
+        assert any(not (value < lower or value > upper) for lower, upper in each.parts), each
+
+
+def test_an_end_that_needs_another_shape_of_a_weak_component(session, xspec, pha):
+    steps.load(1, "obs1.pi", (0.5, 7))
+    session.set_source("xsbbodyrad.body + xsdiskbb.disk")
+    session.set_par("body.kT", 0.567), session.set_par("disk.Tin", 0.754)
+    steps.share_counts(195, 1), steps.simulate(1, 3, 1, seed=198641), session.subtract()
+    cg.best_fit()
+    assert_holds_a_point_inside(session, [0.5655, 0.01747, 0.5703, 0.001853])
+
+
+def test_an_edge_at_another_energy_is_found_though_it_hardly_turns_the_spectrum(session, xspec):
+    session.unsubtract()
+    session.set_source("xstbabs.gal * xsedge.step * xsbremss.gas")
+    session.set_par("step.edgeE", 1.03, min=0.5, max=7)
+    cg.best_fit()
+    assert_holds_a_point_inside(session, [0, 2.342, 0.4083, 4.92, 0.0002327])

@@ -7,6 +7,7 @@ import pytest
 from astropy import units as u
 from astropy.modeling import models
 from pytest import approx
+from scipy import special
 
 import sherpa_chigamma as cg
 
@@ -115,3 +116,40 @@ def test_a_function_that_changes_sign_and_one_that_has_no_value_at_0():
     assert found["product"].lower == approx(400 * (found["mean"].lower - zero), rel=0.03)
     assert found["product"].lower < 0
     assert found["logarithm"].upper == approx(math.log10(found["amplitude"].upper), abs=1e-4)
+
+
+def test_overlapping_peaks_have_open_ends():
+    """As their places meet, one can grow without end and the other turn into a dip."""
+    x = np.linspace(0, 10, 25)
+    start = models.Gaussian1D(2000, 4.3, 1.2) + models.Gaussian1D(2000, 5.7, 1.2)
+    start += models.Const1D(20)
+    fitter = cg.PoissonFitter("lambda")
+    fitter(start, x, np.random.default_rng(0).poisson(start(x)))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The search for the .* end of (mean|stddev)")
+        found = fitter.intervals()
+    for name in ("amplitude_0", "amplitude_1"):
+        assert np.isnan([found[name].lower, found[name].upper]).all()
+
+
+def test_the_model_follows_its_table_to_a_lower_minimum():
+    x = np.arange(60.0)
+    truth = models.Gaussian1D(12, 15, 2) + models.Gaussian1D(-30, 45, 2) + models.Const1D(50)
+    counts = np.round(truth(x))
+    start = models.Gaussian1D(12, 15, 2, fixed={"stddev": True}) + models.Const1D(50)
+    fitter = cg.PoissonFitter("lambda", calc_uncertainties=True)
+    fitted = fitter(start, x, counts)
+    assert fitted.mean_0.value == approx(15, abs=0.1)
+
+    with pytest.warns(cg.ChiGammaWarning, match="mean_0 from 15 to 45") as caught:
+        found = fitter.intervals()
+    assert "mean_0 a maximum of 30, amplitude_0 a minimum of 0" in str(caught[0].message)
+    for name, each in found.items():
+        assert (getattr(fitted, name).value, fitted.stds[name]) == approx((each.value, each.error))
+    statistic = 2 * special.kl_div(counts, fitted(x)).sum()
+    assert [fitter.goodness().statval, fitter.fit_info.statval] == approx([statistic] * 2)
+    assert start.mean_0.value == 15
+
+    start.mean_0.max, start.amplitude_0.min = 30, 0
+    fitter(start, x, counts)
+    assert fitter.intervals()["mean_0"].value == approx(15, abs=0.1)
