@@ -230,7 +230,8 @@ def _settings(rng, case, has_frozen_shapes):
         return
     elif setting == "frozen component":
         value = f"worth({last.amplitude!r}, {between(rng, 0.3, 10)}, {identifier!r})"
-        case.lines += [*_set(last.values), f"ui.set_par({last.amplitude!r}, {value})"]
+        case.lines += _set({k: v for k, v in last.values.items() if k not in case.bounded})
+        case.lines.append(f"ui.set_par({last.amplitude!r}, {value})")
         case.lines.append(f"ui.freeze({last.name!r})")
     elif setting == "ratio":
         case.lines += [

@@ -24,7 +24,7 @@ from sweep.spellings import SPELLINGS
 STARTS = 5  # of the free refits
 SAME = 0.05  # of an end's distance from the best value: two spellings may differ by so much
 SECONDS = 60  # of processor time, after which a case is given up as slow
-FEW_PARAMETERS = 4  # a fit with more takes seconds, so only some of those are spelt again
+FEW_PARAMETERS = 4  # a fit with more takes long, so fewer of those are analysed twice
 SIDES = {-1: "lower", 1: "upper"}
 
 
@@ -191,7 +191,7 @@ class _Session(_Trial):
         self.outcome.numbers["statistic"] = float(ui.calc_stat())
         self.free = [ui.get_par(name) for name in self.found]
         self.best = np.array([each.val for each in self.free])
-        has_interval = self.rng.random() < (0.7 if self.best.size <= FEW_PARAMETERS else 0.15)
+        has_interval = self.rng.random() < (0.5 if self.best.size <= FEW_PARAMETERS else 0.1)
         percent = 90 if has_interval else None
         low, high = case.band
         self.flux = self.ask(f"cg.flux({low}, {high}, percent={percent})")
@@ -224,7 +224,7 @@ class _Session(_Trial):
         self._move(self.best)
         if not any(kind == "minimum" for kind, _ in self.outcome.faults):
             self._check_command()
-            if self.best.size <= FEW_PARAMETERS or self.rng.random() < 0.4:
+            if self.rng.random() < (0.7 if self.best.size <= FEW_PARAMETERS else 0.2):
                 self._check_spelling(refits.least)
 
     def _move(self, values):

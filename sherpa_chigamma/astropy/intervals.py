@@ -27,10 +27,6 @@ from .info import fit_info
 from .problem import Problem
 from .solving import Settings, concluded
 
-# Times a parameter's value, in place of no bound. A peak that narrows between two bins can grow
-# until it overflows, which would pass for an end.
-_FARTHEST = 1e30
-
 
 @dataclass(frozen=True)
 class LastFit:
@@ -83,9 +79,9 @@ class LastFit:
         problem = self.problem
         scale = self.factors[problem.free]
         own = problem.parameters
-        farthest = _FARTHEST * np.maximum(np.abs(own.values), 1.0)
-        lower, upper = scale * np.clip([own.lower, own.upper], -farthest, farthest)
-        at = replace(own, values=scale * own.values, lower=lower, upper=upper)
+        at = replace(
+            own, values=scale * own.values, lower=scale * own.lower, upper=scale * own.upper
+        )
         scratch = self.model.copy()
 
         def evaluate(function: Callable[[Model], object], values: FloatArray) -> object:

@@ -27,6 +27,9 @@ from .terms import Terms
 
 _MOST_ROUNDS = 6  # of finding every end again, since another's search showed more of the region
 _LOPSIDED = 2.0  # one side of an interval over the other: no one error describes both
+# Times a parameter's value, in place of no bound. A peak that narrows between two bins can grow
+# until it overflows, which would pass for an end.
+_FARTHEST = 1e30
 _POINTS_KEPT = 256  # at which the framework's model was evaluated
 
 _WORDS = {-1: "lower", 1: "upper"}
@@ -142,6 +145,12 @@ class _Found(NamedTuple):
 def _intervals(fitted: Fitted, quantities: Sequence[Quantity], percent: float) -> _Found:
     terms = fitted.terms
     at = limits.without_negative_sources(terms, fitted.predict, fitted.at)
+    farthest = _FARTHEST * np.maximum(np.abs(at.values), 1.0)
+    at = replace(
+        at,
+        lower=np.where(np.isinf(at.lower), -farthest, at.lower),
+        upper=np.where(np.isinf(at.upper), farthest, at.upper),
+    )
     level = level_of(percent)
     region = Region(fitted.predict, terms.misfit, terms.per_sigma, at, level, fitted.alike)
     traces = survey(region)
@@ -264,8 +273,15 @@ class _Ends:
         excess = statistic(end.witness.values) - statistic(self._region.best.values)
         excess -= self._region.level
         if end.kind is Kind.EDGE:
-            return abs(excess) <= 2 * EDGE
+            return abs(excess) <= 2 * EDGE and not self._leans_on_no_bound(end.witness.values)
         return end.kind is not Kind.FAILED and excess <= 2 * EDGE
+
+    def _leans_on_no_bound(self, values: FloatArray) -> bool:
+        """Whether a parameter has come near the number that stands in for its lack of a bound."""
+        given, used = self._fitted.at, self._region.parameters
+        is_far_below = np.isinf(given.lower) & (used.lower < 0) & (values < used.lower / 2)
+        is_far_above = np.isinf(given.upper) & (values > used.upper / 2)
+        return bool((is_far_below | is_far_above).any())
 
     def _growths(self, side: int) -> list[limits.Growth]:
         region = self._region

@@ -5,6 +5,7 @@ quantity has a gap only where its ranges over those parts do not overlap. Both e
 found as any end is, and need a witness too. Without one there is no gap, so the interval errs wide.
 """
 
+from bisect import bisect_left
 from collections import defaultdict
 from itertools import pairwise
 from operator import attrgetter
@@ -16,32 +17,52 @@ from .profile import Profile
 from .region import Point, Region
 from .survey import Traces
 
+_PROBES = 8  # test_an_edge_at_another_energy_is_found_though_it_hardly_turns_the_spectrum
+
 Gap = tuple[End, End]
 
 
 def separate_parts(region: Region, traces: Traces) -> list[list[Point]]:
     """The points inside, in a list for each part."""
-    cuts = [(k, value) for k, trace in traces.items() for value in _cuts(region, k, trace)]
+    cuts = []
+    for k, trace in traces.items():
+        outside = list(trace)
+        for below, above, _ in _candidates(region, k, trace):
+            outside += _probes(region, k, below, above)
+        for below, above, value in _candidates(region, k, outside):
+            # A trace can leave one valley where another goes on, so try from both sides.
+            refits = (region.refit(each, region.holding(k, value)) for each in (below, above))
+            if not any(map(region.is_inside, refits)):
+                cuts.append((k, value))
     parts = defaultdict(list)
     for point in region.inside():
         parts[tuple(point.values[k] > value for k, value in cuts)].append(point)
     return list(parts.values())
 
 
-def _cuts(region: Region, k: int, trace: list[Point]) -> list[float]:
-    """A value of shape number `k` in each of its gaps."""
+def _candidates(region: Region, k: int, trace: list[Point]) -> list[tuple[Point, Point, float]]:
+    """Neighbours inside between which a shape's trace is outside, and its highest value there."""
     inside = sorted(region.inside(), key=lambda point: point.values[k])
-    outside = [each for each in map(region.in_order, trace) if not region.is_inside(each)]
-    places = np.searchsorted([each.values[k] for each in inside], [p.values[k] for p in outside])
-    cuts = []
-    for place in np.unique(places[(places > 0) & (places < len(inside))]):
-        between = [each for each, at in zip(outside, places, strict=True) if at == place]
-        value = float(max(between, key=attrgetter("statistic")).values[k])
-        # A trace can leave one valley where another goes on, so try from both sides.
-        refits = (region.refit(inside[i], region.holding(k, value)) for i in (place - 1, place))
-        if not any(map(region.is_inside, refits)):
-            cuts.append(value)
-    return cuts
+    values = [each.values[k] for each in inside]
+    between = defaultdict(list)
+    for point in map(region.in_order, trace):
+        place = bisect_left(values, point.values[k])
+        if 0 < place < len(inside) and not region.is_inside(point):
+            between[place].append(point)
+    found = []
+    for place, points in between.items():
+        highest = max(points, key=attrgetter("statistic"))
+        found.append((inside[place - 1], inside[place], float(highest.values[k])))
+    return found
+
+
+def _probes(region: Region, k: int, below: Point, above: Point) -> list[Point]:
+    """Refits across a gap, which may hold a part too small for the survey to have met."""
+    probes = []
+    for share in (np.arange(_PROBES) + 0.5) / _PROBES:
+        value = below.values[k] + share * (above.values[k] - below.values[k])
+        probes.append(region.refit(below if share < 0.5 else above, region.holding(k, value)))
+    return probes
 
 
 def find_gaps(profile: Profile, parts: list[list[Point]]) -> list[Gap]:

@@ -16,9 +16,10 @@ from sherpa.utils.err import ParameterErr
 from ..core.types import FloatArray
 from ..numerics.exchange import Limit
 from ..numerics.problem import Parameters
-from .expressions import UNBOUNDED, parameter_function
+from .expressions import LARGEST, parameter_function
 from .parts import components
 
+_UNBOUNDED = 1e38  # Sherpa's largest value, however it was rounded in a saved script
 _FIRST_STEP = 1e-3  # of a value, in the search for a limit
 _HALVINGS = 64
 _FAR = 1e12  # times a value: a limit that lies farther out stops nothing
@@ -55,14 +56,14 @@ def own_limits(model: Model) -> Parameters:
     return Parameters(
         tuple(each.fullname for each in thawed),
         values,
-        np.where(lower < -UNBOUNDED, -np.inf, lower),
-        np.where(upper > UNBOUNDED, np.inf, upper),
+        np.where(lower < -_UNBOUNDED, -np.inf, lower),
+        np.where(upper > _UNBOUNDED, np.inf, upper),
     )
 
 
 def within_sherpas_range(at: Parameters) -> Parameters:
     """The parameters with their infinite bounds put back to what Sherpa can hold."""
-    lower, upper = np.clip([at.lower, at.upper], -UNBOUNDED, UNBOUNDED)
+    lower, upper = np.clip([at.lower, at.upper], -LARGEST, LARGEST)
     return replace(at, lower=lower, upper=upper)
 
 

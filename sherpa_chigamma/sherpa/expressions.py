@@ -25,8 +25,8 @@ from .private import set_values
 
 T = TypeVar("T")
 
-#: Sherpa's largest value stands for no bound.
-UNBOUNDED = 1e38
+#: Sherpa's largest value, which stands for no bound.
+LARGEST = float(np.finfo(np.float32).max)
 
 #: keV. XSPEC's gabs writes outside its array if its line lies above the grid, which can end the
 #: process. So its grid gets one more bin, up to here.
@@ -52,7 +52,7 @@ def varying(model: Model, evaluate: Callable[[], T], invalid: T) -> Callable[[Fl
         try:
             for each in unguarded:
                 vars(each)["calc"] = _guarded(each.calc)  # which hides the method of its class
-            set_values(thawed, values.clip(-UNBOUNDED, UNBOUNDED))
+            set_values(thawed, values.clip(-LARGEST, LARGEST))
             return evaluate()
         except ParameterErr:
             return invalid

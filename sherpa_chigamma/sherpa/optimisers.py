@@ -7,8 +7,7 @@ from ..core.types import FloatArray
 from ..numerics.minimise import Optimiser
 from ..numerics.optimisers import walled
 from ..numerics.problem import Objective, Parameters
-
-_LARGEST = float(np.finfo(np.float32).max)  # Sherpa's stand-in for an infinite bound
+from .expressions import LARGEST
 
 
 def optimiser_of(method: OptMethod) -> Optimiser:
@@ -19,7 +18,7 @@ def optimiser_of(method: OptMethod) -> Optimiser:
             residuals = walled(objective.function(np.asarray(values)))
             return float(residuals @ residuals), residuals
 
-        bounds = np.clip([start.lower, start.upper], -_LARGEST, _LARGEST)
+        bounds = np.clip([start.lower, start.upper], -LARGEST, LARGEST)
         _, end, _, _, extra = method.fit(callback, start.values, *bounds)
         return np.array(end, dtype=np.float64), extra.get("nfev") or 1
 
