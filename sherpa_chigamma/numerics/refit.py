@@ -89,9 +89,13 @@ class Refits:
         return norm(self.residuals(values)) ** 2
 
     def of_amplitudes(self, start: FloatArray, restraint: Restraint) -> FloatArray:
-        """The end of a few steps in the sizes alone, which may fall short."""
+        """The end of a few steps in the sizes and their ratios alone, which may fall short."""
+        linear = self._separable.linear
+        ratios = set(linear.factors) - set(linear.scales)
         variables = restraint.applied_to(self._separable.sized(start).variables)
-        sized = Sized(variables.holding_numbers(self._separable.shapes))
+        sized = Sized(
+            variables.holding_numbers([k for k in self._separable.shapes if k not in ratios])
+        )
         end, _ = self._steps(sized, restraint.penalty, _SIZE_STEPS, _SHORT)
         return self._separable.values_of(end)
 

@@ -46,6 +46,8 @@ class Region:
         The lowest minimum so far.
     points : list of Point
         All that were met, inside or not.
+    bottoms : list of Point
+        Of the valleys that the survey has followed.
     """
 
     def __init__(
@@ -62,6 +64,7 @@ class Region:
         self.parameters = at
         self.level = level
         self.points: list[Point] = []
+        self.bottoms: list[Point] = []
         self._twins: list[Twins] = []
         self._residuals_at = lru_cache(_RESIDUALS_KEPT)(lambda point: self.residuals(point.values))
         self.best = self._note(at.values, self._objective(at.values))

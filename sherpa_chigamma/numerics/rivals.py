@@ -1,7 +1,7 @@
 """Challenge an end: refit at its value from other starts, which may lie in a lower valley.
 
-- A curved region can reach far in several places. So the starts are the best fit, and points that
-  the survey met which reach most of the way to the end but lie elsewhere.
+- A curved region can reach far in several places. So the starts are the bottom of each valley, and
+  points that reach most of the way to the end but lie elsewhere.
 - A refit cannot find a weak component's best shape: with an amplitude of 0 the shape has no slope
   to follow. Yet at the end's value that component may be needed. So each *loose* shape, whose trace
   stayed inside for long, is scanned again there:
@@ -20,7 +20,7 @@ _MOST_RIVALS = 2  # of the points elsewhere, and of the dips of each scan
 _MOST_OF_THE_WAY = 0.6
 _ELSEWHERE = 1.2  # of the region's radius
 _LOOSE = 4  # points of a trace inside the region: a shape that is well measured has two
-_MOST_NODES = 16  # of a scan
+_MOST_NODES = 100  # of a scan: a line crosses a CCD's band in about so many
 _SOFTNESS = 0.01  # of the way to the end
 
 
@@ -37,7 +37,8 @@ def lowest_rival(profile: Profile, side: int, witness: Point, traces: Traces) ->
         for each in profile.by_reach(side)
         if axis.place(profile.value(each)) > _MOST_OF_THE_WAY * aim
     ]
-    starts = [region.best, *_elsewhere(region, reaching, witness)]
+    starts = [region.in_order(each) for each in dict.fromkeys([region.best, *region.bottoms])]
+    starts += _elsewhere(region, reaching, witness)
     nodes = _nodes_of_loose_shapes(region, traces, profile.parameter)
     if nodes:  # valleys can then differ in a weak component alone, and so lie close together
         starts.append(min(reaching, key=attrgetter("statistic"), default=region.best))

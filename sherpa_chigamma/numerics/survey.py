@@ -68,13 +68,12 @@ def survey(region: Region) -> Traces:
 
 
 class _Surveyor:
-    """One survey, with the valleys that it has followed so far."""
+    """One survey, with its traces so far."""
 
     def __init__(self, region: Region) -> None:
         self._region = region
         self._separable = region.separable
         self.traces: Traces = {k: [] for k in self._separable.shapes}
-        self._followed: list[Point] = []
 
     def run(self) -> None:
         """Take the four steps."""
@@ -90,7 +89,7 @@ class _Surveyor:
     def _follow(self, bottom: Point) -> list[Point]:
         """Trace each shape both ways from the bottom of a valley. Returns the dips on the way."""
         region = self._region
-        self._followed.append(bottom)
+        self._region.bottoms.append(bottom)
         dips = []
         for k, first_step in self._first_steps(bottom).items():
             for side in (-1, 1):
@@ -135,14 +134,14 @@ class _Surveyor:
         bottoms = [region.refit(each) for each in self._distinct(dips)]
         for bottom in sorted(filter(region.is_inside, bottoms), key=attrgetter("statistic")):
             is_new = all(region.distance(bottom, each) > _SAME_VALLEY for each in self._traced())
-            if is_new and len(self._followed) < _MOST_VALLEYS:
+            if is_new and len(self._region.bottoms) < _MOST_VALLEYS:
                 self._follow(bottom)
 
     def _distinct(self, dips: list[Point]) -> list[Point]:
         """The lowest dips that look like no lower dip, nor a known valley."""
         chosen: list[Point] = []
         traced = self._traced() or [self._region.best]
-        known = [self._separable.parts(each.values) for each in self._followed]
+        known = [self._separable.parts(each.values) for each in self._region.bottoms]
         for dip in sorted(dips, key=attrgetter("statistic")):
             distance = min(self._region.distance(dip, each) for each in traced + chosen)
             if distance < _SAME_VALLEY:
@@ -158,7 +157,7 @@ class _Surveyor:
 
     def _traced(self) -> list[Point]:
         """The points inside that following the valleys has met."""
-        points = self._followed + [each for trace in self.traces.values() for each in trace]
+        points = self._region.bottoms + [each for trace in self.traces.values() for each in trace]
         return list(filter(self._region.is_inside, points))
 
     def _first_steps(self, point: Point) -> dict[int, float]:
