@@ -18,7 +18,7 @@ from sherpa.utils.err import ModelErr
 
 from ..core.types import FloatArray
 from ..numerics.problem import Function
-from .bounds import free_parameters
+from .bounds import free_parameters, within_sherpas_range
 from .chatter import quietly
 from .datasets import bins_of, members
 from .expressions import source_function, varying
@@ -39,7 +39,7 @@ def predicted(fit: Fit) -> FloatArray:
 def prepared(fit: Fit) -> Iterator[None]:
     """Make a fit's model quick to evaluate in a block, in which its data must not change."""
     pairs = members(fit.data, fit.model)
-    uses = Counter(model for _, model in pairs)
+    uses = Counter(model for _, model in pairs)  # a model starts up for one data set alone
     with ExitStack() as stack:
         for data, model in pairs:
             if (data, model) in _folds:
@@ -47,11 +47,21 @@ def prepared(fit: Fit) -> Iterator[None]:
             model.cache_clear()  # as Sherpa's own fit does: XSPEC's abundances may have changed
             _folds[data, model] = matching_fold(data, model)
             stack.callback(_folds.pop, (data, model))
-            # This drops the energies that reach no fitted channel, of one data set alone.
-            if _folds[data, model] is None and uses[model] == 1:
-                model.startup(cache=True)
+            if _folds[data, model] is None and uses[model] == 1 and _starts_up(data, model):
                 stack.callback(model.teardown)
         yield
+
+
+def _starts_up(data: Data, model: Model) -> bool:
+    """Let Sherpa drop the energies that reach no fitted channel, if the model can do without."""
+    model.startup(cache=True)
+    try:
+        with np.errstate(all="ignore"):
+            data.eval_model_to_fit(model)
+    except ModelErr:  # a table of values for the whole grid
+        model.teardown()
+        return False
+    return True
 
 
 def check_folds(fit: Fit, values: FloatArray) -> bool:
@@ -80,7 +90,7 @@ def moved_values(model: Model) -> FloatArray:
     """Values near those of the free parameters, of which none is the same or is 0."""
     if not model.get_thawed_pars():
         return np.empty(0)
-    at = free_parameters(model)
+    at = within_sherpas_range(free_parameters(model))
     steps = _MOVE * np.linspace(1, 2, at.values.size) * np.where(at.values, np.abs(at.values), 1)
     has_room_above = at.upper - at.values >= at.values - at.lower
     return at.clip(at.values + np.where(has_room_above, steps, -steps))

@@ -6,7 +6,15 @@ from pytest import approx
 from sherpa.astro.models import JDPileup
 from sherpa.data import DataSimulFit
 from sherpa.fit import Fit
-from sherpa.models import ArithmeticModel, Gauss1D, Parameter, PowLaw1D, Scale1D, SimulFitModel
+from sherpa.models import (
+    ArithmeticModel,
+    Gauss1D,
+    Parameter,
+    PowLaw1D,
+    Scale1D,
+    SimulFitModel,
+    TableModel,
+)
 
 import sherpa_chigamma as cg
 from benchmarks.responses import calorimeter
@@ -162,3 +170,36 @@ def test_a_response_that_is_changed_in_place_is_seen_by_the_next_call(quasar):
 @needs_xspec
 def test_a_large_banded_response():
     assert_agrees(calorimeter(3000))
+
+
+def test_an_amplitude_at_sherpas_largest_value_is_still_folded(quasar):
+    source = PowLaw1D()
+    source.ampl = source.ampl.max
+    assert matching_fold(quasar, quasar.get_full_response()(source)) is not None
+
+
+@pytest.mark.filterwarnings("ignore:TableModel is deprecated")
+def test_a_table_of_values_in_a_full_model(quasar):
+    table = TableModel()
+    table.load(None, np.linspace(1, 2, quasar.get_rmf().energ_lo.size))
+    response = quasar.get_full_response()
+    assert_agrees(Fit(quasar, response(table) + response(PowLaw1D()), cg.Chi2Lambda()), False)
+
+
+def test_a_model_that_differs_from_its_quick_form_only_near_the_minimum(quasar):
+    quasar.ungroup()
+    expected = cg.best_fit(fit_of(quasar, PowLaw1D())).parvals
+
+    class Tilted(PowLaw1D):
+        """Above a slope of 1.5 it is twice as bright on the whole grid as on a trimmed one."""
+
+        __module__ = PowLaw1D.__module__  # so that it passes for one of Sherpa's own
+
+        def calc(self, p, lower, upper, **options):
+            is_whole = lower.size == quasar.get_rmf().energ_lo.size
+            return super().calc(p, lower, upper, **options) * (2 if is_whole and p[0] > 1.5 else 1)
+
+    fit = fit_of(quasar, Tilted())
+    assert cg.best_fit(fit).parvals == approx([expected[0], expected[1] / 2], rel=1e-3)
+    fit.model.thawedpars = 1.0, expected[1]
+    assert cg.intervals(fit)["powlaw1d.ampl"].value == approx(expected[1] / 2, rel=1e-3)
