@@ -34,6 +34,9 @@ def linked(case, free):
     name = next((each for each in case.bounded if each in free), free[0])
     kinds = [each.kind for each in case.terms]
     has_twins = len(set(kinds)) < len(kinds)  # which stand alike only through a plain link
+    others = [each for each in free if each in case.ranges and each != name]
+    if name in case.bounded and name in case.ranges and others and not has_twins:
+        return _linked_to_two(name, others[0])
     factor, link = (1, "knob.c0") if has_twins else (0.5, "2 * knob.c0")
     lines = [
         "ui.create_model_component('const1d', 'knob')",
@@ -41,6 +44,16 @@ def linked(case, free):
         f"ui.link({name!r}, {link})",
     ]
     return Spelling(lines, {name: ("knob.c0", factor, 0)})
+
+
+def _linked_to_two(name, other):
+    lines = [
+        "ui.create_model_component('const1d', 'knob')",
+        f"inside = np.clip({name}.val, {name}.min + 1e-9, {name}.max - 1e-9)",
+        f"knob.c0 = inside - {other}.val",
+        f"ui.link({name!r}, {other} + knob.c0)",
+    ]
+    return Spelling(lines, {name: ("function", 1, 0)}, f"of={{'function': lambda: {name}.val}}")
 
 
 def at_a_redshift(case, free):
