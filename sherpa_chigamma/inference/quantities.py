@@ -147,15 +147,22 @@ def _error_of(quantity: Quantity, solution: Solution, errors: ParameterErrors) -
         cause = why_no_error(errors, errors.parnames[quantity.parameter])
         remark = f"It has no 1σ error, as it is {cause}." if cause else ""
         return errors.errors[quantity.parameter], remark
-    steps = solution.steps * ~solution.at_bound
-    function, covariance = quantity.function, errors.covariance
-    if solution.exchange is not None:
-        function = solution.exchange.of(function)
-        covariance = calibrated_errors(replace(solution, exchange=None), judge=False).covariance
-    error = propagated_error(function, solution.parameters, covariance, steps)
+    error = function_error(quantity.function, solution, errors)
     if np.isnan(error):
         return error, "It has no 1σ error, as it depends on no parameter or on one that has none."
     return error, ""
+
+
+def function_error(
+    function: Callable[[FloatArray], float], solution: Solution, errors: ParameterErrors
+) -> float:
+    """The calibrated error of a function of the parameters, with those at a bound held there."""
+    covariance = errors.covariance
+    if solution.exchange is not None:
+        function = solution.exchange.of(function)
+        covariance = calibrated_errors(replace(solution, exchange=None), judge=False).covariance
+    steps = solution.steps * ~solution.at_bound
+    return propagated_error(function, solution.parameters, covariance, steps)
 
 
 def propagated_error(

@@ -87,7 +87,7 @@ def compare(
     if data.syserror is not None:
         warn("The simulations have no systematic errors.")
 
-    truth = dict(zip(solution.parameters.names, map(float, fit.model.thawedpars), strict=True))
+    truth = dict(zip(errors.parnames, errors.parvals, strict=True))
     shared = job, tuple(truth.values()), (counts or expected) / expected, seed
     tasks = [Trials(*shared, range(i, min(i + _SHARE, sims))) for i in range(0, sims, _SHARE)]
     done = dict(spread(run_trials, tasks, pool, "Simulating"))
@@ -95,7 +95,7 @@ def compare(
     if loaded.has_area:
         band = job.flux_band([loaded])
         warn_of_extrapolation(fit, band)
-        truth["flux"] = energy_flux(data, built.source, band, fit.model)(solution.parameters.values)
+        truth["flux"] = energy_flux(data, built.source, band, fit.model)(np.array(errors.parvals))
 
     if truth.keys() <= set(unscored):
         raise ValueError("the data constrain none of the parameters, so there is nothing to score.")

@@ -1,5 +1,6 @@
 """Simulate spectra like a fitted one, and fit each with every statistic."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
@@ -16,7 +17,8 @@ from ..analysis.fluxes import energy_flux
 from ..core.types import FloatArray
 from ..inference.background import background_level
 from ..inference.errors import calibrated_errors
-from ..inference.quantities import propagated_error
+from ..inference.quantities import function_error, propagated_error
+from ..numerics.problem import Parameters
 from ..ogip.selection import group_by_background, regroup
 from ..sherpa.datasets import background_scale, fitted_channels
 from ..sherpa.poisson import is_modelled
@@ -143,18 +145,20 @@ class _Twin:
             return failed
         if not minimum.converged:
             return failed
-        at, (covariance, steps) = minimum.parameters, _covariance(fit)
-        flux = self.flux(at.values), propagated_error(self.flux, at, covariance, steps)
-        return np.column_stack([(at.values, np.sqrt(np.diag(covariance))), flux])
+        at = minimum.parameters
+        values = [*at.values, self.flux(at.values)]
+        return np.array([values, _errors(fit, at, self.flux)])
 
 
-def _covariance(fit: Fit) -> tuple[FloatArray, FloatArray]:
-    """Ours is calibrated, and Sherpa's statistics get that of ``covar``. Also steps for a flux."""
+def _errors(fit: Fit, at: Parameters, flux: Callable[[FloatArray], float]) -> list[float]:
+    """Of the parameters and the flux. Ours are calibrated, and the others are ``covar``'s."""
     if isinstance(fit.stat, CountsStat):
         solution = solution_of(fit)
-        return calibrated_errors(solution).covariance, solution.steps * ~solution.at_bound
+        errors = calibrated_errors(solution)
+        return [*errors.errors, function_error(flux, solution, errors)]
     size, found = len(fit.model.thawedpars), None
     with suppress(EstErr):  # it refuses a poor fit, which is then a fit with no errors
         found = fit.est_errors().extra_output
     covariance = np.full((size, size), np.nan if found is None else found, dtype=np.float64)
-    return covariance, 1e-3 * np.sqrt(np.nan_to_num(np.abs(np.diag(covariance)), nan=1e-60))
+    steps = 1e-3 * np.sqrt(np.nan_to_num(np.abs(np.diag(covariance)), nan=1e-60))
+    return [*np.sqrt(np.diag(covariance)), propagated_error(flux, at, covariance, steps)]

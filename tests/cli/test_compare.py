@@ -84,3 +84,16 @@ def test_a_bug_is_not_counted_as_a_failed_fit(chigamma, monkeypatch):
     monkeypatch.setattr(trials, "propagated_error", lambda *_: 1 / 0)
     result = chigamma("compare", "--sims", 2, "--jobs", 1)
     assert (result.status, "ZeroDivisionError" in result.err) == (1, True)
+
+
+def test_a_link_to_two_parameters_has_the_truth_of_the_same_model_unlinked(chigamma):
+    def truth(*model):
+        options = "--energy", "0.5:7", "--sims", 2, "--jobs", 1, "--json"
+        (record,) = chigamma("compare", "3c273.pi", *options, *model).records
+        return {row["quantity"]: row["truth"] for row in record["scores"]}
+
+    plain = truth("--model", "powlaw1d")
+    link = "--set", "k.c0=1.7", "--link", "gamma=k.c0+1000*ampl"
+    linked = truth("--model", "powlaw1d+0*const1d.k", *link, "--set", "ampl=2e-4")
+    assert linked["k.c0"] + 1000 * linked["powlaw1d.ampl"] == approx(plain["powlaw1d.gamma"], 1e-3)
+    assert linked["flux"] == approx(plain["flux"], rel=1e-3, abs=0)
