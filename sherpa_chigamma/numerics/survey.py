@@ -10,7 +10,8 @@ harder one behind none. A search that only climbs from the best fit misses the f
    finds valleys behind high barriers, such as a line at another energy. A weak component can take
    very different shapes, and may fit a single photon, and two components can trade places. Then
    the shapes are scanned in pairs too.
-3. Refit from each dip that those met, and follow any new valley in the same way.
+3. Refit from each dip that those met, and from the best fit with each two shapes exchanged, as two
+   temperatures can be. Follow any new valley in the same way.
 4. At each point inside, move each amplitude to the edge of the region, and try it at its bound.
 
 Steps are sized by how much they change the model. So they are short across a line, and grow by
@@ -131,11 +132,24 @@ class _Surveyor:
     def _enter_valleys(self, dips: list[Point]) -> None:
         """Refit from the lowest dips that are new, and follow the new valleys that are inside."""
         region = self._region
-        bottoms = [region.refit(each) for each in self._distinct(dips)]
+        bottoms = [region.refit(each) for each in self._distinct(dips) + self._exchanges()]
         for bottom in sorted(filter(region.is_inside, bottoms), key=attrgetter("statistic")):
             is_new = all(region.distance(bottom, each) > _SAME_VALLEY for each in self._traced())
             if is_new and len(self._region.bottoms) < _MOST_VALLEYS:
                 self._follow(bottom)
+
+    def _exchanges(self) -> list[Point]:
+        """The best fit with two shapes exchanged, for each two whose bounds allow that."""
+        region, linear = self._region, self._separable.linear
+        values, at = region.best.values, region.parameters
+        if len(linear.amplitudes) + len(linear.factors) - len(linear.scales) < 2:
+            return []  # one component has none to trade places with
+        starts = []
+        for j, k in combinations(sorted(set(self._separable.shapes) - set(linear.factors)), 2):
+            if at.lower[j] < values[k] < at.upper[j] and at.lower[k] < values[j] < at.upper[k]:
+                exchanged = FREE.holding(j, values[k]).holding(k, values[j])
+                starts.append(region.fit_amplitudes(region.best, exchanged))
+        return [each for each in starts if each.statistic < math.inf]
 
     def _distinct(self, dips: list[Point]) -> list[Point]:
         """The lowest dips that look like no lower dip, nor a known valley."""

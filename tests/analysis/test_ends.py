@@ -372,3 +372,13 @@ def test_an_edge_at_another_energy_is_found_though_it_hardly_turns_the_spectrum(
     session.set_par("step.edgeE", 1.03, min=0.5, max=7)
     cg.best_fit()
     assert_holds_a_point_inside(session, [0, 2.342, 0.4083, 4.92, 0.0002327])
+
+
+def test_two_kinds_of_blackbody_can_exchange_their_temperatures(session, xspec):
+    session.set_source("xsbbody.first + xsbbodyrad.second")
+    session.set_par("first.kT", 0.27), session.set_par("second.kT", 1.1)
+    cg.best_fit()
+    found = cg.intervals()
+    first, second = (np.ravel(found[name].parts) for name in ("first.kT", "second.kT"))
+    assert first.size == 4
+    assert first == approx(second, rel=0.01)
