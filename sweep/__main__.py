@@ -125,6 +125,9 @@ def report_moves(found, chosen):
     moved = 0
     for k, old in read(paths_of(package_of(chosen.since, chosen.keep), earlier)).items():
         old, new = old["numbers"], found[k]["numbers"]
+        if not (old and new):
+            print(f"Case {k} has no numbers {'now' if old else 'before'}: it failed or was slow.")
+            continue
         for key in (each for each in old | new if has_moved(each, old, new)):
             print(f"Case {k}, {key}: {old.get(key, math.nan):.6g} -> {new.get(key, math.nan):.6g}")
             moved += 1
