@@ -119,7 +119,7 @@ def test_shell_snippets(page, folder, chigamma):
                     result = chigamma(*words, *SMALLER.get(words[0], []))
                     assert result.status == 0, line
                     out += result.out
-            case ["make", target]:
+            case ["make", target, *_]:
                 assert f"\n{target}:" in makefile
             case [_, "-m", module, *_] if module.startswith("benchmarks"):
                 assert callable(import_module(module).main)
