@@ -22,6 +22,7 @@ _ELSEWHERE = 1.2  # of the region's radius
 _LOOSE = 4  # points of a trace inside the region: a shape that is well measured has two
 _MOST_NODES = 100  # of a scan: a line crosses a CCD's band in about so many
 _SOFTNESS = 0.01  # of the way to the end
+_CLEARLY_LOWER = 4 * EDGE  # of Δ: two points on one edge can differ by half of this
 
 
 def lowest_rival(profile: Profile, side: int, witness: Point, traces: Traces) -> Point | None:
@@ -49,7 +50,7 @@ def lowest_rival(profile: Profile, side: int, witness: Point, traces: Traces) ->
     for start in starts:
         point = region.in_order(profile.toward(axis, aim, start, softness))
         is_as_far = axis.place(profile.value(point)) > aim - softness
-        if is_as_far and region.delta(point) < region.delta(witness) - 4 * EDGE:
+        if is_as_far and region.delta(point) < region.delta(witness) - _CLEARLY_LOWER:
             rivals.append(point)
     return min(rivals, key=attrgetter("statistic"), default=None)
 
