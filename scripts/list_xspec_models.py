@@ -39,6 +39,7 @@ def try_all(results):
 
     from sherpa_chigamma.xspec.parameters import description_of
 
+    os.chdir(Path(results).parent)  # some models write files where they run
     xspec_trials.SECONDS = 15  # a slower model would make a search take hours
     found = {}
     for each in parse_xspec_model_description(f"{xspec.get_xspath_manager()}/model.dat"):
