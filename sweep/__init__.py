@@ -8,5 +8,5 @@ A case is a script, drawn from a seed. It uses only the public interface, so it 
 | The same for astropy | `curves.py` |
 | Another way to spell one model | `spellings.py` |
 | An option of the command | `command.py` |
-| A result to check | `checks.py`. The ends of intervals are judged in `refits.py` |
+| A result to check | `quoted.py`. The ends of intervals are judged in `refits.py` |
 """

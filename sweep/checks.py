@@ -10,21 +10,20 @@ from dataclasses import asdict, dataclass, field
 from itertools import combinations, pairwise
 
 import numpy as np
-from matplotlib import pyplot
-from scipy import special, stats
+from scipy import special
 from sherpa.astro import ui
-from sherpa.utils.err import ParameterErr, SherpaErr
+from sherpa.utils.err import ParameterErr
 from sherpa.utils.logging import SherpaVerbosity
 
 import sherpa_chigamma as cg
-from sweep import cases, command, curves, steps
+from sweep import cases, command, curves, quoted, steps
+from sweep.quoted import FEW_PARAMETERS, names_its_cause
 from sweep.refits import LEVEL, SLACK, Refits
 from sweep.spellings import SPELLINGS
 
 STARTS = 5  # of the free refits
 SAME = 0.05  # of an end's distance from the best value: two spellings may differ by so much
 SECONDS = 60  # of processor time, after which a case is given up as slow
-FEW_PARAMETERS = 4  # a fit with more takes long, so fewer of those are analysed twice
 HAS_SEARCH = "search" in inspect.signature(cg.best_fit).parameters  # as all after 1.2.0 have
 SIDES = {-1: "lower", 1: "upper"}
 
@@ -62,7 +61,7 @@ def run(task):
         except _OutOfTime:
             trial.fault("slow", f"it was given up after {SECONDS} s")
         except Exception as error:
-            if _names_its_cause(error):
+            if names_its_cause(error):
                 outcome.refusal = str(error)
             else:
                 trial.fault("traceback", "".join(traceback.format_exception(error, limit=-3)))
@@ -78,13 +77,6 @@ class _OutOfTime(BaseException):
 
 def _give_up(*_):
     raise _OutOfTime
-
-
-def _names_its_cause(error):
-    """Whether the package raised an error on purpose."""
-    last = traceback.extract_tb(error.__traceback__)[-1]
-    is_ours = "sherpa_chigamma" in last.filename and last.line.startswith("raise")
-    return is_ours and isinstance(error, ValueError | SherpaErr)
 
 
 class _Trial:
@@ -209,7 +201,7 @@ class _Session(_Trial):
         low, high = case.band
         self.flux = self.ask(f"cg.flux({low}, {high}, percent={percent})")
         self.compare_flux = self._flux(), self.flux.value
-        self._move(self.best)
+        self.move(self.best)
         for name, each in (*self.found.items(), ("flux", self.flux)):
             self.record(name, each)
 
@@ -217,8 +209,8 @@ class _Session(_Trial):
         theirs, ours = self.compare_flux
         self.compare("flux", "the flux", ours, theirs, 1e-4 * abs(theirs))
         if HAS_SEARCH:
-            self._check_quoted()
-            self._check_counting()
+            quoted.check_quoted(self)
+            quoted.check_counting(self)
         self._check_likelihood()
         fit = ui._session._get_fit(None)[1]
 
@@ -237,83 +229,23 @@ class _Session(_Trial):
         starts = [self._random_start(counts) for _ in range(STARTS)]
         functions = {"flux": (self.flux, self._flux)} if self.flux.percent else {}
         self.check_ends(self.found, refits, starts, counts, functions)
-        self._move(self.best)
+        self.move(self.best)
         if not any(kind == "minimum" for kind, _ in self.outcome.faults):
             self._check_command()
             if self.rng.random() < (0.7 if self.best.size <= FEW_PARAMETERS else 0.2):
                 self._check_spelling(refits.least)
 
-    def _check_quoted(self):
-        """The unabsorbed luminosity, each line's width, and now and then the figures."""
-        case, identifier = self.case, self.case.ids[0]
-        low, high = case.band
-        bare = ui._session._eval_model_expression(cases.expression(case.factors[1:], case.terms))
-        ours = self.ask(f"cg.luminosity({low}, {high}, distance=1 * u.cm / (4 * np.pi) ** 0.5)")
-        theirs = ui.calc_energy_flux(low, high, id=identifier, model=bare)
-        self.compare("flux", "the luminosity", ours.value, theirs, 1e-4 * abs(theirs))
-
-        for term in (each for each in case.terms if each.kind in cases.LINES):
-            rest = [each for each in case.terms if each is not term]
-            continuum = ui._session._eval_model_expression(cases.expression(case.factors, rest))
-            theirs = ui.eqwidth(continuum, ui.get_source(identifier), id=identifier)
-            try:
-                ours = self.ask(f"cg.equivalent_width({term.name!r})").value
-            except ValueError as error:
-                if not _names_its_cause(error):
-                    raise
-                continue
-            if abs(theirs) < high:  # a wider one rests on a continuum that underflows
-                self.compare("flux", "the equivalent width", ours, theirs, 2e-3 * abs(theirs))
-
-        if self.best.size <= FEW_PARAMETERS and self.rng.random() < 0.15:
-            pyplot.close(self.ask("cg.plot_unfolded()"))
-            if self.best.size > 1:
-                pyplot.close(self.ask("cg.plot_region({!r}, {!r})".format(*self.found)))
-            self.compare("statistic", "the fit after its figures", ui.calc_stat(), self.least, 1e-6)
-
-    def _check_counting(self):
-        """A band's counts are Sherpa's, and its p-value is SciPy's. Now and then, a test's Δ."""
-        identifier, (low, high) = self.case.ids[0], self.case.band
-        data, middle = ui.get_data(identifier), round((low * high) ** 0.5, 2)
-        inside = steps.good_channels(identifier, low, middle)
-        ours = self.ask(f"cg.band_counts({low}, {middle}, {identifier!r})")
-        on = data.counts[inside].sum()
-        self.compare("statistic", "the band's counts", ours.counts, on, 0)
-        if data.subtracted and not data.grouped:
-            net = data.get_dep()[inside].sum()
-            self.compare("statistic", "the net counts", ours.net.value, net, 1e-6 * (1 + on))
-        if len(data.background_ids) == 1 and data.get_background().staterror is None:
-            scale = data.get_background_scale()
-            if np.ndim(scale) == 0:
-                total = on + data.get_background().counts[inside].sum()
-                exact = stats.binom.sf(on - 1, total, scale / (1 + scale))
-                self.compare("statistic", "the p-value", ours.pvalue, exact, 1e-5 * exact + 1e-300)
-        ratio = self.ask(f"cg.hardness(({low}, {middle}), ({middle}, {high}), {identifier!r})")
-        if not -1 < ratio.value < 1 or ratio.lower > ratio.value or ratio.upper < ratio.value:
-            self.fault("statistic", f"the hardness is outside its range: {ratio}")
-
-        line = self.case.terms[-1]
-        is_plain = line.kind in cases.LINES and line.amplitude in self.found
-        if is_plain and "minimum" not in self.case.settings and self.rng.random() < 0.5:
-            test = self.ask(f"cg.significance({line.amplitude!r}, simulations=3)")
-            with_it = ui.calc_stat()
-            self._move(self.best)
-            ui.set_par(line.amplitude, 0)
-            if with_it + test.delta > ui.calc_stat() + SLACK:
-                self.fault("statistic", f"Δ = {test.delta:.3g} is more than the line gains")
-            self._move(self.best)
-
-    def _move(self, values):
+    def move(self, values):
         for each, value in zip(self.free, values, strict=True):
             each.val = np.clip(value, each.min, each.max)
 
     def _flux(self, values=None):
         if values is not None:
-            self._move(values)
+            self.move(values)
         return ui.calc_energy_flux(*self.case.band, id=self.case.ids[0])
 
     def _random_start(self, counts):
-        self._move(self.best)
+        self.move(self.best)
         for each in self.free:
             if each.fullname in self.case.ranges:
                 value = cases.between(self.rng, *self.case.ranges[each.fullname])
@@ -343,7 +275,7 @@ class _Session(_Trial):
         try:
             function = self.ask("cg.log_likelihood()")
         except ValueError as error:
-            if not (_names_its_cause(error) and "echo" in [each.kind for each in self.case.terms]):
+            if not (names_its_cause(error) and "echo" in [each.kind for each in self.case.terms]):
                 raise
             return
         model = ui._session._get_fit(None)[1].model
