@@ -5,8 +5,8 @@ chapter 23), which is repeated once with the weights that its first answer impli
 scales some of the bins, as in a joint fit, is set to give those bins their share of the data.
 
 Any other factor is a *ratio* between two parts of a component, as a covering fraction is. The
-component is then a mixture of its forms at the two ends of the ratio's range, and least squares
-finds how much there is of each.
+component is then a mixture of two forms: with the ratio as near 0 as it may be, and at its upper
+bound. Least squares finds how much there is of each.
 """
 
 import math
@@ -57,10 +57,11 @@ class Amplitudes:
     def solved(
         self, values: FloatArray, slopes: Sequence[FloatArray] = ()
     ) -> tuple[FloatArray, float]:
-        """The parameters, and the statistic there if the model could also move along `slopes`."""
-        values = values.copy()
-        values[list(self.scales)] = 1.0
-        values = self._at.clip(values)
+        """The parameters, and the statistic there if the model could also move along `slopes`.
+
+        Those are of the `unscaled` model. They are left out if an amplitude would pass a bound.
+        """
+        values = self.unscaled(values)
         for k in self.ratios:
             values[k] = self._ratio(values, k, slopes)
         parts = self._separable.parts(values)
@@ -71,6 +72,12 @@ class Amplitudes:
         if not np.array_equal(inside, values):
             model = self._separable.model_at(inside)
         return inside, norm(self._surface.misfit.residuals(model)) ** 2
+
+    def unscaled(self, values: FloatArray) -> FloatArray:
+        """The same parameters, with each scale at 1."""
+        values = values.copy()
+        values[list(self.scales)] = 1.0
+        return self._at.clip(values)
 
     def components(self, values: FloatArray) -> FloatArray:
         """A row for the offset, for each template, and for each part that a ratio adds to one."""

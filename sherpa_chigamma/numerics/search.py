@@ -33,7 +33,7 @@ from .spans import Span, span_of
 from .twins import Alike, Twins, find_twins
 
 # Run benchmarks/minima.py after a change of any of these.
-_POINTS = {1: 64, 2: 128, 3: 256}  # by the number of shapes that are drawn
+_POINTS = {1: 64, 2: 128, 3: 256}  # by the number of shapes; those of all features count as one
 _MOST_POINTS = 512
 _REFITS = 12
 _REFITS_FOR_A_VALLEY = 4  # for each that has been found
@@ -81,7 +81,10 @@ class Plan:
 
 
 class Found(NamedTuple):
-    """The bottom of the valley that the start lies in, and that of the lowest valley."""
+    """The bottom of the valley that the start lies in, and that of the lowest valley.
+
+    A brief search gives its best point as both.
+    """
 
     own: FloatArray
     lowest: FloatArray
@@ -191,10 +194,13 @@ class Starts:
     def of_a_feature(
         self, best: FloatArray, feature: Sequence[int], wanted: int
     ) -> list[FloatArray]:
-        """The same in one feature's shapes. The others may have made up for it, and may go back."""
+        """The lowest points that differ, with one feature's shapes drawn anew.
+
+        The other shapes may have made up for that feature, so they are let move, to first order.
+        """
         spans = {k: self._spans[k] for k in feature if k in self._spans}
         slopes = self._slopes(best, [k for k in self._shapes if k not in spans])
-        # A line may be as narrow as a bin or two, so there must be about as many points.
+        # A line may be as narrow as a bin or two, so there is a point for every two bins.
         enough = 2 ** math.ceil(math.log2(min(self._data.size / 2, _MOST_FEATURE_POINTS)))
         number = max(enough, _FEATURE_POINTS * min(len(spans), 2))
         return self._lowest_points(best, spans, number, wanted, _FEATURE_APART, slopes)
@@ -202,7 +208,7 @@ class Starts:
     def _slopes(self, values: FloatArray, shapes: list[int]) -> list[FloatArray]:
         """The ways in which these shapes can change the model, at length 1."""
         separable = self._separable
-        at = separable.sized(values)
+        at = separable.sized(self._solver.unscaled(values))
         slopes = []
         for nearby in filter(None, (separable.nearby(at, k) for k in shapes)):
             change = separable.model_of_sizes(nearby) - separable.model_of_sizes(at)

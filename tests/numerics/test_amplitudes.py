@@ -6,8 +6,9 @@ from pytest import approx
 
 from sherpa_chigamma.numerics.amplitudes import Amplitudes
 from sherpa_chigamma.numerics.problem import Misfit, Parameters, Surface
+from sherpa_chigamma.numerics.search import Plan, Starts
 from sherpa_chigamma.numerics.separable import Separable
-from sherpa_chigamma.numerics.spans import span_of
+from sherpa_chigamma.numerics.spans import Span, span_of
 
 X = np.linspace(1, 10, 40)
 
@@ -36,6 +37,25 @@ def test_a_scale_gives_its_bins_their_share():
         return p[0] * X * np.where(X > 5, p[1], 1.0)
 
     assert solved(model, [200, 0.03], [0, 0], [np.inf] * 2)[0] == approx([200, 0.03])
+
+
+@np.errstate(all="ignore")
+def test_a_weak_line_is_found_in_a_joint_fit_whose_continuum_is_still_off():
+    """The slope has to move from 0.95 to 1, in the half with a factor of 0.5 too."""
+    x, is_second = np.tile(X, 2), np.repeat([False, True], X.size)
+
+    def model(p):
+        line = p[2] * np.exp(-(((x - p[3]) / 0.3) ** 2))
+        return (p[0] * x ** -p[1] + line) * np.where(is_second, p[4], 1.0)
+
+    data = model(np.array([100, 1.0, 0.2, 7.0, 0.5]))
+    ones, lower = np.ones(x.size), np.array([0, -3, 0, 1, 0.0])
+    at = Parameters(tuple("abcde"), np.array([100, 0.95, 0.2, 2, 0.5]), lower, np.full(5, 1e4))
+    surface = Surface(model, Misfit.of_least_squares(data, ones), ones, data, lambda _: ones)
+    plan = Plan(at, {3: Span(np.array([1.0, 10.0]))}, features=[[2, 3]])
+    starts = Starts(surface, Separable(model, ones, at), plan)
+    (point,) = starts.of_a_feature(at.values, [2, 3], 1)
+    assert point[3] == approx(7, abs=0.1)
 
 
 @np.errstate(all="ignore")
