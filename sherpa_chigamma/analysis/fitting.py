@@ -50,10 +50,10 @@ def best_fit(
 ) -> FitResults:
     """Find the lowest minimum, with no need of starting values.
 
-    The model's shapes are sought over their ranges, and your own values are one more start. The fit
-    goes on until it has converged, whatever method the session has. It draws no random numbers, so
-    it repeats exactly, but no search is a proof. Warnings name whatever casts doubt on the result.
-    No bound and no frozen value is changed.
+    Each parameter is sought over its range, and your own values are one more start. The fit goes on
+    until it has converged, whatever method the session has. It draws no random numbers, so it
+    repeats exactly, but no search is a proof. Warnings name whatever casts doubt on the result. No
+    bound and no frozen value is changed.
 
     Parameters
     ----------
@@ -62,10 +62,11 @@ def best_fit(
     bkg : bool
         Take what ``fit_bkg()`` fits.
     search : {"auto", "all", "none"}
-        With "auto", a line, an edge or a break whose energy you have set inside the band is fitted
-        from there, and not sought elsewhere. A value that equals the model's default counts as
-        not set. "all" seeks those too. "none" only goes downhill from your values. A line is sought
-        inside the band, and in emission unless its bounds say otherwise.
+        With "auto", a redshift or the energy of a line, an edge or a break is not sought if it is
+        set, but only fitted from there. It is set if it differs from the model's default, as after
+        an earlier fit, and lies inside the band. "all" seeks those too. "none" only goes downhill
+        from your values. A line is sought inside the band, and in emission unless its bounds or a
+        negative starting value say otherwise.
 
     Returns
     -------
@@ -150,7 +151,10 @@ def judged(
 
 
 def lowest_minimum(fit: Fit, plan: Plan) -> tuple[Minimum, Parameters]:
-    """The lowest minimum of a prepared fit, and the one that its start leads to. It stays put."""
+    """The lowest minimum of a prepared fit, and the one that its start leads to.
+
+    The model's parameters are not changed.
+    """
     found, evaluations = _searched(fit, plan)
     lowest = plan.start.at(found.lowest)
     minimum = checked_and_polished(objective_of(fit), lowest) if plan.is_brief else None
@@ -191,7 +195,7 @@ def _warn_of_leaving(
 
 
 def descent(fit: Fit, start: Parameters) -> Minimum:
-    """The minimum that a start leads to, for a fit of any statistic. It stays put."""
+    """The minimum that a start leads to, for any statistic. The model is not changed."""
     _require_a_finite_start(fit, start)
     optimisers = _optimisers()
     if numbers_of(fit, columns(fit.model)):  # one often ends at 0, where LevMar creeps

@@ -156,7 +156,7 @@ class _Planner:
         k = self._numbers[place]
         room = self._room(place, *self._extents[place]) if place in self._extents else None
         if room is None:
-            return  # its bounds lie outside the band, and the fit will warn of that
+            return  # a redshift, whose span comes from its effect; or bounds outside the data
         if place in self._band:
             self._draw(place, *room)
             self._at.lower[k], self._at.upper[k] = room

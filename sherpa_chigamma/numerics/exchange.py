@@ -4,7 +4,7 @@ No optimiser slides along such a limit, and no derivative can be taken on it. So
 the place of one of its parameters, the *pivot*, which is then solved for (Nocedal & Wright 2006,
 Numerical Optimization, section 15.3). The pivot is one in which the function is linear, and whose
 own bounds lie well beyond the limit. A limit that has none stays a wall, beyond which the model is
-NaN. A search that ends on it has no witness.
+NaN. An interval's end on such a wall cannot be confirmed, and is reported as failed.
 """
 
 from collections.abc import Callable, Sequence

@@ -6,7 +6,8 @@ optimiser that stopped early (Press et al. 2007, Numerical Recipes, section 10.5
 it had learnt of the surface, and takes its scales afresh.
 
 An optimiser has *stalled* if a run and its check together gained next to nothing. The next one in
-the list then takes over. When the last stalls, no more can be done, and the last check stands.
+the list takes over then, or after two runs. When the last stalls, no more can be done, and the last
+check stands.
 """
 
 import math
