@@ -16,6 +16,10 @@ from sherpa_chigamma.output import whole_file
 from sherpa_chigamma.parallel import spread
 
 CHUNK = 100
+BUILD = Path(__file__).parents[1] / "build"
+
+_EDGES = np.geomspace(0.005, 5e4, 1501)  # of the made-up tables, in keV
+_ENERGIES = np.sqrt(_EDGES[:-1] * _EDGES[1:])
 
 
 def data_file(name):
@@ -37,17 +41,30 @@ def model_folder():
 @functools.cache
 def coarse_table():
     """The file of a made-up table model, with a kink at each of its nine temperatures."""
+    temperatures = np.geomspace(0.05, 200, 9).tolist()
+    shapes = [np.exp(-_ENERGIES / each) / _ENERGIES / each**0.5 for each in temperatures]
+    spectra = [np.diff(_EDGES) * each for each in shapes]
+    return _table_file("coarse", "kT", temperatures, spectra, is_additive=True)
+
+
+@functools.cache
+def table_of_depths():
+    """The file of a made-up absorber, for `etable`."""
+    columns = [0.0, 1000.0]
+    depths = [2 * each * _ENERGIES**-2.6 for each in columns]
+    return _table_file("depths", "nH", columns, depths, is_additive=False)
+
+
+def _table_file(name, parameter, values, spectra, is_additive):
     from sherpa.astro.io import xstable
 
-    edges, temperatures = np.geomspace(0.005, 5e4, 1501), np.geomspace(0.05, 200, 9).tolist()
-    energies = np.sqrt(edges[:-1] * edges[1:])
-    shapes = [np.exp(-energies / each) / energies / each**0.5 for each in temperatures]
-    parameter = xstable.Param("kT", 1.0, 0.01, 0.05, 200.0, values=temperatures)
-    spectra = [np.diff(edges) * each for each in shapes]
-    table = xstable.make_xstable_model("coarse", edges[:-1], edges[1:], [parameter], spectra)
-    path = Path(__file__).parents[1] / "build" / "coarse.mod"
+    parameters = [xstable.Param(parameter, 1.0, 0.01, values[0], values[-1], values=values)]
+    table = xstable.make_xstable_model(
+        name, _EDGES[:-1], _EDGES[1:], parameters, spectra, addmodel=is_additive
+    )
+    path = BUILD / f"{name}.mod"
     if not path.exists():
-        path.parent.mkdir(exist_ok=True)
+        BUILD.mkdir(exist_ok=True)
         with whole_file(path) as target:
             xstable.write_xstable_model(str(target), table, clobber=True)
     return str(path)

@@ -14,6 +14,8 @@ import tarfile
 from collections import Counter
 from pathlib import Path
 
+from sweep import messages
+
 ROOT = Path(__file__).parents[1]
 MOVED = 0.03  # of a value's error, of an error, or of an end's distance from the value
 MOST_WRONG = 0.005  # of the ends
@@ -140,6 +142,8 @@ def main():
     chosen = options()
     found = outcomes(chosen)
     has_passed = chosen.unchecked or report(found, chosen.seed)
+    if not chosen.on:
+        messages.report(found.values())
     if chosen.since:
         report_moves(found, chosen)
     return int(not has_passed)

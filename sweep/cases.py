@@ -22,17 +22,24 @@ KINDS = {
     "own": ("ampl", {"tilt": (0.8, 3)}),
     "table": ("ampl", {}),
     "xsmekal": ("norm", {"kT": (0.2, 3.9)}),
+    "xsapec": ("norm", {"kT": (0.5, 4)}),
     "atable": ("norm", {"kt": (0.3, 8)}),
+    "xsbknpower": ("norm", {"PhoIndx1": (0.8, 1.6), "BreakE": (1.5, 4), "PhoIndx2": (2, 3)}),
     "echo": ("ampl", {"tilt": (0.5, 2)}),
     "xsgaussian": ("norm", {"LineE": (1, 6.5), "Sigma": (0.03, 0.2)}),
     "normgauss1d": ("ampl", {"pos": (1, 6.5), "fwhm": (0.08, 0.4)}),
     "xstbabs": (None, {"nH": (0.02, 3)}),
+    "mtable": (None, {"nh": (0.3, 10), "fract": (0.4, 0.95)}),
+    "etable": (None, {"nh": (0.02, 3)}),
     "xsedge": (None, {"edgeE": (0.7, 3), "MaxTau": (0.3, 2)}),
 }
-CONTINUA = list(KINDS)[:11]
+CONTINUA = list(KINDS)[:13]
 LINES = "xsgaussian", "normgauss1d"
-ENERGIES = "LineE", "pos", "edgeE"
-NO_SCALE = "gamma", "PhoIndex", "tilt", "nH", "MaxTau"  # the rest grow with the band
+PLASMAS = "xsmekal", "xsapec"
+TABLES = "atable", "mtable", "etable"
+ENERGIES = "LineE", "pos", "edgeE", "BreakE"
+NO_SCALE = "gamma", "PhoIndex", "PhoIndx1", "PhoIndx2", "tilt"  # the rest grow with the band
+FACTORS = [[], [], *[["xstbabs"]] * 8, ["xstbabs", "xsedge"], ["mtable"], ["etable"]]
 
 HEADER = [
     "from astropy import units as u",
@@ -88,7 +95,7 @@ def expression(factors, terms):
 
 def draw(rng):
     file = _pick(rng, [*FILES, *QUICK_FILES, *QUICK_FILES])
-    ids = _pick(rng, [*[[1]] * 13, ["core"], [1, 2, 3], [3, 10, "b"], [1, 2, 3, 4, 5]])
+    ids = _pick(rng, [*[[1]] * 13, ["core"], [1, 2, 3], [3, 10, "b"], [1, 2, 3, 4, 5, 6]])
     case = Case(file, GAMMA_RAYS if file.startswith("bn") else BAND, ids)
     counts = between(rng, 0.3, 30) if rng.random() < 0.25 else between(rng, 30, 10_000)
     has_frozen_shapes = rng.random() < (0.5 if counts < 30 else 0.1)  # as for a limit
@@ -119,14 +126,15 @@ def _model(rng, case, prefix, most_terms=3):
         kind = kinds[-1] if extra == "twin" else extra
         if kinds.count(kind) < (1 if kind in ("table", "echo") else 2):
             kinds.append(kind)
-    factors = _pick(rng, [[], [], *[["xstbabs"]] * 7, ["xstbabs", "xsedge"]])
+    factors = _pick(rng, FACTORS)
     if case.band == GAMMA_RAYS:
         factors = []
     terms = [_component(rng, case, kind, f"{prefix}{k}") for k, kind in enumerate(kinds, 1)]
     for each in terms:
         if each.kind in LINES and rng.random() < 0.25:
             each.sign = "-"
-    return [_component(rng, case, kind, f"{prefix}_{kind[2:]}") for kind in factors], terms
+    names = [f"{prefix}_{kind.removeprefix('xs')}" for kind in factors]
+    return [_component(rng, case, *each) for each in zip(factors, names, strict=True)], terms
 
 
 def _component(rng, case, kind, name):
@@ -141,8 +149,8 @@ def _create(case, factors, terms):
     for each in factors + terms:
         special = {
             "own": f"own_model({each.name!r})",
-            "xsmekal": f"plasma({each.name!r})",
-            "atable": f"ui.load_xstable_model({each.name!r}, coarse_table())",
+            **dict.fromkeys(PLASMAS, f"plasma({each.kind!r}, {each.name!r})"),
+            **dict.fromkeys(TABLES, f"xspec_table({each.kind!r}, {each.name!r})"),
             "echo": f"echo_model({each.name!r}, {terms[0].name!r})",
             "table": f"table_model({each.name!r}, {case.ids[0]!r})",
         }

@@ -25,6 +25,7 @@ STARTS = 5  # of the free refits
 SAME = 0.05  # of an end's distance from the best value: two spellings may differ by so much
 SECONDS = 60  # of processor time, after which a case is given up as slow
 HAS_SEARCH = "search" in inspect.signature(cg.best_fit).parameters  # as all after 1.2.0 have
+MEASURED = 0.3  # of a value: the most error of a parameter in an ordinary fit
 SIDES = {-1: "lower", 1: "upper"}
 
 
@@ -37,6 +38,7 @@ class Outcome:
     faults: list = field(default_factory=list)
     ends: dict = field(default_factory=dict)  # the verdict on each
     warnings: list = field(default_factory=list)
+    is_ordinary: bool = False  # a good fit, in which every parameter is measured
     refusal: str = ""
     has_command: bool = False  # whether the command fitted it too
     seconds: float = 0.0
@@ -204,13 +206,15 @@ class _Session(_Trial):
         self.move(self.best)
         for name, each in (*self.found.items(), ("flux", self.flux)):
             self.record(name, each)
+        is_measured = all(each.error < MEASURED * abs(each.value) for each in self.found.values())
+        self.outcome.is_ordinary = bool(is_measured and cg.goodness().pvalue > 0.05)
 
     def check(self):
         theirs, ours = self.compare_flux
         self.compare("flux", "the flux", ours, theirs, 1e-4 * abs(theirs))
         if HAS_SEARCH:
-            quoted.check_quoted(self)
-            quoted.check_counting(self)
+            for check in quoted.CHECKS:
+                check(self)
         self._check_likelihood()
         fit = ui._session._get_fit(None)[1]
 
@@ -298,7 +302,7 @@ class _Session(_Trial):
         starts = [f"ui.set_par({n!r}, {float(v)!r})" for n, v in zip(free, self.best, strict=True)]
         self.execute(*starts, *spelling.lines)
         self._check_likelihood()
-        self.ask("cg.best_fit()")
+        self.ask("cg.best_fit(search='none')" if self.rng.random() < 0.3 else "cg.best_fit()")
         again = self.ask(f"cg.intervals({spelling.arguments})")
         self._compare_spellings(least, ui.calc_stat(), again, spelling.names)
 
@@ -308,13 +312,19 @@ class _Session(_Trial):
             return
         has_intervals = self.best.size <= FEW_PARAMETERS and self.rng.random() < 0.2
         options = [*self.options, "--confidence=90" if has_intervals else "--components"]
+        if not has_intervals:
+            options.append("--bands={0}:{1},{1}:{2}".format(*quoted.two_bands(self.case)))
         self.outcome.script.append(f"# chigamma fit FILES {' '.join(options)}")
-        record = command.fit(self.case, options)
+        by_table = self.rng.random() < 0.3
+        with_figures = self.best.size <= FEW_PARAMETERS and self.rng.random() < 0.1
+        record = command.fit(self.case, options, by_table, with_figures)
         self.outcome.has_command = True
         if "error" in record:
             if self.fitted.succeeded:
                 self.fault("command", f"it fails: {record['error']}")
             return
+        if with_figures and len(record["figures"]) < 2:
+            self.fault("command", f"its figures are {record['figures']}: {record['warnings']}")
         by_name = {each["name"].replace("scale", "k"): each for each in record["parameters"]}
         if has_intervals:
             again = {}
@@ -324,11 +334,7 @@ class _Session(_Trial):
             self._compare_spellings(ui.calc_stat(), record["statval"], again, {})
             return
         self.compare("command", "its statistic", record["statval"], self.fitted.statval, 0.01)
-        parts = [each["flux"]["value"] for each in record["components"] if "flux" in each]
-        size = sum(map(abs, parts))
-        self.compare(
-            "flux", "the sum of its fluxes", sum(parts), record["flux"]["value"], 1e-6 * size
-        )
+        quoted.check_record(self, record)
         errors = np.sqrt(np.diag(self.fitted.covar))
         for name, value, error in zip(
             self.fitted.parnames, self.fitted.parvals, errors, strict=True

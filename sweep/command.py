@@ -7,15 +7,16 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from astropy import units
 from astropy.io import fits
 from sherpa.astro import ui
 
-from benchmarks.common import coarse_table, model_folder
 from sherpa_chigamma.cli.main import main
 from sherpa_chigamma.jobs.expression import parse
-from sweep import cases
+from sweep import cases, steps
 
 SESSION_ONLY = "own", "echo", "table"
+DISTANCE = 780 * units.kpc
 
 
 def options_of(case):
@@ -30,11 +31,11 @@ def options_of(case):
     text = cases.expression(case.factors, case.terms)
     names = [each.name for each in parts]
     for each in parts:
-        text = text.replace(each.name, f"{each.kind}.{each.name}")
-    text = text.replace("atable", f"atable{{{coarse_table()}}}")
+        file = f"{{{steps.table_file(each.kind)}}}" if each.kind in cases.TABLES else ""
+        text = text.replace(each.name, f"{each.kind}{file}.{each.name}")
     options = ["--model", text, "--stat=chi2lambda", "--flux-band={}:{}".format(*case.band)]
-    if "mekal" in text:
-        options.append(f"--model-data={model_folder()}")
+    if any(each.kind in cases.PLASMAS for each in parts):
+        options.append(f"--model-data={steps.plasma_folder()}")
     defaults = {each.name: each for each in parse(text).get_parts(include_composites=False)}
     for name in names:
         for each, default in zip(
@@ -55,14 +56,25 @@ def _options_of_a_parameter(parameter, default):
     return options
 
 
-def fit(case, options):
-    """The command's record, for files that hold the session's counts in its bins."""
+def fit(case, options, by_table, with_figures):
+    """The command's record, for files that hold the session's counts in its bins.
+
+    The files and the distance may be given `by_table` of sources. `figures` are those that exist.
+    """
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()) as out:
         files = [_written(ui.get_data(each), Path(folder) / f"{each}.pi") for each in case.ids]
         arf, rmf = ui.get_data(case.ids[0]).get_response()
         responses = f"--rmf={rmf.name}", f"--arf={arf.name if arf else 'none'}"
-        main(["fit", *files, *responses, *options, "--json"])
-    return json.loads(out.getvalue())
+        inputs = [*files, f"--distance={DISTANCE}"]
+        if by_table:
+            table = Path(folder) / "sources.csv"
+            table.write_text("\n".join(["file,distance", *(f"{k},{DISTANCE}" for k in files)]))
+            inputs = [f"--sources={table}"]
+        if with_figures:
+            inputs.append(f"--figures={folder}")
+        main(["fit", *inputs, *responses, *options, "--json"])
+        figures = sorted(each.name for each in Path(folder).glob("*.png"))
+    return json.loads(out.getvalue()) | {"figures": figures}
 
 
 def _written(data, path):

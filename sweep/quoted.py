@@ -1,14 +1,16 @@
 """Check what a paper quotes besides the parameters. Each check takes a session's trial."""
 
+import io
 import traceback
 
 import numpy as np
+from astropy.table import Table
 from matplotlib import pyplot
 from scipy import stats
 from sherpa.astro import ui
 from sherpa.utils.err import SherpaErr
 
-from sweep import cases, steps
+from sweep import cases, command, steps
 from sweep.refits import SLACK
 
 FEW_PARAMETERS = 4  # a fit with more takes long, so fewer of those are analysed twice
@@ -21,18 +23,35 @@ def names_its_cause(error):
     return is_ours and isinstance(error, ValueError | SherpaErr)
 
 
-def check_quoted(trial):
-    """The unabsorbed luminosity, each line's width, and now and then the figures."""
-    case, identifier = trial.case, trial.case.ids[0]
+def two_bands(case):
+    """The edges of a soft and a hard band."""
     low, high = case.band
-    bare = ui._session._eval_model_expression(cases.expression(case.factors[1:], case.terms))
-    ours = trial.ask(f"cg.luminosity({low}, {high}, distance=1 * u.cm / (4 * np.pi) ** 0.5)")
-    theirs = ui.calc_energy_flux(low, high, id=identifier, model=bare)
-    trial.compare("flux", "the luminosity", ours.value, theirs, 1e-4 * abs(theirs))
+    return low, round((low * high) ** 0.5, 2), high
 
+
+def _model(factors, terms):
+    return ui._session._eval_model_expression(cases.expression(factors, terms))
+
+
+def _fluxes(trial):
+    """Without the absorber, which is the first factor; and of the first component alone."""
+    case = trial.case
+    band = "{}, {}".format(*case.band)
+    bare = _model(case.factors[1:], case.terms)
+    first = case.terms[0].name
+    for call, model in (
+        (f"cg.luminosity({band}, distance=1 * u.cm / (4 * np.pi) ** 0.5)", bare),
+        (f"cg.flux({band}, unabsorbed=True)", bare),
+        (f"cg.flux({band}, model=ui.get_model_component({first!r}))", _model([], case.terms[:1])),
+    ):
+        theirs = ui.calc_energy_flux(*case.band, id=case.ids[0], model=model)
+        trial.compare("flux", call, trial.ask(call).value, theirs, 1e-4 * abs(theirs))
+
+
+def _widths(trial):
+    case, identifier = trial.case, trial.case.ids[0]
     for term in (each for each in case.terms if each.kind in cases.LINES):
-        rest = [each for each in case.terms if each is not term]
-        continuum = ui._session._eval_model_expression(cases.expression(case.factors, rest))
+        continuum = _model(case.factors, [each for each in case.terms if each is not term])
         theirs = ui.eqwidth(continuum, ui.get_source(identifier), id=identifier)
         try:
             ours = trial.ask(f"cg.equivalent_width({term.name!r})").value
@@ -40,20 +59,36 @@ def check_quoted(trial):
             if not names_its_cause(error):
                 raise
             continue
-        if abs(theirs) < high:  # a wider one rests on a continuum that underflows
+        if abs(theirs) < case.band[1]:  # a wider one rests on a continuum that underflows
             trial.compare("flux", "the equivalent width", ours, theirs, 2e-3 * abs(theirs))
 
+
+def _criterion_and_table(trial):
+    theirs = trial.least + 2 * trial.best.size
+    trial.compare("statistic", "AIC", trial.ask("cg.goodness()").aic, theirs, 1e-6)
+    written = io.StringIO()
+    Table(trial.found).write(written, format="ascii.ecsv")
+    for row in Table.read(written.getvalue(), format="ascii.ecsv").filled(np.nan):
+        for key in ("value", "lower", "upper"):
+            if not np.array_equal(row[key], getattr(trial.found[row["name"]], key), equal_nan=True):
+                trial.fault("statistic", f"the table has {row[key]} for {key} of {row['name']}")
+
+
+def _figures(trial):
+    """Now and then: they are drawn, and move nothing."""
+    if trial.rng.random() < 0.1 or len(trial.case.ids) > 5:
+        pyplot.close(trial.ask("cg.plot_residuals()"))
     if trial.best.size <= FEW_PARAMETERS and trial.rng.random() < 0.15:
         pyplot.close(trial.ask("cg.plot_unfolded()"))
         if trial.best.size > 1:
             pyplot.close(trial.ask("cg.plot_region({!r}, {!r})".format(*trial.found)))
-        trial.compare("statistic", "the fit after its figures", ui.calc_stat(), trial.least, 1e-6)
+    trial.compare("statistic", "the fit after its figures", ui.calc_stat(), trial.least, 1e-6)
 
 
-def check_counting(trial):
-    """A band's counts are Sherpa's, and its p-value is SciPy's. Now and then, a test's Δ."""
-    identifier, (low, high) = trial.case.ids[0], trial.case.band
-    data, middle = ui.get_data(identifier), round((low * high) ** 0.5, 2)
+def _counting(trial):
+    """A band's counts are Sherpa's, and its p-value is SciPy's."""
+    identifier, (low, middle, high) = trial.case.ids[0], two_bands(trial.case)
+    data = ui.get_data(identifier)
     inside = steps.good_channels(identifier, low, middle)
     ours = trial.ask(f"cg.band_counts({low}, {middle}, {identifier!r})")
     on = data.counts[inside].sum()
@@ -71,13 +106,61 @@ def check_counting(trial):
     if not -1 < ratio.value < 1 or ratio.lower > ratio.value or ratio.upper < ratio.value:
         trial.fault("statistic", f"the hardness is outside its range: {ratio}")
 
-    line = trial.case.terms[-1]
-    is_plain = line.kind in cases.LINES and line.amplitude in trial.found
-    if is_plain and "minimum" not in trial.case.settings and trial.rng.random() < 0.5:
-        test = trial.ask(f"cg.significance({line.amplitude!r}, simulations=3)")
-        with_it = ui.calc_stat()
+
+def _significance(trial):
+    """Now and then, a test of all the components but the first, or of the last if it is a line."""
+    case = trial.case
+    tested = case.terms[1:] if trial.rng.random() < 0.3 else case.terms[-1:]
+    has_a_line = any(each.kind in cases.LINES for each in tested)
+    names = [each.amplitude for each in tested]
+    is_plain = set(names) <= set(trial.found) and "minimum" not in case.settings
+    if not (has_a_line and is_plain and trial.rng.random() < 0.5):
+        return
+    test = trial.ask(f"cg.significance({names}, simulations=3)")
+    with_them = ui.calc_stat()
+    trial.move(trial.best)
+    for name in names:
+        ui.set_par(name, 0)
+    if with_them + test.delta > ui.calc_stat() + SLACK:
+        trial.fault("statistic", f"Δ = {test.delta:.3g} is more than {names} gain")
+    trial.move(trial.best)
+
+
+def _chain(trial):
+    """Now and then: a short chain ends where Sherpa has the same statistic."""
+    if trial.rng.random() < 0.2:
+        try:
+            statistics, _, points = trial.ask("cg.draws(niter=30, rng=0)")
+        except ValueError as error:
+            if not names_its_cause(error):
+                raise
+            return
+        trial.move(points[:, -1])
+        theirs = ui.calc_stat()
+        trial.compare("statistic", "the last draw", statistics[-1], theirs, 1e-6 * (1 + theirs))
         trial.move(trial.best)
-        ui.set_par(line.amplitude, 0)
-        if with_it + test.delta > ui.calc_stat() + SLACK:
-            trial.fault("statistic", f"Δ = {test.delta:.3g} is more than the line gains")
-        trial.move(trial.best)
+
+
+CHECKS = _fluxes, _widths, _criterion_and_table, _figures, _counting, _significance, _chain
+
+
+def check_record(trial, record):
+    """What the command gives for --components, --bands and a distance adds up."""
+    whole = record["flux"]["value"]
+    for key in ("components", "bands"):
+        parts = [each["flux"]["value"] for each in record[key] if "flux" in each]
+        trial.compare(
+            "flux", f"the flux of its {key}", sum(parts), whole, 1e-4 * sum(np.abs(parts))
+        )
+    sphere = 4 * np.pi * command.DISTANCE.to_value("cm") ** 2
+    theirs = sphere * record.get("unabsorbed_flux", record["flux"])["value"]
+    trial.compare(
+        "flux", "its luminosity", record["luminosity"]["value"], theirs, 1e-6 * abs(theirs)
+    )
+
+    data = ui.get_data(trial.case.ids[0])
+    middles = (data.get_rmf().e_min + data.get_rmf().e_max) / 2
+    is_fitted = np.isin(data.channel, data.get_noticed_channels())
+    for band in record["bands"]:
+        inside = is_fitted & (band["band"][0] <= middles) & (middles < band["band"][1])
+        trial.compare("command", "a band's counts", band["counts"], data.counts[inside].sum(), 0)

@@ -1,12 +1,18 @@
 """The steps that the scripts of the cases are written in. They act on the Sherpa session."""
 
+import contextlib
+import shutil
+import tempfile
+from pathlib import Path
+
 import numpy as np
 from sherpa.astro import ui
 from sherpa.astro.data import DataPHA
 
 import sherpa_chigamma as cg
-from benchmarks.common import coarse_table, data_file, model_folder  # noqa: F401
+from benchmarks.common import BUILD, coarse_table, data_file, model_folder, table_of_depths
 from sherpa_chigamma.ogip.load import EXAMPLE
+from tests import atomdb
 
 #: Each real spectrum, with the arguments that it is read with.
 FILES = {
@@ -133,9 +139,34 @@ def _add(function, name):
     ui.add_user_pars(name, ["tilt", "ampl"], [1.0, 1.0], [-5.0, 0.0], [5.0, 1e20])
 
 
-def plasma(name):
-    cg.add_xspec_models(abund="angr", data=model_folder())
-    ui.create_model_component("xsmekal", name).switch = 0
+def plasma(kind, name):
+    cg.add_xspec_models(abund="angr", data=plasma_folder())
+    component = ui.create_model_component(kind, name)
+    if kind == "xsmekal":
+        component.switch = 0
+
+
+def plasma_folder():
+    """It holds mekal's real files, and made-up ones for apec."""
+    folder = BUILD / "plasmas"
+    if not folder.exists():
+        BUILD.mkdir(exist_ok=True)
+        draft = atomdb.write(Path(tempfile.mkdtemp(dir=BUILD)))
+        for each in Path(model_folder()).glob("mekal*.dat"):
+            shutil.copyfile(each, draft / each.name)
+        with contextlib.suppress(OSError):  # another worker was first
+            draft.rename(folder)
+    return str(folder)
+
+
+def table_file(kind):
+    if kind == "mtable":
+        return str(Path(model_folder()) / "testpcfabs.mod")
+    return coarse_table() if kind == "atable" else table_of_depths()
+
+
+def xspec_table(kind, name):
+    ui.load_xstable_model(name, table_file(kind), etable=kind == "etable")
 
 
 def table_model(name, identifier):
