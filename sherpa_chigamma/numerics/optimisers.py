@@ -56,7 +56,7 @@ def trust_region(
         lambda shifted: walled(objective.function(scaling(shifted - _SHIFT))),
         scaling.ones + _SHIFT,
         bounds=scaling.bounds().T + _SHIFT,
-        ftol=tolerance,
+        ftol=tolerance if tolerance > np.finfo(float).eps else None,  # or SciPy would warn
         diff_step=_DERIVATIVE_STEP,
         max_nfev=min(budget, _STEPS_PER_PARAMETER * scaling.moving.size),
     )

@@ -1,6 +1,7 @@
 """The solver alone, on problems whose answers are known."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -183,3 +184,11 @@ def test_of_two_fits_the_lower_is_better_or_else_the_one_that_converged():
     assert (low.converged, level.converged) == (False, True)
     assert better(high, low) is better(low, high) is low
     assert better(low, level) is better(level, low) is level
+
+
+def test_a_tolerance_below_rounding_draws_no_warning_from_scipy():
+    """A refit asks for one when it starts at a huge statistic."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        end, _ = trust_region(Objective(lambda x: x - 3), parameters([1.0]), 100, tolerance=1e-20)
+    assert end == approx([3])
