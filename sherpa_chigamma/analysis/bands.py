@@ -14,6 +14,7 @@ from ..sherpa.datasets import PLANCK
 from .spectra import fitted_band, fitted_edges
 
 _OVERHANG = 0.02  # of an energy: a band may reach this far past the data in silence
+_SAY_SO = "It rests on the model, so say that with it, or choose a band that was fitted."
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,6 @@ def warn_of_extrapolation(fit: Fit, band: Band, what: str = "flux") -> None:
     low, high = fitted_band(fit)
     lower, upper = fitted_edges(fit)
     if band.reaches_past(low, high):
-        warn(f"The {what} is extrapolated: only {low:.3g} to {high:.3g} keV was fitted.")
+        warn(f"The {what} is extrapolated: only {low:.3g} to {high:.3g} keV was fitted. {_SAY_SO}")
     elif not ((lower < band.high) & (upper > band.low)).any():
-        warn(f"The {what} is interpolated: no channel in its band was fitted.")
+        warn(f"The {what} is interpolated: no channel in its band was fitted. {_SAY_SO}")

@@ -157,8 +157,8 @@ def warn_of_a_doubtful_limit(result: Estimate, source: Model) -> None:
     """Warn of a limit on a flux that rests on a shape which nothing fixes."""
     if result.percent and math.isnan(result.lower) and len(source.get_thawed_pars()) > 1:
         warn(
-            "The source is not detected, so the limit on its flux rests on its shape. "
-            f"{remedies.FREEZE_SHAPE}"
+            "The source is not detected, so the limit on its flux rests on its shape: its photon "
+            f"index, temperature or column density. {remedies.FREEZE_SHAPE}"
         )
 
 

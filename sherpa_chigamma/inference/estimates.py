@@ -127,7 +127,10 @@ def each_note_once(notes: Mapping[str, str]) -> list[str]:
     for name, note in notes.items():
         for sentence in filter(None, re.split(r"(?<=\.) (?=[A-Z])", note)):
             names_by_sentence.setdefault(sentence, []).append(name)
-    return [f"{', '.join(names)}: {each}" for each, names in names_by_sentence.items()]
+    lines: dict[str, list[str]] = {}
+    for sentence, names in names_by_sentence.items():
+        lines.setdefault(", ".join(names), []).append(sentence)
+    return [f"{names}: {' '.join(sentences)}" for names, sentences in lines.items()]
 
 
 def _as_astropy_spells(unit: str) -> str:

@@ -19,12 +19,9 @@ def warn_of_a_lower_minimum(
 ) -> None:
     """Name the parameters that `moved`, and the bounds that would shut the new minimum out."""
     gain = terms.statval(predict(before.values)) - terms.statval(predict(after.values))
-    message = (
-        f"A minimum that is lower by {gain:.3g} turned up. The model and all the results are now "
-        "those of that one."
-    )
+    message = f"A minimum that is lower by {gain:.3g} turned up, and the fit has moved there"
     if not moved:
-        warn(f"{message} The fit was not at a minimum.")
+        warn(f"{message}. It was not at a minimum before, so quote only the new values.")
         return
     moves, bounds = [], []
     for k in moved:
@@ -33,8 +30,8 @@ def warn_of_a_lower_minimum(
         between = 0.0 if old * new < 0 else (old + new) / 2
         bounds.append(f"{name} a {'maximum' if new > old else 'minimum'} of {between:.4g}")
     warn(
-        f"{message} It moves {', '.join(moves)}. To keep the first minimum, give "
-        f"{', '.join(bounds)}, and fit again from the first values."
+        f"{message}: {', '.join(moves)}. If that is unphysical, give {', '.join(bounds)}, and fit "
+        "again from the first values."
     )
 
 

@@ -161,7 +161,10 @@ def _with_intervals(
         warn_of_a_lower_minimum(*move, [] if was_no_minimum else moved_most(*move))
     pairs = zip(quantities, intervals, strict=True)
     if ends := [f"the {word} end of {each.name}" for each, found in pairs for word in found.failed]:
-        warn(f"The search for {listed(ends)} failed. It may lie farther out.")
+        warn(
+            f"The search for {listed(ends)} failed, so the interval may be too tight. Freeze or "
+            "bound the parameters that the data hardly constrain."
+        )
     return fitted, intervals
 
 

@@ -125,7 +125,7 @@ def why_no_error(result: ParameterErrors, name: str) -> str | None:
 def warn_of_doubtful_errors(
     result: ParameterErrors, explained: Collection[str] = ()
 ) -> ParameterErrors:
-    """Name the parameters that have no error or a rough one, and pass the result on.
+    """Name in one warning the parameters that have no error or a rough one; pass the result on.
 
     Those that another message has `explained` are left out.
     """
@@ -133,18 +133,23 @@ def warn_of_doubtful_errors(
         [name for name in names if name not in explained]
         for names in (result.at_bound, result.unconstrained, result.nonlinear)
     )
+    sentences = []
     if at_bound:
-        warn(f"{_each_of(at_bound)} is at its bound, so it has no error. {remedies.TAKE_INTERVALS}")
+        sentences.append(f"{_each_of(at_bound)} is at its bound, so it has no error.")
     if unconstrained:
-        warn(
-            f"{_each_of(unconstrained)} is not constrained by the data, so it has no error. Freeze "
+        sentences.append(
+            f"{_each_of(unconstrained)} is not constrained by the data, so it has no error: freeze "
             "it, or take its component out of the model."
         )
     if rough:
-        warn(
+        sentences.append(
             f"The model is far from linear over the error of {listed(rough)}, so that error is "
-            f"only rough. {remedies.TAKE_INTERVALS}"
+            "only rough."
         )
+    if at_bound or rough:
+        sentences.append(remedies.TAKE_INTERVALS)
+    if sentences:
+        warn(" ".join(sentences))
     return result
 
 

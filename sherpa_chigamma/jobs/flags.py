@@ -29,7 +29,7 @@ _IN_FLAGS = {
     remedies.TAKE_INTERVALS: "Give --confidence 90 for intervals instead.",
     remedies.GIVE_REDSHIFT: "Say which is the line's, with --redshift.",
     remedies.MOVE_TO_THE_LOWEST: "To move the fit there, give --search all or --confidence.",
-    remedies.FREEZE_SHAPE: "Hold it with --freeze.",
+    remedies.FREEZE_SHAPE: "Hold those at likely values with --set and --freeze.",
     remedies.NOTICE_A_RANGE: "All energies were fitted: choose a range with --energy.",
 }
 

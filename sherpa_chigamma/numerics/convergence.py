@@ -43,6 +43,16 @@ _OVERSHOOT = 10.0  # a step that rises this many times what it was to fall has l
 _LEADING = 0.1  # a parameter leads a step if it moves this share of what any other does, in σ
 _WELL_DETERMINED = 0.1  # the least singular value of unit columns: correlations below 0.99
 
+_INSENSITIVE = (
+    "The fit does not vary with {}, so any value is as good. Freeze what has no effect, or start "
+    "from other values."
+)
+_STEPWISE = "Small changes of {} have no effect, so a better fit may be missed. Try other starts."
+_DIVERGING = (
+    "The fit may have no minimum in {}, which the data hardly constrain. Freeze one, or use a "
+    "simpler model."
+)
+
 
 def differs(first: float, second: float) -> bool:
     """Whether two values of a statistic differ by more than the tolerance."""
@@ -138,12 +148,9 @@ class Minimum:
     def doubts(self) -> list[str]:
         """Sentences that name the parameters whose values may mean nothing."""
         sentences = (
-            (
-                self.insensitive,
-                "The fit does not vary with {}: they have no effect at these values.",
-            ),
-            (self.stepwise, "Small changes of {} have no effect, so a better fit may be missed."),
-            (self.diverging, "The fit may have no minimum in {}, which the data hardly constrain."),
+            (self.insensitive, _INSENSITIVE),
+            (self.stepwise, _STEPWISE),
+            (self.diverging, _DIVERGING),
         )
         return [sentence.format(", ".join(names)) for names, sentence in sentences if names]
 

@@ -26,7 +26,7 @@ def match_channels(data: DataPHA, other: Data, first: int, size: int, role: str)
     if own != first:
         warn(
             f"The spectrum's channels start at {own} and the {role}'s at {first}. "
-            "They were matched in order."
+            "They were matched in order, which is right if both files are of one detector."
         )
 
 

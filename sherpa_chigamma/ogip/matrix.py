@@ -129,4 +129,7 @@ def _first_channel(
         return _stated_first_channel(table, bounds), ()
     if (starts + sizes).max() > channels:
         return 1, ()
-    return 0, (f"{table.name} has no TLMIN for F_CHAN, which is taken to count from 0.",)
+    return 0, (
+        f"{table.name} has no TLMIN for F_CHAN, which is taken to count from 0. If that is wrong, "
+        "every energy is off by one channel, so check a line whose energy you know.",
+    )

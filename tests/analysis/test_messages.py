@@ -8,6 +8,7 @@ import warnings
 import pytest
 
 import sherpa_chigamma as cg
+from sherpa_chigamma.inference.estimates import each_note_once
 from tests.helpers import ROOT, needs_xspec
 
 SOURCES = {path: path.read_text(encoding="utf-8") for path in ROOT.glob("sherpa_chigamma/**/*.py")}
@@ -78,3 +79,18 @@ def test_a_joint_fit_gives_a_warning_once_for_all_its_files(folder, fit_json):
     copies = [shutil.copyfile("3c273.pi", f"{k}.pi") for k in range(8)]
     (warning,) = fit_json("3c273.pi", *copies, "--joint")["warnings"]
     assert warning.startswith("0.pi, 1.pi, 2.pi, 3.pi, 4.pi and 3 more: It shares its background")
+
+
+def test_all_the_errors_that_do_not_hold_are_one_warning(quasar):
+    quasar.set_source("scale1d.k * pl")
+    quasar.set_par("pl.gamma", 1.5, max=1.5)
+    with pytest.warns(cg.ChiGammaWarning) as caught:
+        cg.best_fit()
+    (message,) = (str(each.message) for each in caught if "no error" in str(each.message))
+    assert message.startswith("pl.gamma is at its bound, so it has no error. Each of k.c0 and pl.")
+    assert message.count("Take intervals()") == 1
+
+
+def test_notes_on_the_same_quantities_share_a_line():
+    notes = {"a": "It is wide. It is odd.", "b": "It is low.", "c": "It is low."}
+    assert each_note_once(notes) == ["a: It is wide. It is odd.", "b, c: It is low."]

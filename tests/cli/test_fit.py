@@ -172,7 +172,8 @@ def test_a_default_band_that_reaches_past_the_good_data(fit_json):
     edit(PI, columns={"QUALITY": 1 * (np.arange(1024) >= 137)})  # above 2 keV
     record = fit_json(PI, "--ungroup")
     assert record["flux"]["band"] == [0.5, 7]
-    assert record["warnings"] == ["The flux is extrapolated: only 0.496 to 2 keV was fitted."]
+    (warning,) = record["warnings"]
+    assert warning.startswith("The flux is extrapolated: only 0.496 to 2 keV was fitted.")
 
 
 def test_a_group_that_reaches_far_outside_the_range(chigamma):
