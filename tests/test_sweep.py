@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 from sweep.__main__ import has_moved
+from sweep.messages import kind_of
 from sweep.refits import LEVEL, Refits
 from tests.helpers import ROOT, needs_xspec, python
 
@@ -41,6 +42,11 @@ def test_which_numbers_count_as_moved():
     old = {"a value": 10.0, "a error": 1.0, "a lower": 8.0, "a upper": np.nan}
     new = {"a value": 10.01, "a error": 1.1, "a lower": 8.01, "a upper": 12.0}
     assert [key for key in old if has_moved(key, old, new)] == ["a error", "a upper"]
+
+
+def test_warnings_that_differ_in_names_and_numbers_are_counted_as_one_kind():
+    first, second = "c1.kT is 3e-05 off.", "Each of c_tbabs.nH, k2.c0 and mean_1 is -2.5 off."
+    assert kind_of(first) == kind_of(second) == "X is N off."
 
 
 @needs_xspec
