@@ -5,7 +5,7 @@ from collections import Counter
 
 MOST_LISTED = 20
 
-_NUMBER = r"(?<!\w)-?\d+(?:\.\d+)?(?:e[+-]\d+)?(?!\w)"
+_NUMBER = r"(?<!\w)-?\d+(?:\.\d+)?(?:e[+-]\d+)?(?![A-Za-z\d])"
 _NAME = r"[\w/]+\.[A-Za-z][\w.]*\w|\b(?:amplitude|mean|stddev)(?:_\d)?\b"
 
 
