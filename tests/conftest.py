@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import matplotlib
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import sherpa_chigamma as cg
 from sherpa_chigamma.cli.main import main
@@ -15,6 +16,9 @@ from tests.helpers import EXAMPLE
 
 matplotlib.use("Agg")
 os.environ["MPLBACKEND"] = "Agg"
+# The tests run on every core already, so idle threads of BLAS would only spin.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+threadpool_limits(1)
 logging.getLogger("sherpa").setLevel(logging.ERROR)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")

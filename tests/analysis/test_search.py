@@ -193,9 +193,10 @@ class Named(Gauss1D):
         super().__init__(name)
 
 
-@pytest.mark.parametrize("place", [3330, 7777])
+@pytest.mark.parametrize("place", [1329, 3125])
 def test_a_narrow_peak_among_many_bins_is_found(place):
-    x, line = np.arange(1.0, 10_001), Named("line")
+    """Each lies midway between two of 256 even points."""
+    x, line = np.arange(1.0, 4001), Named("line")
     counts = np.rint(50 + 50 * np.exp(-4 * np.log(2) * ((x - place) / 3) ** 2))
     line.fwhm.set(val=3, frozen=True)
     found = cg.best_fit(Fit(Data1D("counts", x, counts), line + Const1D(), cg.Chi2Lambda()))

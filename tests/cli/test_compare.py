@@ -44,12 +44,14 @@ def test_it_finds_the_known_faults_and_says_when_cstat_wins(chigamma, figures):
 
 
 def test_the_seed_alone_decides_the_numbers(chigamma, cluster):
-    def run(*flags):
-        return chigamma("compare", "--sims", 12, "--group", 15, *flags).out
+    def scores(sims, *flags):
+        (record,) = chigamma("compare", "--sims", sims, "--group", 15, "--json", *flags).records
+        return record["scores"]
 
-    first = run("--jobs", 1)
-    assert "wstat grouped" in first
-    assert run("--scheduler", cluster) == first != run("--jobs", 2, "--seed", 1)
+    first = scores(11, "--jobs", 1)  # which are two tasks
+    assert "wstat grouped" in str(first)
+    assert scores(11, "--scheduler", cluster) == first
+    assert scores(2, "--jobs", 1) != scores(2, "--jobs", 1, "--seed", 1)
 
 
 def test_a_bad_file_is_one_line(refusal):

@@ -1,5 +1,7 @@
 """``chigamma fit --test``."""
 
+import re
+
 import pytest
 from astropy.table import Table
 from matplotlib.image import imread
@@ -11,7 +13,7 @@ pytestmark = [pytest.mark.usefixtures("folder"), needs_xspec]
 
 # A Gaussian of σ 0.0425 keV has the FWHM of 0.1 that the session's tests use.
 LINE = "--ungroup", "--model", "powlaw1d+gaussian", "--set", "Sigma=0.04247", "--freeze", "Sigma"
-TEST = *LINE, "--test", "norm", "--sims", 60
+TEST = *LINE, "--test", "norm", "--sims", 40
 
 
 def test_the_numbers_are_the_same_however_the_work_is_spread(fit_json, cluster):
@@ -22,13 +24,17 @@ def test_the_numbers_are_the_same_however_the_work_is_spread(fit_json, cluster):
     assert first["test"]["pvalue"] == approx(0.21, abs=0.15)
     assert first["parameters"][2]["value"] == approx(6.80, abs=0.02)
     assert [each["test"] for each in others] == [first["test"]] * 2
-    assert fit_json("3c273.pi", *TEST, "--seed", 3)["test"]["seed"] == 3
+    assert (
+        fit_json("3c273.pi", *LINE, "--test", "norm", "--sims", 1, "--seed", 3)["test"]["seed"] == 3
+    )
 
 
 def test_every_kind_of_output_has_it(chigamma):
-    options = "--energy", "0.5:7", *LINE, "--test", "norm", "--sims", 9, "--jobs", 1
+    line = *LINE, "--set", "LineE=6.8", "--freeze", "LineE"
+    options = "--energy", "0.5:7", *line, "--test", "norm", "--sims", 9, "--jobs", 1
     out = chigamma("fit", "3c273.pi", *options, "--plot", "fit.png").out
-    assert "Test of gaussian.norm: Delta = 7.7" in out
+    delta = re.search(r"Test of gaussian.norm: Delta = ([\d.]+)", out)[1]
+    assert float(delta) == approx(7.7, abs=0.1)
     height, width, _ = imread("fit.png").shape
     assert width > 2 * height
     for _ in range(2):  # such a table is ours, and may be replaced

@@ -1,3 +1,4 @@
+import functools
 import os
 import re
 import signal
@@ -65,6 +66,11 @@ def test_the_numbers_agree_with_an_independent_minimiser(pha):
             assert cell.total_ratio == approx(row["total_ratio"], abs=0.4 * row["total_sd"])
 
 
+@functools.cache
+def rows_of_a_whole_run():
+    return run(Settings(spectra=260, tables=(6,))).as_table().as_array().tolist()
+
+
 @pytest.mark.parametrize("victim", ["command", "worker"])
 def test_a_stopped_run_goes_on_to_the_same_numbers(chigamma, tmp_path, request, victim):
     # The first run is long, so that it cannot finish before it is stopped. It shares its first
@@ -87,8 +93,7 @@ def test_a_stopped_run_goes_on_to_the_same_numbers(chigamma, tmp_path, request, 
         ("--scheduler", request.getfixturevalue("cluster")) if victim == "worker" else ("--jobs", 2)
     )
     assert f"{kept} of 24 parts" in chigamma("reproduce", "--out", tmp_path, *flags, *way).out
-    expected = run(Settings(spectra=260, tables=(6,))).as_table()
-    assert Table.read(tmp_path / "results.ecsv").as_array().tolist() == expected.as_array().tolist()
+    assert Table.read(tmp_path / "results.ecsv").as_array().tolist() == rows_of_a_whole_run()
 
 
 def test_parts_of_other_settings_and_damaged_parts_are_not_used(tmp_path):

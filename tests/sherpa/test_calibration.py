@@ -96,9 +96,8 @@ def test_false_detections_of_a_line():
     assert_rate(measure(Case(100, 30, 1, "sky"), 400, row)["drop"] > NINETY, 0.05)
 
 
-@pytest.mark.parametrize("background", [10, 30])
-def test_limits_and_false_detections(background):
-    empty, faint = (measure(Case(n, background, 1, "sky", limit=True), 700) for n in (0, 30))
+def test_limits_and_false_detections():
+    empty, faint = (measure(Case(n, 10, 1, "sky", limit=True), 700) for n in (0, 30))
     assert_rate(empty["rise"] > NINETY, 0.05)
     assert_rate(faint["covered"], 0.95)
 

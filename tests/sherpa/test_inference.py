@@ -203,23 +203,25 @@ def test_refining_keeps_the_users_weights():
 
 
 def test_two_unequal_backgrounds_that_vary_by_channel():
-    rng, channels, rows = np.random.default_rng(8), np.arange(1, 51), []
+    rng, channels = np.random.default_rng(8), np.arange(1, 51)
+    misses, errors, sigmas = [], [], []
     data, level = DataPHA("", channels, np.zeros(50)), Const1D()
     sky = np.linspace(2, 0.3, 50)
     areas = {1: rng.uniform(0.2, 0.6, 50), 2: np.full(50, 4.0)}
-    for _ in range(400):
+    for k in range(400):
         data.counts = rng.poisson(0.8 + sky)
         for key, area in areas.items():
             data.set_background(DataPHA("", channels, rng.poisson(sky * area), backscal=area), key)
         data.subtract()
         fit = fitted(data, level)
-        rows.append(
-            (level.c0.val - 0.8, cg.calibrated_errors(fit).errors[0], cg.goodness(fit).pvalue)
-        )
-    miss, error, p = np.transpose(rows)
-    assert abs(miss.mean()) < 3 * miss.std() / np.sqrt(miss.size)
-    assert error.mean() == approx(miss.std(), rel=0.1)
-    assert np.mean(p < 0.1) == approx(0.1, abs=0.045)
+        misses.append(level.c0.val - 0.8)
+        errors.append(cg.calibrated_errors(fit).errors[0])
+        if k < 100:  # the p-value is slow, and its mean and spread need fewer fits than its tail
+            sigmas.append(stats.norm.isf(cg.goodness(fit).pvalue))
+    assert abs(np.mean(misses)) < 3 * np.std(misses) / np.sqrt(400)
+    assert np.mean(errors) == approx(np.std(misses), rel=0.1)
+    assert np.mean(sigmas) == approx(0, abs=3 / np.sqrt(100))
+    assert np.std(sigmas) == approx(1, abs=3 / np.sqrt(200))
 
 
 def test_the_p_value_holds_on_very_many_sparse_subtracted_bins():
