@@ -41,7 +41,8 @@ def flux(
     fit, *others : sherpa.fit.Fit, or data sets' ids, optional
         A fit with ``chi2gamma`` or ``chi2lambda``. By default, what the session's ``fit()`` fits.
         Of several spectra, the flux is that of the first one's source: the first that you name, or
-        else the one with the lowest id.
+        else the one with the lowest id. After a joint fit, one id gives that spectrum's flux in the
+        joint fit.
     percent : float, optional
         Give an interval at this level too, as `intervals` does. This needs ``chi2lambda``.
     unabsorbed : bool

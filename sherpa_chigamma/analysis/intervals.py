@@ -26,7 +26,7 @@ from ..sherpa.expressions import varying
 from ..sherpa.parts import alike
 from ..sherpa.prediction import by_sherpa, model_function, prepared
 from ..sherpa.private import Id
-from ..sherpa.sessions import FitOrIds, resolve
+from ..sherpa.sessions import FitOrIds, resolve, way_to_the_whole_fit
 from ..sherpa.solution import check_fit, terms_of
 from .lines import LINE_ENERGIES, ranges_in_band
 from .plans import plan_of
@@ -76,8 +76,11 @@ def intervals(
     (2.19, 3.99)
     """
     percent = checked_percent(percent)
-    chosen = resolve(fit, others, bkg).fit
+    target = resolve(fit, others, bkg)
+    chosen = target.fit
     require_chi2lambda(chosen)
+    if advice := way_to_the_whole_fit(target):
+        warn(f"These intervals, and the parameters, are now those of a smaller fit. {advice}")
     at = free_parameters(chosen.model)
     quantities = parameters_of(chosen)
     for name, function in checked_functions(of, at.names).items():

@@ -10,7 +10,7 @@ from sherpa.models import Model
 from ..output import printable
 from ..sherpa.parts import components
 from ..sherpa.private import Id
-from ..sherpa.sessions import FitOrIds, Target, resolve
+from ..sherpa.sessions import FitOrIds, Target, resolve, whole_fit
 from .spectra import Spectrum, spectra_of
 
 _RESPONSES = (
@@ -32,8 +32,11 @@ class Subject(NamedTuple):
 
 
 def subject_of(fit: FitOrIds, others: tuple[Id, ...], part: Model | None = None) -> Subject:
-    """The first spectrum of a fit; or else the first whose source holds this `part`."""
-    target = resolve(fit, others)
+    """The first spectrum of a fit; or else the first whose source holds this `part`.
+
+    One spectrum of a joint fit is not at its own minimum, so it comes with the whole of that fit.
+    """
+    target = whole_fit(resolve(fit, others))
     spectra = labelled_spectra(target, is_in_order=fit is not None)
     if part is None:
         (data, source), label = spectra[0]

@@ -14,7 +14,7 @@ from ..output import printable
 from ..sherpa.plot import new_figure
 from ..sherpa.plot_curve import DASHES, PART_COLOURS, legend_above, plain_ticks
 from ..sherpa.private import Id
-from ..sherpa.sessions import FitOrIds, resolve
+from ..sherpa.sessions import FitOrIds, resolve, whole_fit
 from .subjects import Subject, labelled_spectra
 from .unfolded import LIMIT, Points, Unfolded
 
@@ -56,14 +56,14 @@ def plot_unfolded(
     percent = None if percent is None else checked_percent(percent)
     target = resolve(fit, others)
     target.fit.calc_stat()  # bad data should fail before a window opens
-    subjects = []
+    subjects, whole = [], whole_fit(target).fit
     for (data, source), label in labelled_spectra(target, is_in_order=fit is not None):
         if source is None:
             raise ValueError(
                 f"The source of {label} cannot be told from its response, as after set_full_model, "
                 "so it cannot be unfolded."
             )
-        subjects.append(Subject(target.fit, data, source, label))
+        subjects.append(Subject(whole, data, source, label))
     spectra, band = _unfolded(subjects, power, percent)
     with new_figure() as figure:
         _draw(figure, subjects, spectra, band, power, percent)

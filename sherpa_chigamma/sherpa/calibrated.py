@@ -22,7 +22,7 @@ from .datasets import bins_of, members
 from .optimisers import SherpaOptimiser
 from .prediction import predicted
 from .private import Id
-from .sessions import FitOrIds, resolve
+from .sessions import FitOrIds, resolve, way_to_the_whole_fit
 from .solution import check_fit, minimise_fit, results_of, solution_of, terms_of
 from .stat import refined
 
@@ -44,9 +44,11 @@ def calibrated_errors(fit: FitOrIds = None, *others: Id, bkg: bool = False) -> P
     ParameterErrors
         A parameter that is at a bound or unconstrained gets a warning, and NaN for its error.
     """
-    fit = resolve(fit, others, bkg).fit
-    found = errors.calibrated_errors(solution_of(fit))
-    warn_of_doubts(check_fit(fit), found.at_bound + found.unconstrained)
+    target = resolve(fit, others, bkg)
+    solution = solution_of(target.fit)
+    found = errors.calibrated_errors(solution)
+    told = found.at_bound + found.unconstrained
+    warn_of_doubts(check_fit(target.fit), told, way_to_the_whole_fit(target))
     return warn_of_doubtful_errors(found)
 
 
@@ -71,9 +73,9 @@ def goodness(
     -------
     Goodness
     """
-    fit = resolve(fit, others, bkg).fit
-    warn_of_doubts(check_fit(fit))
-    return _goodness(solution_of(fit), rng)
+    target = resolve(fit, others, bkg)
+    warn_of_doubts(check_fit(target.fit), advice=way_to_the_whole_fit(target))
+    return _goodness(solution_of(target.fit), rng)
 
 
 def refine(fit: FitOrIds = None, *others: Id, bkg: bool = False) -> FitResults:
@@ -160,11 +162,10 @@ def _notice_other_models(fit: Fit) -> None:
             )
 
 
-def warn_of_doubts(
-    minimum: Minimum, told: tuple[str, ...] = (), advice: str = "Fit first."
-) -> None:
+def warn_of_doubts(minimum: Minimum, told: tuple[str, ...] = (), advice: str | None = None) -> None:
     """Warn of a fit that is no minimum, and of doubtful parameters unless all were `told` of."""
     if minimum.failure:
+        advice = advice or "Fit first."
         warn(f"The fit is not at its minimum, so this result is wrong. {minimum.failure} {advice}")
         return
     doubtful = {*minimum.insensitive, *minimum.stepwise, *minimum.diverging}

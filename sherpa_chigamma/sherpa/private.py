@@ -80,6 +80,12 @@ def session_fit(session: Session, ids: Sequence[Id], bkg: bool) -> tuple[tuple[I
     return used, fit
 
 
+def last_fitted(session: Session) -> tuple[Id, ...]:
+    """The ids of the session's last fit, if it has made one."""
+    results = _get(session, "_fit_results")
+    return () if results is None else tuple(results.datasets or ())
+
+
 def store_results(session: Session, results: FitResults) -> None:
     """Make `results` what the session's ``get_fit_results`` returns."""
     _get(session, "_fit_results")

@@ -60,6 +60,34 @@ def resolve(fit: FitOrIds, others: tuple[private.Id, ...] = (), bkg: bool = Fals
     return target
 
 
+def whole_fit(target: Target) -> Target:
+    """The session's last fit, if the target is a part of it that shares a free parameter.
+
+    The target's ids then come first. Any other target is returned as it is.
+    """
+    if target.session is None or target.bkg:
+        return target
+    fitted = private.last_fitted(target.session)
+    if not set(target.ids) < set(fitted):
+        return target
+    rest = tuple(each for each in fitted if each not in target.ids)
+    try:
+        _, others = private.session_fit(target.session, rest, False)
+    except SherpaErr:  # one has lost its data or its model since
+        return target
+    if set(target.fit.model.get_thawed_pars()).isdisjoint(others.model.get_thawed_pars()):
+        return target
+    ids, fit = private.session_fit(target.session, target.ids + rest, False)
+    return Target(fit, target.session, ids)
+
+
+def way_to_the_whole_fit(target: Target) -> str | None:
+    """What to type, if the target is only a part of a joint fit."""
+    if whole_fit(target) is target:
+        return None
+    return "The last fit had other data sets too: name them all, or give no ids."
+
+
 def is_a_data_set(identifier: private.Id) -> bool:
     """Whether any session has data of this id."""
     return any(identifier in each.list_data_ids() for each in private.ui_sessions())

@@ -38,6 +38,33 @@ def test_the_flux_of_a_part_or_of_the_other_source(session):
     assert ours == approx(session.calc_energy_flux(2, 7, 2), rel=1e-9, abs=0)
 
 
+def test_one_id_gives_the_flux_in_the_joint_fit_and_leaves_that_fit(session):
+    """Both halves have one source, so each has the flux of the spectrum that is not split."""
+    session.set_source("powlaw1d.pl")
+    cg.best_fit()
+    unsplit = cg.flux(2, 7, percent=90)
+    split(session, "powlaw1d.pl")
+    joint = cg.best_fit().parvals
+    found = cg.flux(2, 7, 2, percent=90)
+    assert (found.lower, found.upper) == approx((unsplit.lower, unsplit.upper), rel=0.005, abs=0)
+    assert cg.flux(2, 7, 2).error == approx(unsplit.error, rel=0.02, abs=0)
+    assert "data set 2" in found.note
+    cg.plot_unfolded(2)
+    assert session.get_source().thawedpars == approx(joint, rel=1e-3)
+    alone = cg.best_fit(2).parvals  # and now that is the last fit
+    cg.flux(2, 7, 2, percent=90)
+    assert session.get_source().thawedpars == approx(alone, rel=1e-3) != list(joint)
+
+
+@pytest.mark.filterwarnings("ignore:A minimum that is lower")
+@pytest.mark.parametrize("function", [cg.calibrated_errors, cg.goodness, cg.intervals])
+def test_a_part_of_a_joint_fit_is_told_to_name_it_all(session, function):
+    split(session, "powlaw1d.pl")
+    cg.best_fit()
+    with pytest.warns(cg.ChiGammaWarning, match="name them all"):
+        function(2)
+
+
 def test_a_thick_column_gets_its_start(session, xspec):
     split(session, "xstbabs.gal * powlaw1d.pl")
     truth = [40, 1.8, 10]  # bright, so that rounding the counts does not matter
