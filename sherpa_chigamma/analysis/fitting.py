@@ -146,7 +146,7 @@ def judged(
     explained = checks.after_the_fit(target.fit, spectra_of(target), reached.minimum)
     checks.lines_that_were_sought(target.fit, reached.sought, errors, explained)
     if not has_intervals:  # which hold where errors do not
-        warn_of_doubtful_errors(errors, explained | idle_shapes(solution))
+        warn_of_doubtful_errors(errors, solution.terms, explained | idle_shapes(solution))
     return checks.tested(target.fit, solution)
 
 

@@ -106,7 +106,10 @@ def concluded(
         if asked or info.success:
             raise
     else:
-        matrices = [(warn_of_doubtful_errors(each) if asked else each).covariance for each in found]
+        if asked:
+            for result, solution in zip(found, solutions, strict=True):
+                warn_of_doubtful_errors(result, solution.terms)
+        matrices = [each.covariance for each in found]
         info.param_cov = matrices[0] if len(found) == 1 else np.array(matrices)
     for problem in problems:
         problem.clear_solution = None  # it holds the model at dozens of points

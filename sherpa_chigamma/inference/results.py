@@ -9,8 +9,10 @@ from ..core import remedies
 from ..core.types import FloatArray
 from ..core.warning import listed, warn
 from .digits import with_digits
+from .terms import Terms
 
 _DIGITS = 6  # the fewest of a value
+_LEAST_COUNTS = 25  # net, for χ²_γ: see test_the_errors_of_chi2gamma_on_a_few_counts_are_warned_of
 
 
 class _Printable:
@@ -123,7 +125,7 @@ def why_no_error(result: ParameterErrors, name: str) -> str | None:
 
 
 def warn_of_doubtful_errors(
-    result: ParameterErrors, explained: Collection[str] = ()
+    result: ParameterErrors, terms: Terms, explained: Collection[str] = ()
 ) -> ParameterErrors:
     """Name in one warning the parameters that have no error or a rough one; pass the result on.
 
@@ -141,12 +143,17 @@ def warn_of_doubtful_errors(
             f"{_each_of(unconstrained)} is not constrained by the data, so it has no error: freeze "
             "it, or take its component out of the model."
         )
-    if rough:
+    net = sum(bins.net.sum() for bins in terms.parts)
+    has_a_shape = len(result.parnames) > 1
+    is_too_faint = terms.estimator.least_squares and has_a_shape and net < _LEAST_COUNTS
+    if is_too_faint:
+        sentences.append(f"The errors of χ²_γ do not hold on only {max(net, 0):.0f} net counts.")
+    elif rough:
         sentences.append(
             f"The model is far from linear over the error of {listed(rough)}, so that error is "
             "only rough."
         )
-    if at_bound or rough:
+    if at_bound or rough or is_too_faint:
         sentences.append(remedies.TAKE_INTERVALS)
     if sentences:
         warn(" ".join(sentences))

@@ -49,7 +49,7 @@ def calibrated_errors(fit: FitOrIds = None, *others: Id, bkg: bool = False) -> P
     found = errors.calibrated_errors(solution)
     told = found.at_bound + found.unconstrained
     warn_of_doubts(check_fit(target.fit), told, way_to_the_whole_fit(target))
-    return warn_of_doubtful_errors(found)
+    return warn_of_doubtful_errors(found, solution.terms)
 
 
 def goodness(

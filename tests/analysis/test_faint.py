@@ -164,3 +164,25 @@ def test_a_trial_that_fell_into_another_valley_does_not_end_the_search(xspec):
     with np.errstate(all="ignore"):
         verdicts = study.against_grid(source)
     assert (verdicts["warned of"], verdicts["short"]) == (0, 0)
+
+
+def test_the_errors_of_chi2gamma_on_a_few_counts_are_warned_of(session):
+    session.unsubtract(), session.set_stat("chi2gamma"), session.set_source("powlaw1d.pl")
+    rng, data, source = np.random.default_rng(0), session.get_data(), session.get_source()
+    source.thawedpars = 1.9, 1.0
+    shape = data.eval_model(session.get_model()) / session.calc_model_sum(0.5, 7)
+
+    def simulate_and_fit(counts):
+        data.counts, source.thawedpars = rng.poisson(counts * shape), (1.9, counts * 3e-7)
+        return cg.best_fit(search="none")
+
+    covered = []
+    for _ in range(60):
+        with pytest.warns(cg.ChiGammaWarning) as caught:
+            results = simulate_and_fit(10)
+        assert any("do not hold on only" in str(each.message) for each in caught)
+        covered.append((results.parvals[0] - 1.9) ** 2 < results.extra_output["covar"][0, 0])
+    assert np.mean(covered) < 0.6  # where 0.68 is due
+    with pytest.warns(cg.ChiGammaWarning, match="do not hold on only"):
+        cg.calibrated_errors()
+    simulate_and_fit(60)  # and no warning
