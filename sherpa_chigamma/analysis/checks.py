@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from sherpa.astro.optical import Powerlaw
 from sherpa.fit import Fit
-from sherpa.models import Parameter
+from sherpa.models import Model, Parameter
 from sherpa.utils.err import ModelErr
 
 from ..core import remedies
@@ -47,7 +47,7 @@ def before_the_fit(fit: Fit, spectra: Sequence[Spectrum]) -> None:
     require_room(len(members(fit.data, fit.model)), bins, free)
     if bins < free:
         raise ValueError("there are fewer bins than free parameters. Group less, or freeze some.")
-    if spectra and any(isinstance(each, Powerlaw) for each in components(fit.model)):
+    if spectra and _is_optical(fit.model):
         warn(OPTICAL_POWER_LAW)
     for data, _ in spectra:
         if data.quality is not None:
@@ -57,6 +57,10 @@ def before_the_fit(fit: Fit, spectra: Sequence[Spectrum]) -> None:
                     f"{data.name}: {bad.sum()} of the fitted channels are flagged as bad. Call "
                     "ignore_bad(), and then choose the range."
                 )
+
+
+def _is_optical(model: Model) -> bool:
+    return any(isinstance(each, Powerlaw) for each in components(model))
 
 
 def require_room(data_sets: int, bins: int, free: int) -> None:
@@ -146,7 +150,7 @@ def lines_that_were_sought(
 def _adds_over_bins(spectrum: Spectrum) -> None:
     """Notice a product of two models that Sherpa integrates, or a sum with a bare number."""
     data, source = spectrum
-    if source is None:
+    if source is None or _is_optical(source):  # which has a warning of its own
         return
     edges = photon_edges(data)
     halved = np.sort(np.append(edges, (edges[:-1] + edges[1:]) / 2))

@@ -9,13 +9,13 @@ from ..jobs.quiet import blaming, collected_warnings
 from ..jobs.table import require_table_path, write_table
 from ..parallel import workers
 from .display import say, show_json, show_table, show_tables, show_used, show_warnings
-from .jobs import make_jobs, model_of
+from .jobs import make_jobs, model_of, not_yet_told
 
 
 def run(args: Namespace) -> int:
     """Compare the statistics on simulations of one spectrum."""
     (job,) = make_jobs(args, [] if args.file is None else [args.file])
-    model_of(job)
+    model = model_of(job)
     if args.table:
         require_table_path(args.table, [job.file], args.overwrite)
     try:
@@ -40,7 +40,7 @@ def run(args: Namespace) -> int:
         )
     else:
         _show_text(result)
-        show_warnings(messages)
+        show_warnings(not_yet_told(messages, model))
     if args.table:
         run_itself = {"file": job.file, "seed": result.seed, "source_counts": result.source_counts}
         notes = {"warnings": " | ".join(messages)} | tables

@@ -18,7 +18,7 @@ from ..output import require_writable
 from ..parallel import available_cores, one_blas_thread, spread, workers
 from .arguments import UsageError
 from .display import complain, say, show_json
-from .jobs import jobs_of_table, make_jobs, model_of
+from .jobs import jobs_of_table, make_jobs, model_of, not_yet_told
 from .reports import show_counts, show_text
 
 
@@ -110,6 +110,6 @@ def _show(report: Report, job: Job, model: Built, args: Namespace, jobs: int) ->
     if report.error:
         show_counts(result)
     else:
-        show_text(result)
+        show_text(result, not_yet_told(report.warnings, model))
         if jobs > 1:
             say()

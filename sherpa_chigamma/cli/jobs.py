@@ -121,3 +121,9 @@ def model_of(job: Job) -> Built:
     for remark in namesakes(built.source):
         complain(f"Warning: {remark}")
     return built
+
+
+def not_yet_told(messages: list[str], built: Built) -> list[str]:
+    """The warnings that `model_of` has not printed already."""
+    told = set(namesakes(built.source))
+    return [each for each in messages if each not in told]

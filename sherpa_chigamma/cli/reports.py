@@ -11,7 +11,7 @@ from ..jobs.derived import band_flux
 from .display import in_ascii, say, show_table, show_used, show_warnings
 
 
-def show_text(result: Result) -> None:
+def show_text(result: Result, warnings: list[str]) -> None:
     """Print what was fitted, the estimates, the tests and the doubts."""
     report, job = result.report, result.job
     summary = report.summary
@@ -36,7 +36,7 @@ def show_text(result: Result) -> None:
     for note in each_note_once(summary.notes):
         say(f"Note on {note}")
     show_counts(result)
-    show_warnings(report.warnings)
+    show_warnings(warnings)
     if report.advice:
         say(f"Hint: {report.advice}")
 

@@ -115,6 +115,12 @@ def test_sherpas_namesakes_are_told_of_before_any_file_is_read(chigamma, name, o
     assert "no such file" in second
 
 
+def test_the_optical_power_law_is_told_of_once(chigamma):
+    result = chigamma("fit", "3c273.pi", "--energy", "0.5:7", "--ungroup", "--model", "powerlaw")
+    assert "optical model" in result.err
+    assert "Warning" not in result.out
+
+
 @pytest.mark.parametrize("model", ["tbpcf*bknpower", "constant*pcfabs*logpar", "zedge*pegpwrlw"])
 def test_more_of_xspecs_models_fit_from_their_defaults(fit_json, model):
     frozen = ("--freeze", "factor") if "constant" in model else ()
