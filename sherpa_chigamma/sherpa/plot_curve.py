@@ -132,10 +132,8 @@ def _extent(data: Data) -> tuple[FloatArray, FloatArray]:
 
 
 def residual_label(terms: Terms) -> str:
-    """The formula of the residuals."""
-    plain = terms.estimator.least_squares
-    formula = r"$(d - m)\,/\sqrt{V}$" if plain else r"$\pm\sqrt{\chi^2_\lambda\ {\rm term}}$"
-    return formula + ("" if (terms.weights == 1).all() else r" $\times\sqrt{\rm weight}$")
+    """What the residuals are called."""
+    return "Residual (σ)" + ("" if (terms.weights == 1).all() else r" $\times\sqrt{\rm weight}$")
 
 
 def plain_ticks(axes: Axes) -> None:
@@ -144,6 +142,7 @@ def plain_ticks(axes: Axes) -> None:
     if high < 400 * low:
         for setter in (axes.xaxis.set_major_formatter, axes.xaxis.set_minor_formatter):
             setter(lambda value, _: f"{value:g}" if f"{value:e}"[0] in "125" else "")
+        axes.tick_params(axis="x", which="minor", pad=5)  # so that all labels stand in one line
 
 
 def legend_above(axes: Axes, title: str | None, has_math: bool = False) -> None:
