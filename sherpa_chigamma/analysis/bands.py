@@ -8,13 +8,13 @@ from astropy import units
 from sherpa.astro.data import DataPHA
 from sherpa.fit import Fit
 
+from ..core import remedies
 from ..core.ranges import LEAST_ENERGY, MOST_ENERGY
 from ..core.warning import warn
 from ..sherpa.datasets import PLANCK
 from .spectra import fitted_band, fitted_edges
 
 _OVERHANG = 0.02  # of an energy: a band may reach this far past the data in silence
-_SAY_SO = "It rests on the model, so say that with it, or choose a band that was fitted."
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,15 @@ def warn_of_extrapolation(fit: Fit, band: Band, what: str = "flux") -> None:
     """Warn of a band that reaches past the fitted channels, or lies in a gap between them."""
     low, high = fitted_band(fit)
     lower, upper = fitted_edges(fit)
+    # With its band in it, since Python would hide the same words for another band.
+    subject = f"The {what} at {band.low:.4g} to {band.high:.4g} keV"
     if band.reaches_past(low, high):
-        warn(f"The {what} is extrapolated: only {low:.3g} to {high:.3g} keV was fitted. {_SAY_SO}")
+        warn(
+            f"{subject} is extrapolated from the model: only {low:.3g} to {high:.3g} keV was "
+            f"fitted. {remedies.CHOOSE_A_BAND}"
+        )
     elif not ((lower < band.high) & (upper > band.low)).any():
-        warn(f"The {what} is interpolated: no channel in its band was fitted. {_SAY_SO}")
+        warn(
+            f"{subject} is interpolated from the model: no channel there was fitted. "
+            f"{remedies.CHOOSE_A_BAND}"
+        )

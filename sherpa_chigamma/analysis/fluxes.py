@@ -147,10 +147,8 @@ def luminosity_quantity(subject: Subject, rest: Band, far: Distance) -> Quantity
 def _seen(subject: Subject, rest: Band, far: Distance) -> Band:
     """A luminosity's band as it is observed, with its warnings."""
     band = as_observed(rest, subject.source, far.redshift)
-    where = (
-        f", whose band is seen at {band.low:.3g} to {band.high:.3g} keV," if far.redshift else ""
-    )
-    warn_of_extrapolation(subject.fit, band, f"luminosity{where}")
+    what = "luminosity that is observed" if far.redshift else "luminosity"
+    warn_of_extrapolation(subject.fit, band, what)
     return band
 
 

@@ -33,7 +33,7 @@ def derived_quantities(subject: Subject, band: Band, options: FitOptions) -> lis
         for part in emitters(source) if options.components else ():
             quantities += _of(part, flux_quantities(subject, term_of(source, part), band))
         for number, each in enumerate(bands_of(options), start=1):
-            warn_of_extrapolation(subject.fit, each, f"flux at {each.text}")
+            warn_of_extrapolation(subject.fit, each)
             absorbed = flux_quantities(subject, source, each)[0]
             quantities.append(replace(absorbed, name=band_flux(number)))
         if options.redshift or options.distance:

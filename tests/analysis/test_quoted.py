@@ -1,6 +1,7 @@
 """What a paper quotes: fluxes that say what they are, luminosities, widths, AIC and tables."""
 
 import io
+import warnings
 
 import numpy as np
 import pytest
@@ -49,8 +50,19 @@ def test_a_wrong_distance(quasar, arguments, cause):
 
 
 def test_an_extrapolated_luminosity_is_called_one(absorbed):
-    with pytest.warns(cg.ChiGammaWarning, match="luminosity, whose band is seen at 0.25 to 3.5"):
+    with pytest.warns(cg.ChiGammaWarning, match="luminosity that is observed at 0.25 to 3.5"):
         cg.luminosity(0.5, 7, redshift=1)
+
+
+def test_each_band_that_is_extrapolated_is_warned_of_from_one_line(absorbed):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default")  # Python's own, which hides a repeat
+        for band in ((2, 10), (2000, 7000)):
+            cg.flux(*band)
+    assert [str(each.message).split(" is ")[0] for each in caught] == [
+        "The flux at 2 to 10 keV",
+        "The flux at 2000 to 7000 keV",
+    ]
 
 
 def test_the_note_names_each_factor_that_stays_in(absorbed):
@@ -102,7 +114,9 @@ def test_a_part_takes_the_units_of_its_own_data_set(ui):
     assert "Angstrom" in found.name
 
 
-@pytest.mark.filterwarnings("ignore:The model does not add up", "ignore:The flux is extrapolated")
+@pytest.mark.filterwarnings(
+    "ignore:The model does not add up", "ignore:The flux at .* is extrapolated"
+)
 @pytest.mark.parametrize("source", ["const1d.k * powlaw1d.pl", "powlaw1d.pl"])
 def test_a_model_that_does_not_add_up_has_no_flux_beyond_the_response(session, source):
     session.set_source(source)

@@ -14,7 +14,7 @@ from sherpa.models import Const1D, Gauss1D
 import sherpa_chigamma as cg
 from tests.helpers import EXAMPLE, edit, needs_xspec, values
 
-pytestmark = pytest.mark.filterwarnings("ignore:The flux is extrapolated")
+pytestmark = pytest.mark.filterwarnings("ignore:The flux at .* is extrapolated")
 
 
 def numbers(estimate):
@@ -54,7 +54,7 @@ def test_the_fluxes_and_the_luminosity_of_3c273(absorbed):
     clear = cg.flux(0.5, 7, percent=90, unabsorbed=True)
     assert numbers(clear) == close(8.568e-13, 7.786e-13, 9.536e-13)
     assert "xstbabs.gal" in clear.note
-    with pytest.warns(cg.ChiGammaWarning, match="The luminosity, .* is extrapolated"):
+    with pytest.warns(cg.ChiGammaWarning, match="The luminosity .* is extrapolated"):
         power = cg.luminosity(2, 10, redshift=0.158, percent=90)
     assert numbers(power) == close(3.902e43, 3.518e43, 4.320e43)
     assert "erg/s" in repr(power)

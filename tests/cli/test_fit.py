@@ -173,7 +173,10 @@ def test_a_default_band_that_reaches_past_the_good_data(fit_json):
     record = fit_json(PI, "--ungroup")
     assert record["flux"]["band"] == [0.5, 7]
     (warning,) = record["warnings"]
-    assert warning.startswith("The flux is extrapolated: only 0.496 to 2 keV was fitted.")
+    assert warning == (
+        "The flux at 0.5 to 7 keV is extrapolated from the model: only 0.496 to 2 keV was fitted. "
+        "Say so when you quote it, or change --flux-band or --bands."
+    )
 
 
 def test_a_group_that_reaches_far_outside_the_range(chigamma):
