@@ -12,7 +12,7 @@ import sherpa_chigamma as cg
 
 # Sherpa installs this spectrum. Put your own here.
 ui.load_pha(str(files("sherpa") / "astro/datastack/tests/data/3c273.pi"))
-ui.notice(0.5, 7)
+ui.notice(0.5, 7)  # This keeps the file's groups whole, and the last one reaches 9.9 keV.
 ui.subtract()
 ui.set_source("powlaw1d.pl")
 ui.set_stat("chi2gamma")
@@ -25,6 +25,7 @@ cg.plot_residuals().savefig(plot, dpi=150)
 
 fit = ui.get_fit_results()
 print(f"\ngamma {fit.parvals[0]:.4f}, χ²_γ {fit.statval:.3f} on {fit.numpoints} bins")
+print("Quote these errors and this p-value, which hold at low counts as well:")
 print(cg.calibrated_errors())
 print(cg.goodness())
 print(f"The plot is in {plot}")

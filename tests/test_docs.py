@@ -1,6 +1,7 @@
 """Every example, and every snippet of the manual, runs."""
 
 import argparse
+import codeop
 import inspect
 import os
 import re
@@ -148,6 +149,17 @@ def assert_takes_these_arguments(name, words, monkeypatch):
             module.main()
     else:
         assert words == []
+
+
+@pytest.mark.parametrize("page", [*PAGES, EXAMPLES], ids=lambda page: page.name)
+def test_python_snippets_can_be_pasted_at_the_prompt(page):
+    """There a block ends at an empty line, and only there."""
+    for code in snippets(page, "python"):
+        typed = ""
+        for line in code.splitlines():
+            is_whole = codeop.compile_command(typed + line, page.name)
+            typed = "" if is_whole else f"{typed}{line}\n"
+        assert codeop.compile_command(typed, page.name)
 
 
 @needs_xspec
