@@ -307,5 +307,5 @@ def test_a_flux_in_a_gap_of_the_filter_is_warned_of(session):
     session.ignore(2, 4), session.set_source("powlaw1d.pl")
     cg.best_fit()
     assert cg.flux(1, 5).value > 0  # in silence
-    with pytest.warns(cg.ChiGammaWarning, match="no channel in its band was fitted"):
+    with pytest.warns(cg.ChiGammaWarning, match="no channel there was fitted"):
         cg.flux(2, 4)
