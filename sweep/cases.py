@@ -36,6 +36,7 @@ KINDS = {
 CONTINUA = list(KINDS)[:13]
 LINES = "xsgaussian", "normgauss1d"
 PLASMAS = "xsmekal", "xsapec"
+HOTTEST_APEC = 64.0  # keV, which the range in a band of gamma rays would pass
 TABLES = "atable", "mtable", "etable"
 ENERGIES = "LineE", "pos", "edgeE", "BreakE"
 NO_SCALE = "gamma", "PhoIndex", "PhoIndx1", "PhoIndx2", "tilt"  # the rest grow with the band
@@ -142,7 +143,10 @@ def _component(rng, case, kind, name):
     for shape, ends in KINDS[kind][1].items():
         stretch = 1 if shape in NO_SCALE else case.band[0] / BAND[0]
         ranges[f"{name}.{shape}"] = stretch * ends[0], stretch * ends[1]
-    return Component(kind, name, ranges, {k: between(rng, *v) for k, v in ranges.items()})
+    values = {key: between(rng, *ends) for key, ends in ranges.items()}
+    if kind == "xsapec":
+        values = {key: min(value, HOTTEST_APEC) for key, value in values.items()}
+    return Component(kind, name, ranges, values)
 
 
 def _create(case, factors, terms):
