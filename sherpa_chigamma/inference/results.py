@@ -12,7 +12,7 @@ from .digits import with_digits
 from .terms import Terms
 
 _DIGITS = 6  # the fewest of a value
-_LEAST_COUNTS = 25  # net, for χ²_γ: see test_the_errors_of_chi2gamma_on_a_few_counts_are_warned_of
+_LEAST_COUNTS = 25  # for χ²_γ: see test_the_errors_of_chi2gamma_on_a_few_counts_are_warned_of
 
 
 class _Printable:
@@ -143,11 +143,11 @@ def warn_of_doubtful_errors(
             f"{_each_of(unconstrained)} is not constrained by the data, so it has no error: freeze "
             "it, or take its component out of the model."
         )
-    net = sum(bins.net.sum() for bins in terms.parts)
+    counts = sum(bins.counts.sum() for bins in terms.parts)  # with the background's
     has_a_shape = len(result.parnames) > 1
-    is_too_faint = terms.estimator.least_squares and has_a_shape and net < _LEAST_COUNTS
+    is_too_faint = terms.estimator.least_squares and has_a_shape and counts < _LEAST_COUNTS
     if is_too_faint:
-        sentences.append(f"The errors of χ²_γ do not hold on only {max(net, 0):.0f} net counts.")
+        sentences.append(f"The errors of χ²_γ do not hold on only {counts:.0f} counts.")
     elif rough:
         sentences.append(
             f"The model is far from linear over the error of {listed(rough)}, so that error is "

@@ -186,3 +186,9 @@ def test_the_errors_of_chi2gamma_on_a_few_counts_are_warned_of(session):
     with pytest.warns(cg.ChiGammaWarning, match="do not hold on only"):
         cg.calibrated_errors()
     simulate_and_fit(60)  # and no warning
+
+
+def test_few_net_counts_among_many_are_not_too_few():
+    fitter = cg.Chi2GammaFitter(calc_uncertainties=True)
+    line = fitter(models.Linear1D(), [-1, 0, 1], [400, 400, 400], background=[400.0] * 3)
+    assert line.stds["intercept"] == approx(np.sqrt((400 + 400) / 3), rel=0.02)
