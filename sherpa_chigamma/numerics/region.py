@@ -49,6 +49,8 @@ class Region:
         All that were met, inside or not.
     bottoms : list of Point
         Of the valleys that the survey has followed.
+    far_starts : list of Point
+        Those that the survey has drawn from the whole range of the shapes, before any refit.
     """
 
     def __init__(
@@ -66,6 +68,7 @@ class Region:
         self.level = level
         self.points: list[Point] = []
         self.bottoms: list[Point] = []
+        self.far_starts: list[Point] = []
         self._twins: list[Twins] = []
         self._residuals_at = lru_cache(_RESIDUALS_KEPT)(lambda point: self.residuals(point.values))
         self.best = self._note(at.values, self._objective(at.values))

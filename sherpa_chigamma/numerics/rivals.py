@@ -6,6 +6,10 @@
   to follow. Yet at the end's value that component may be needed. So each *loose* shape, whose trace
   stayed inside for long, is scanned again there:
   test_an_end_that_needs_another_shape_of_a_weak_component.
+- The survey's scans move two shapes at most. If more are loose, the end may lie where all of them
+  differ, on ground that has no minimum of its own, so that no free refit stays there. Then the
+  survey's far starts are refitted at the end's value too:
+  test_an_end_where_a_broken_power_law_and_a_plain_one_have_traded_places.
 """
 
 import math
@@ -20,6 +24,7 @@ _MOST_RIVALS = 2  # of the points elsewhere, and of the dips of each scan
 _MOST_OF_THE_WAY = 0.6
 _ELSEWHERE = 1.2  # of the region's radius
 _LOOSE = 4  # points of a trace inside the region: a shape that is well measured has two
+_SCANNED_TOGETHER = 2  # shapes, by the survey
 _MOST_NODES = 100  # of a scan: a line crosses a CCD's band in about so many
 _SOFTNESS = 0.01  # of the way to the end
 _CLEARLY_LOWER = 4 * EDGE  # of Δ: two points on one edge can differ by half of this
@@ -43,6 +48,8 @@ def lowest_rival(profile: Profile, side: int, witness: Point, traces: Traces) ->
     nodes = _nodes_of_loose_shapes(region, traces, profile.parameter)
     if nodes:  # valleys can then differ in a weak component alone, and so lie close together
         starts.append(min(reaching, key=attrgetter("statistic"), default=region.best))
+    if len(nodes) > _SCANNED_TOGETHER:
+        starts += region.far_starts
     for k, values in nodes.items():
         starts += _dips_along(region, witness, profile.restraint(axis, aim, softness), k, values)
 

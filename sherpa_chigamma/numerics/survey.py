@@ -159,7 +159,8 @@ class _Surveyor:
     def _enter_valleys(self, dips: list[Point]) -> None:
         """Refit from the lowest dips that are new, and follow the new valleys that are inside."""
         region = self._region
-        bottoms = [region.refit(each) for each in self._distinct(dips) + self._far_starts()]
+        region.far_starts = self._far_starts()
+        bottoms = [region.refit(each) for each in self._distinct(dips) + region.far_starts]
         for bottom in sorted(filter(region.is_inside, bottoms), key=attrgetter("statistic")):
             is_new = all(region.distance(bottom, each) > _SAME_VALLEY for each in self._traced())
             if is_new and len(self._region.bottoms) < _MOST_VALLEYS:

@@ -365,6 +365,21 @@ def test_an_end_that_needs_another_shape_of_a_weak_component(session, xspec, pha
     assert_holds_a_point_inside(session, [0.5655, 0.01747, 0.5703, 0.001853])
 
 
+def test_an_end_where_a_broken_power_law_and_a_plain_one_have_traded_places(session, xspec, pha):
+    steps.load(1, "source.pi", (0.5, 7))
+    steps.thin(1, 152, seed=320324)
+    session.set_source("xstbabs.gal * (xsbknpower.bent + powlaw1d.plain)")
+    steps.bound("bent.BreakE", 0.5, 7)
+    ratio = session.create_model_component("scale1d", "ratio")
+    steps.bound("ratio.c0", 0, 1e4)
+    session.link("plain.ampl", session.get_par("bent.norm") * ratio.c0)
+    session.set_par("gal.nH", 1.44, frozen=True)
+    session.get_source().thawedpars = [10, 1.305, 2.284, 0.005772, -0.164, 0.003766]
+    cg.best_fit(search="none")
+    # The break is at the lowest fitted energy, and only the plain power law is hard.
+    assert_holds_a_point_inside(session, [-1.79, 0.5, 10, 13.4, 1.251, 2.643e-5])
+
+
 def test_an_edge_at_another_energy_is_found_though_it_hardly_turns_the_spectrum(session, xspec):
     session.unsubtract()
     session.set_source("xstbabs.gal * xsedge.step * xsbremss.gas")
