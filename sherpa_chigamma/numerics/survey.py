@@ -12,7 +12,7 @@ harder one behind none. A search that only climbs from the best fit misses the f
    the shapes are scanned in pairs too.
 3. Refit from each dip that those met. A model of several components can have valleys that differ
    in many shapes at once, so it is refitted from the starts of `search` too. Follow any new valley
-   in the same way.
+   in the same way. If the best fit moves to one of them, scan through that too.
 4. At each point inside, move each amplitude to the edge of the region, and try it at its bound.
 
 One bright continuum has a region that is plainly one ellipsoid, and needs neither 2 nor 3.
@@ -95,8 +95,11 @@ class _Surveyor:
         dips = self._follow(region.best)
         if dips or not self._is_one_ellipsoid():
             self._enter_valleys(dips + self._scan_shapes())
+        scanned = region.best
         if region.take_lowest_as_best():
-            self._follow(region.best)
+            dips = self._follow(region.best)
+            if region.distance(scanned, region.best) > _SAME_VALLEY:
+                self._enter_valleys(dips + self._scan_shapes())
         self._try_amplitudes_at_their_bounds()
         for point in region.inside():
             self._widen(point)

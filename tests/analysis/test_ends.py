@@ -388,6 +388,21 @@ def test_an_edge_at_another_energy_is_found_though_it_hardly_turns_the_spectrum(
     assert_holds_a_point_inside(session, [0, 2.342, 0.4083, 4.92, 0.0002327])
 
 
+def test_the_survey_scans_again_through_a_best_fit_that_has_moved(session, xspec, pha, xspec_files):
+    """The first fit has an edge of no depth, so a scan of its energy there shows nothing."""
+    steps.load(1, "obs1.pi", (0.5, 7))
+    steps.xspec_table("mtable", "cover")
+    session.set_source("cover * (xsdiskbb.hot + xsdiskbb.cool)")
+    session.set_par("cover.nh", 3.85), session.set_par("cover.fract", 0.417)
+    session.set_par("hot.Tin", 1.15), session.set_par("cool.Tin", 0.675)
+    steps.share_counts(630, 1), steps.simulate(1, 630, 0.2, seed=674749), session.subtract()
+    session.set_source("xstbabs.gal * xsedge.step * xspowerlaw.pl")
+    session.set_par("step.edgeE", 0.705, min=0.5, max=7), session.set_par("step.MaxTau", 0.717)
+    cg.best_fit()
+    with pytest.warns(cg.ChiGammaWarning, match="A minimum that is lower by 5.0"):
+        assert_holds_a_point_inside(session, [0.1882, 0.9698, 0.3784, 1.975, 3.891e-05])
+
+
 def test_two_kinds_of_blackbody_can_exchange_their_temperatures(session, xspec):
     session.set_source("xsbbody.first + xsbbodyrad.second")
     session.set_par("first.kT", 0.27), session.set_par("second.kT", 1.1)
