@@ -143,6 +143,7 @@ def assert_takes_these_arguments(name, words, monkeypatch):
         raise Read
 
     module = import_module(name)
+    assert callable(module.main)
     if "parse_args()" in inspect.getsource(module):
         with monkeypatch.context() as patch, pytest.raises(Read):  # noqa: PT012
             patch.setattr(argparse.ArgumentParser, "parse_args", read)

@@ -12,6 +12,7 @@ from sherpa.fit import Fit
 from sherpa.models import Const1D, Const2D, Delta2D, Gauss1D
 
 import sherpa_chigamma as cg
+from benchmarks import significance as study
 from sherpa_chigamma.inference.nested import without_effect
 from sherpa_chigamma.inference.simulation import Means, Simulator
 from sherpa_chigamma.numerics.refit import Refits
@@ -139,6 +140,19 @@ def test_simulated_counts_have_the_right_moments(session, modelled):
     net = np.array([simulator.draw(rng).parts[0].net for _ in range(100)])
     variance = 3 + scale * background.counts[0] + scale**2 * (4 if modelled else level)
     assert (net.mean(), net.var()) == (approx(3, abs=0.04), approx(variance, rel=0.02))
+
+
+def test_false_alarms_of_a_detection():
+    """The data's rank among its simulations is even, so half of the p-values are 0.5 or less."""
+    source, rng = study.Source(study.Case("detection", 100, "strong")), np.random.default_rng(0)
+    pvalues = []
+    with pytest.warns(cg.ChiGammaWarning):  # noqa: PT031
+        for _ in range(50):
+            source.draw(rng)
+            pvalues.append(
+                cg.significance(source.tested, source.fit, simulations=9, rng=rng).pvalue
+            )
+    assert np.mean(np.array(pvalues) <= 0.5) == approx(0.5, abs=0.18)
 
 
 def one_bin(on, *offs):

@@ -109,10 +109,8 @@ def test_a_joint_fit(folder, pha, fit_json):
 def test_a_free_line_in_a_joint_fit_starts_and_stays_in_the_band(folder, pha, fit_json):
     options = "--joint", "--model", "powlaw1d+gauss1d", "--stat", "chi2lambda"
     found = fit_json("3c273.pi", pha / "9774.pi", *options)
-    assert 0.5 < values(found)[3] < 7
-    assert (
-        found["statval"] < 486.628 - 3
-    )  # the line at 2.689 keV, which the largest excess leads to
+    # The largest excess leads to a line at 2.689 keV, where the statistic is 486.628.
+    assert (values(found)[3], found["statval"]) == approx((2.4730, 483.157), rel=1e-4)
 
 
 def test_a_joint_fit_names_the_file_at_fault(folder, refusal, fit_json):
