@@ -11,8 +11,9 @@ import argparse
 import numpy as np
 from scipy import stats
 
-from benchmarks.common import chandra_response, markdown
-from benchmarks.simulation import BAND, coarse_response, half_range
+from benchmarks.common import markdown
+from harness.files import chandra_response
+from harness.simulation import BAND, coarse_response, half_range
 from sherpa_chigamma.core.bins import make_bins
 from sherpa_chigamma.core.statistics import Background
 from sherpa_chigamma.inference.estimators import LAMBDA

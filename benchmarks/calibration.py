@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.common import markdown, resumed, simulation_options
-from benchmarks.simulation import (
+from harness.simulation import (
     NINETY,
     Case,
     gamma_row,

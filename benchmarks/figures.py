@@ -11,9 +11,10 @@ from sherpa.astro import ui
 
 import sherpa_chigamma as cg
 from benchmarks.common import best_times, markdown, resumed, simulation_options
+from harness import steps
+from harness.pictures import band_of
 from sherpa_chigamma.jobs.quiet import collected_warnings
 from sherpa_chigamma.parallel import workers
-from sweep import steps
 
 ENERGIES = np.array([0.805, 1.505, 3.005, 6.005])  # the middles of four bins of the response
 COUNTS = 100, 1000
@@ -26,15 +27,6 @@ FITS = {
     "Empty": (["obs1.pi"], "xspowerlaw.pl", "pl.PhoIndex", "pl.norm"),
     "Joint": (["3c273.pi", "obs1.pi"], "xstbabs.gal * xspowerlaw.pl", "gal.nH", "pl.PhoIndex"),
 }
-
-
-def band_of(figure, energies):
-    """The lower and the upper edge of the band that is drawn."""
-    (band,) = (each for each in figure.axes[0].collections if "band" in each.get_label())
-    x, y = band.get_paths()[0].vertices.T
-    places = np.unique(x)
-    edges = [(y[x == each].min(), y[x == each].max()) for each in places]
-    return np.array([np.interp(energies, places, each) for each in np.transpose(edges)])
 
 
 def simulate(task):

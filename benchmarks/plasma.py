@@ -11,8 +11,9 @@ import warnings
 from threadpoolctl import threadpool_limits
 
 import sherpa_chigamma as cg
-from benchmarks.common import markdown, model_folder
+from benchmarks.common import markdown
 from benchmarks.responses import SPECTRA, against_conf, real_spectrum
+from harness.files import model_folder
 from sherpa_chigamma.jobs.expression import parse
 from sherpa_chigamma.ogip.load import EXAMPLE
 

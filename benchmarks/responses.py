@@ -12,14 +12,16 @@ from itertools import product
 
 import numpy as np
 from scipy import ndimage
-from sherpa.astro.data import DataARF, DataPHA, DataRMF
+from sherpa.astro.data import DataPHA
 from sherpa.estmethods import Confidence
 from sherpa.fit import Fit
 from sherpa.stats import WStat
 from threadpoolctl import threadpool_limits
 
 import sherpa_chigamma as cg
-from benchmarks.common import best_times, data_file, markdown
+from benchmarks.common import best_times, markdown
+from harness.calorimeter import calorimeter
+from harness.files import data_file
 from sherpa_chigamma.jobs.expression import parse
 
 SPECTRA = {
@@ -27,7 +29,6 @@ SPECTRA = {
     "Swift": ("target_sr.pha", {"rmf": "swxpc0to12s6_20130101v014.rmf.gz", "arf": "target_sr.arf"}),
     "XMM-Newton pn": ("pn_pi_src_bin10.ds", {"rmf": "epn_ff20_dY9.rmf"}),
 }
-CHANNELS_PER_ENERGY = 200
 
 
 def real_spectrum(file, files):
@@ -74,29 +75,6 @@ def against_conf(data, source, repeat=5):
     times = best_times(ours, theirs, repeat=repeat)
     row = {"Counts": int(data.get_dep(True).sum()), "Our time, s": times[0]}
     return row | {"Over `fit` and `conf`": times[0] / times[1]}
-
-
-def calorimeter(channels):
-    """A spectrum of 30,000 counts whose RMF spreads each energy over a band of channels."""
-    edges = np.linspace(0.3, 12.3, channels + 1)
-    low, high, width = edges[:-1], edges[1:], CHANNELS_PER_ENERGY
-    first = np.clip(np.arange(channels) - width // 2, 0, channels - width)
-    offsets = first[:, None] + np.arange(width) - np.arange(channels)[:, None]
-    rows = np.exp(-np.abs(offsets) / 15)
-    rows /= rows.sum(axis=1, keepdims=True)
-    groups = np.ones(channels, dtype=np.uint64)
-    layout = groups, groups + first.astype(np.uint64), width * groups, rows.ravel()
-    data = DataPHA("source", np.arange(1, channels + 1), np.zeros(channels), exposure=1e5)
-    rmf = DataRMF("", channels, low, high, *layout, e_min=low, e_max=high)
-    data.set_response(DataARF("", low, high, np.full(channels, 200.0)), rmf)
-    data.set_analysis("energy")
-    data.notice(0.5, 12)
-    source = parse("tbabs*powlaw1d")
-    model, defaults = data.get_full_response()(source), source.thawedpars
-    source.thawedpars = [0.5, 1.8, 1.5e-3]
-    data.counts = np.random.default_rng(0).poisson(data.eval_model(model))
-    source.thawedpars = defaults
-    return Fit(data, model, cg.Chi2Lambda())
 
 
 def large(channels):

@@ -20,7 +20,8 @@ from sherpa.stats import Chi2Gehrels, WStat
 from threadpoolctl import threadpool_limits
 
 import sherpa_chigamma as cg
-from benchmarks.common import best_times, data_file, markdown
+from benchmarks.common import best_times, markdown
+from harness.files import data_file
 from sherpa_chigamma.jobs.fit import fit_file
 from sherpa_chigamma.jobs.options import FitOptions, Job
 from sherpa_chigamma.ogip.options import DataOptions

@@ -22,7 +22,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests import atomdb, xspec_trials
+from harness import atomdb, xspec_trials
 
 LIST = Path(__file__).parents[1] / "sherpa_chigamma/xspec/offered.json"
 # Not tapec and its kin, which crash where the two temperatures lie far apart.

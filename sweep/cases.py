@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sweep.steps import FILES
+from harness.steps import FILES
 
 BAND = 0.5, 7
 QUICK_FILES = [each for each in FILES if not each.startswith(("pn", "target"))]  # fewer bins
@@ -46,7 +46,7 @@ HEADER = [
     "from astropy import units as u",
     "from sherpa.astro import ui",
     "import sherpa_chigamma as cg",
-    "from sweep.steps import *",
+    "from harness.steps import *",
     "new_session()",
 ]
 

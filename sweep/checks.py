@@ -16,7 +16,8 @@ from sherpa.utils.err import ParameterErr
 from sherpa.utils.logging import SherpaVerbosity
 
 import sherpa_chigamma as cg
-from sweep import cases, command, curves, quoted, steps
+from harness import steps
+from sweep import cases, command, curves, quoted
 from sweep.quoted import FEW_PARAMETERS, names_its_cause
 from sweep.refits import LEVEL, SLACK, Refits
 from sweep.spellings import SPELLINGS

@@ -11,9 +11,10 @@ from astropy import units
 from astropy.io import fits
 from sherpa.astro import ui
 
+from harness import steps
 from sherpa_chigamma.cli.main import main
 from sherpa_chigamma.jobs.expression import parse
-from sweep import cases, steps
+from sweep import cases
 
 SESSION_ONLY = "own", "echo", "table"
 DISTANCE = 780 * units.kpc

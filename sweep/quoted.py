@@ -10,7 +10,8 @@ from scipy import stats
 from sherpa.astro import ui
 from sherpa.utils.err import SherpaErr
 
-from sweep import cases, command, steps
+from harness import steps
+from sweep import cases, command
 from sweep.refits import SLACK
 
 FEW_PARAMETERS = 4  # a fit with more takes long, so fewer of those are analysed twice

@@ -11,11 +11,11 @@ from astropy.modeling.models import Const1D
 from astropy.table import Table
 from pytest import approx
 
+from harness import atomdb
 from sherpa_chigamma.paper import checkpoints
 from sherpa_chigamma.paper.design import Part
 from sherpa_chigamma.paper.fitting import fit_part
 from sherpa_chigamma.sherpa import stat
-from tests import atomdb
 from tests.helpers import ROOT, column, needs_xspec, of_the_extra, python, shifted_bin
 
 SAMPLES = ROOT / "tests" / "samples" / "format1"

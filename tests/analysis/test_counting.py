@@ -11,7 +11,7 @@ from scipy import integrate, special, stats
 from sherpa.astro.data import DataPHA
 
 import sherpa_chigamma as cg
-from benchmarks.counting import false_detections, net_coverage, spectrum
+from harness.apertures import false_detections, net_coverage, spectrum
 from tests.helpers import EXAMPLE
 
 

@@ -12,7 +12,7 @@ from sherpa.fit import Fit
 from sherpa.models import ArithmeticModel, Const1D, Gauss1D, Parameter, Scale1D
 
 import sherpa_chigamma as cg
-from sweep import steps
+from harness import steps
 from tests.helpers import edit
 
 LEVEL = 2.7055

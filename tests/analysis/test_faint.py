@@ -12,7 +12,7 @@ from sherpa.fit import Fit
 from sherpa.models import Const1D
 
 import sherpa_chigamma as cg
-from benchmarks import intervals as study
+from harness import faint as study
 from tests.helpers import EXAMPLE, edit, needs_xspec
 
 OPTIONS = "--ungroup", "--confidence", 90

@@ -9,10 +9,10 @@ from pytest import approx
 from scipy import optimize
 
 import sherpa_chigamma as cg
-from benchmarks import figures
+from harness import steps
+from harness.pictures import band_of
 from sherpa_chigamma.sherpa.prediction import model_function
 from sherpa_chigamma.sherpa.solution import terms_of
-from sweep import steps
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* is at its bound", "ignore:The model is far from")
 LEVELS = 9.2103, 4.6052, 2.2789  # of χ² with two degrees of freedom, for 99%, 90% and 68%
@@ -71,7 +71,7 @@ def test_the_band_is_the_interval_at_each_energy(absorbed, stat):
     expected = cg.intervals(percent=68, of=of)
     absorbed.set_stat(stat)
     best = cg.best_fit().parvals
-    band = figures.band_of(cg.plot_unfolded(), energies)
+    band = band_of(cg.plot_unfolded(), energies)
     for ends, name in zip(band.T, of, strict=True):
         each = expected[name]
         assert ends == approx((each.lower, each.upper), abs=0.03 * (each.upper - each.lower))
@@ -87,7 +87,7 @@ def test_no_counts_give_the_poisson_limit(session):
     figure = cg.plot_unfolded(percent=90)
     session.set_par("pl.ampl", 1)
     for_one_count = 1 / session.get_data().eval_model_to_fit(session.get_model()).sum()
-    assert figures.band_of(figure, [1, 5])[1] == approx(2.996 * for_one_count, rel=0.02)
+    assert band_of(figure, [1, 5])[1] == approx(2.996 * for_one_count, rel=0.02)
     (limits,) = figure.axes[0].containers
     assert (1 / limits.lines[0].get_ydata()).sum() == approx(1 / 2.996 / for_one_count, rel=0.03)
 

@@ -12,7 +12,7 @@ from sherpa.fit import Fit
 from sherpa.models import Const1D, SimulFitModel
 
 import sherpa_chigamma as cg
-from benchmarks.joint import OPTIONS, load_session, write_spectra
+from harness.many_spectra import OPTIONS, load_session, write_spectra
 from sherpa_chigamma.core import progress
 from sherpa_chigamma.numerics.problem import Parameters
 from sherpa_chigamma.numerics.separable import Separable, linear_parameters

@@ -10,7 +10,7 @@ from astropy.table import Table
 from pytest import approx
 
 import sherpa_chigamma as cg
-from sweep import steps
+from harness import steps
 from tests.helpers import EXAMPLE
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* is at its bound", "ignore:The model is far from")

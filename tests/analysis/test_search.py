@@ -8,8 +8,8 @@ from sherpa.fit import Fit
 from sherpa.models import Const1D, Gauss1D
 
 import sherpa_chigamma as cg
-from benchmarks import minima
-from tests.helpers import needs_xspec, values
+from harness import valleys
+from tests.helpers import EXAMPLE, needs_xspec, values
 
 pytestmark = pytest.mark.filterwarnings("ignore::sherpa_chigamma.ChiGammaWarning")
 LAMBDA = "--ungroup", "--stat", "chi2lambda"
@@ -50,9 +50,9 @@ def test_the_session_and_the_command_reach_one_minimum(
 
 
 @needs_xspec
-@pytest.mark.parametrize("text", minima.MODELS)
+@pytest.mark.parametrize("text", valleys.MODELS)
 def test_each_model_of_the_benchmark_fits_as_well_as_from_its_true_values(text):
-    spectrum = minima.Spectrum((text, 5000, 7, 0))
+    spectrum = valleys.Spectrum((text, 5000, 7, 0))
     found = cg.best_fit(spectrum.fit).statval
     spectrum.fit.model.thawedpars = spectrum.truth
     assert found < spectrum.fit.fit().statval + 0.05
@@ -168,7 +168,7 @@ def test_a_weak_line_that_was_sought_is_said_to_be_doubtful(session, recwarn):
     two_lines(session)
     cg.best_fit()
     assert not [each for each in recwarn if "may be noise" in str(each.message)]
-    session.set_data(cg.read_spectrum(minima.EXAMPLE)), session.ungroup(), session.notice(0.5, 7)
+    session.set_data(cg.read_spectrum(EXAMPLE)), session.ungroup(), session.notice(0.5, 7)
     session.set_source("pl + gauss1d.weak")
     with pytest.warns(cg.ChiGammaWarning, match="weak.pos was sought .* may be noise"):
         cg.best_fit()

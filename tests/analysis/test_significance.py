@@ -12,7 +12,7 @@ from sherpa.fit import Fit
 from sherpa.models import Const1D, Const2D, Delta2D, Gauss1D
 
 import sherpa_chigamma as cg
-from benchmarks import significance as study
+from harness import nulls as study
 from sherpa_chigamma.inference.nested import without_effect
 from sherpa_chigamma.inference.simulation import Means, Simulator
 from sherpa_chigamma.numerics.refit import Refits

@@ -15,7 +15,7 @@ from photutils.utils import calc_total_error
 from pytest import approx
 
 import sherpa_chigamma as cg
-from benchmarks import photometry
+from harness import stars
 
 X = np.arange(60.0)
 RNG = np.random.default_rng(14)
@@ -133,7 +133,7 @@ def test_photutils_limits_the_evaluations_and_flags_a_fit_that_ran_out():
 
 
 def test_photometry_has_no_bias_where_the_default_fitter_has():
-    found = photometry.simulate((photometry.Case(200, 1), 0, 50), ["χ²_γ", "Default"])
+    found = stars.simulate((stars.Case(200, 1), 0, 50), ["χ²_γ", "Default"])
     flux, error, _ = found["χ²_γ"].T
     assert np.median(flux) == approx(200, abs=10)
     assert np.mean(np.abs(flux - 200) <= error) == approx(0.68, abs=0.2)

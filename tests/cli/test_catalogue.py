@@ -11,7 +11,7 @@ from astropy.table import Table
 from pytest import approx
 
 import sherpa_chigamma as cg
-from benchmarks.catalogue import write_catalogue
+from harness.catalogue import write_catalogue
 from tests.helpers import edit, local_cluster, start
 
 PI = "3c273.pi"

@@ -8,7 +8,7 @@ from astropy.table import Table
 from pytest import approx
 from scipy import optimize
 
-from benchmarks import absorbed
+from harness import absorbed
 from sherpa_chigamma.jobs.best import best_fit_of
 from sherpa_chigamma.jobs.options import FitOptions
 from sherpa_chigamma.jobs.quiet import collected_warnings

@@ -9,7 +9,7 @@ from sherpa.astro.data import DataPHA
 from sherpa.fit import Fit
 
 import sherpa_chigamma as cg
-from benchmarks.simulation import Case, gamma_row, lambda_row, measure
+from harness.simulation import Case, gamma_row, lambda_row, measure
 from tests.helpers import FOUR, poisson_grid
 
 LEVEL = [0.5, 0.25, 1, 1.5]

@@ -12,11 +12,11 @@ from pytest import approx
 from sherpa.astro import xspec
 
 import sherpa_chigamma as cg
+from harness import atomdb
 from sherpa_chigamma.analysis.makeup import without_absorbers
 from sherpa_chigamma.jobs.building import build_model
 from sherpa_chigamma.jobs.options import FitOptions
 from sherpa_chigamma.xspec.offered import OFFERED
-from tests import atomdb
 from tests.helpers import COMMAND, EXAMPLE, ROOT, python, values
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -105,7 +105,7 @@ def test_each_model_of_the_extra_matches_sherpas_own(share, xspec_files, tmp_pat
     results = []
     for interpreter, variables in ((sys.executable, None), (ROOT / ".venv/bin/python", plain)):
         folder = tmp_path if results else atomdb.write(tmp_path)
-        command = interpreter, "-m", "tests.xspec_trials", folder, *kinds
+        command = interpreter, "-m", "harness.xspec_trials", folder, *kinds
         done = subprocess.run(command, cwd=ROOT, env=variables, capture_output=True, check=True)
         results.append(json.loads(done.stdout.splitlines()[-1]))
     theirs, ours = results

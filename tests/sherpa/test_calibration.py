@@ -6,7 +6,7 @@ from pytest import approx
 from sherpa.stats import CStat
 
 import sherpa_chigamma as cg
-from benchmarks.simulation import (
+from harness.simulation import (
     NINETY,
     Case,
     Simulator,

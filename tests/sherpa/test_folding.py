@@ -17,7 +17,7 @@ from sherpa.models import (
 )
 
 import sherpa_chigamma as cg
-from benchmarks.responses import calorimeter
+from harness.calorimeter import calorimeter
 from sherpa_chigamma.sherpa.datasets import members
 from sherpa_chigamma.sherpa.prediction import matching_fold, model_function, prepared
 from tests.helpers import EXAMPLE, needs_xspec

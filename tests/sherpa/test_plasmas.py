@@ -9,7 +9,7 @@ from astropy.table import Table
 from pytest import approx
 
 import sherpa_chigamma as cg
-from tests import atomdb
+from harness import atomdb
 from tests.helpers import EXAMPLE, needs_xspec, of_the_extra, python, values
 
 pytestmark = needs_xspec

@@ -10,9 +10,9 @@ from sherpa.astro import ui
 from sherpa.astro.data import DataPHA
 
 import sherpa_chigamma as cg
-from benchmarks.common import BUILD, coarse_table, data_file, model_folder, table_of_depths
+from harness import atomdb
+from harness.files import BUILD, coarse_table, data_file, model_folder, table_of_depths
 from sherpa_chigamma.ogip.load import EXAMPLE
-from tests import atomdb
 
 #: Each real spectrum, with the arguments that it is read with.
 FILES = {

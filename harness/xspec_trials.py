@@ -1,6 +1,6 @@
 """Evaluate XSPEC's models, each in a process of its own, on whichever kind of Sherpa this is.
 
-Usage: python -m tests.xspec_trials FOLDER_OF_MODEL_DATA KIND...
+Usage: python -m harness.xspec_trials FOLDER_OF_MODEL_DATA KIND...
 
 It prints JSON with each model's parameters and values, or with the way in which its process ended.
 """

@@ -15,7 +15,7 @@ from sherpa.models import ArithmeticModel, CompositeModel, Gauss1D, PowLaw1D
 from sherpa.stats import CStat, WStat
 
 import sherpa_chigamma as cg
-from benchmarks.common import chandra_response
+from harness.files import chandra_response
 from sherpa_chigamma.inference.errors import calibrated_errors
 from sherpa_chigamma.inference.goodness import goodness
 from sherpa_chigamma.ogip.selection import group_by_background
