@@ -64,11 +64,14 @@ def warn_of_extrapolation(fit: Fit, band: Band, what: str = "flux") -> None:
     subject = f"The {what} at {band.low:.4g} to {band.high:.4g} keV"
     if band.reaches_past(low, high):
         warn(
+            "extrapolated",
             f"{subject} is extrapolated from the model: only {low:.3g} to {high:.3g} keV was "
-            f"fitted. {remedies.CHOOSE_A_BAND}"
+            f"fitted.",
+            remedies.CHOOSE_A_BAND,
         )
     elif not ((lower < band.high) & (upper > band.low)).any():
         warn(
-            f"{subject} is interpolated from the model: no channel there was fitted. "
-            f"{remedies.CHOOSE_A_BAND}"
+            "interpolated",
+            f"{subject} is interpolated from the model: no channel there was fitted.",
+            remedies.CHOOSE_A_BAND,
         )

@@ -11,6 +11,7 @@ from sherpa.models import Model, Parameter
 from sherpa.utils.err import ModelErr
 
 from ..core import remedies
+from ..core.messages import Message
 from ..core.warning import warn
 from ..inference.estimators import GAMMA, LAMBDA
 from ..inference.goodness import goodness
@@ -27,8 +28,8 @@ from .bands import Band
 from .lines import AMPLITUDES, LINE_ENERGIES, named, ranges_in_band
 from .spectra import Spectrum, fitted_band, has_response, photon_edges
 
-OPTICAL_POWER_LAW = (
-    f"Sherpa's powerlaw is an optical model, not integrated over bins. {remedies.USE_POWER_LAW}"
+OPTICAL_POWER_LAW = Message(
+    "Sherpa's powerlaw is an optical model, not integrated over bins.", remedies.USE_POWER_LAW
 )
 
 _MANY_DATA_SETS = 100
@@ -48,14 +49,15 @@ def before_the_fit(fit: Fit, spectra: Sequence[Spectrum]) -> None:
     if bins < free:
         raise ValueError("there are fewer bins than free parameters. Group less, or freeze some.")
     if spectra and _is_optical(fit.model):
-        warn(OPTICAL_POWER_LAW)
+        warn("optical model", OPTICAL_POWER_LAW)
     for data, _ in spectra:
         if data.quality is not None:
             bad = np.isin(data.quality[fitted_channels(data)[0]], SOUND_QUALITY, invert=True)
             if bad.any():
                 warn(
+                    "bad channels",
                     f"{data.name}: {bad.sum()} of the fitted channels are flagged as bad. Call "
-                    "ignore_bad(), and then choose the range."
+                    "ignore_bad(), and then choose the range.",
                 )
 
 
@@ -94,7 +96,7 @@ def after_the_fit(fit: Fit, spectra: Sequence[Spectrum], minimum: Minimum) -> se
             for kind in ("insensitive", "stepwise", "leading")
         }
         for doubt in replace(minimum, **others).doubts:  # type: ignore[arg-type]
-            warn(doubt)
+            warn("doubtful parameter", doubt)
         explained |= {*minimum.insensitive, *minimum.diverging}
     if spectra:
         _adds_over_bins(spectra[0])
@@ -107,8 +109,9 @@ def _tables_cover_the_band(fit: Fit) -> None:
         low, high = fitted_band(fit)
         if (ends := energies_of(each)) and Band(low, high).reaches_past(*ends):
             warn(
+                "beyond a table",
                 f"The table {each.name} has values only from {ends[0]:.3g} to {ends[1]:.3g} keV, "
-                f"but {low:.3g} to {high:.3g} keV is fitted. Fit inside the table's range."
+                f"but {low:.3g} to {high:.3g} keV is fitted. Fit inside the table's range.",
             )
 
 
@@ -120,9 +123,10 @@ def _outside_the_band(fit: Fit) -> set[str]:
             continue
         low, high = fitted_band(fit)
         warn(
+            "outside the band",
             f"{each.fullname} is not inside the fitted band, {low:.3g} to {high:.3g} keV, so its "
-            "component's values mean nothing, and this may be a false minimum. "
-            f"{remedies.GIVE_ENERGY}"
+            "component's values mean nothing, and this may be a false minimum.",
+            remedies.GIVE_ENERGY,
         )
         owners = (part for part in components(fit.model) if each in part.pars)
         names |= {other.fullname for part in owners for other in part.pars}
@@ -142,8 +146,10 @@ def lines_that_were_sought(
                 continue
             if not abs(amplitude.val) > _CLEAR_LINE * error_of[amplitude]:
                 warn(
+                    "weak line",
                     f"{energy.fullname} was sought over the whole band, and the line at "
-                    f"{energy.val:.3g} may be noise. {remedies.PLACE_OR_TEST}"
+                    f"{energy.val:.3g} may be noise.",
+                    remedies.PLACE_OR_TEST,
                 )
 
 
@@ -163,9 +169,10 @@ def _adds_over_bins(spectrum: Spectrum) -> None:
         miss = np.abs(halves[::2] + halves[1::2] - whole) - _UNEVEN * np.abs(whole)
     if np.median(miss) > 0:
         warn(
+            "not additive",
             "The model does not add up over energy bins, so its normalisation depends on their "
             "width. Sherpa integrates each component: for a constant factor use scale1d, not "
-            "const1d."
+            "const1d.",
         )
 
 
@@ -175,22 +182,27 @@ def tested(fit: Fit, solution: Solution) -> Goodness:
         noise = np.sqrt(LAMBDA.floor(bins).sum())  # of the net counts, with no source
         if bins.net.sum() < -_OVERSUBTRACTED * noise:
             warn(
+                "background too high",
                 f"The net counts are {bins.net.sum():.0f} ± {noise:.0f}: the background is too "
-                "high, and any limit too tight. Check its region, BACKSCAL and EXPOSURE."
+                "high, and any limit too tight. Check its region, BACKSCAL and EXPOSURE.",
             )
     test = goodness(solution)
     net = sum(bins.net.sum() for bins in solution.terms.parts)
     if test.pvalue < _POOR_FIT and solution.terms.estimator is GAMMA and net < _FEW_COUNTS:
         warn(
+            "too few counts",
             f"χ²_γ is unreliable on as few as {max(net, 0):.0f} net counts, which may be why the "
-            f"fit is poor (p-value {test.pvalue:.2g}). {remedies.REFIT_WITH_LAMBDA} before you "
-            "doubt the model."
+            f"fit is poor (p-value {test.pvalue:.2g}).",
+            remedies.REFIT_WITH_LAMBDA,
         )
     elif test.pvalue < _POOR_FIT:
         way_out = remedies.NOTICE_A_RANGE if _fits_all_energies(fit) else remedies.LOOK_AT_RESIDUALS
         warn(
+            "poor fit",
             f"The model may not describe the data (p-value {test.pvalue:.2g}), and the errors "
-            f"assume that it does. {way_out}"
+            f"assume that it does.",
+            way_out,
+            pvalue=test.pvalue,
         )
     return test
 

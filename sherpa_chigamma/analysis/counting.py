@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 from sherpa.astro.data import DataPHA
 
+from ..core.messages import Message
 from ..core.types import BoolArray, IntArray
 from ..inference.aperture import Totals, hardness_percentile, log_chance_of_split
 from ..inference.estimates import Estimate
@@ -147,7 +148,7 @@ def count(data: DataPHA, band: Band) -> Counted:
         remarks.append("There is no background, so every count is taken to be the source's.")
     log_pvalue = _log_pvalue(channels) if is_all_counted else totals.log_pvalue
     numbers = float(counts - background), float(counts + variance), log_pvalue
-    return Counted(band, positions, totals, *numbers, " ".join(remarks))
+    return Counted(band, positions, totals, *numbers, Message(*remarks))
 
 
 def _log_pvalue(channels: Channels) -> float:
@@ -206,7 +207,7 @@ def counts_of(counted: Counted, data: DataPHA, percent: float) -> BandCounts:
         return Estimate(counted.net / divisor, error / divisor, *ends, *words, percent, (ends,))
 
     net = estimate("net counts", "", 1.0)
-    rate = Estimate(name="rate", note=f"{data.name} has no exposure. {counted.note}".strip())
+    rate = Estimate(name="rate", note=Message(f"{data.name} has no exposure.", counted.note))
     if data.exposure:
         rate = estimate("rate", "count/s", float(data.exposure))
     sigma = max(0.0, -float(special.ndtri_exp(counted.log_pvalue)))
@@ -235,7 +236,7 @@ def hardness_of(soft: Counted, hard: Counted, percent: float) -> Estimate:
         (percentile(1 - _ONE_SIGMA) - percentile(_ONE_SIGMA)) / 2,
         lower,
         upper,
-        " ".join(filter(None, dict.fromkeys(notes))),
+        Message(*dict.fromkeys(notes)),
         f"hardness, {hard.band.text} against {soft.band.text}",
         percent=percent,
         parts=((lower, upper),),

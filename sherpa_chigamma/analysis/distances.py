@@ -84,5 +84,8 @@ def as_observed(rest: Band, source: Model, redshift: float) -> Band:
     own = {each.fullname: each.val for each in redshifts(source)}
     if own and not any(math.isclose(z, redshift, rel_tol=_SAME_REDSHIFT) for z in own.values()):
         name, value = next(iter(own.items()))
-        warn(f"The luminosity is for a redshift of {redshift:g}, but {name} is {value:g}.")
+        warn(
+            "two redshifts",
+            f"The luminosity is for a redshift of {redshift:g}, but {name} is {value:g}.",
+        )
     return Band(rest.low / (1 + redshift), rest.high / (1 + redshift))

@@ -10,6 +10,7 @@ from sherpa.models import Parameter
 from sherpa.optmethods import LevMar, NelderMead
 
 from ..core import remedies
+from ..core.messages import Message
 from ..core.ranges import SEARCHES
 from ..core.types import FloatArray
 from ..core.warning import warn
@@ -94,7 +95,11 @@ def best_fit(
             solution = solution_of(target.fit, reached.minimum.parameters)
             errors = calibrated_errors(solution)
         if reached.minimum.failure:
-            warn(f"The fit did not converge. {reached.minimum.message} {remedies.START_NEARER}")
+            warn(
+                "not converged",
+                f"The fit did not converge. {reached.minimum.message}",
+                remedies.START_NEARER,
+            )
         else:
             judged(target, reached, solution, errors)
         extra = {"covar": errors.covariance}
@@ -212,7 +217,9 @@ def refined_minimum(fit: Fit, start: Parameters) -> Minimum:
 @np.errstate(all="ignore")
 def _require_a_finite_start(fit: Fit, start: Parameters) -> None:
     if not objective_of(fit)(start.values) < np.inf:
-        raise ValueError(f"the model is not finite at its starting values. {remedies.START_NEARER}")
+        raise ValueError(
+            Message("the model is not finite at its starting values.", remedies.START_NEARER)
+        )
 
 
 def _optimisers() -> list[Optimiser]:

@@ -7,6 +7,7 @@ from sherpa.astro.data import DataPHA
 from sherpa.models import Model
 
 from ..core import remedies
+from ..core.messages import Message
 from ..core.warning import warn
 from ..inference.estimates import Estimate
 from ..inference.intervals import Quantity
@@ -59,8 +60,9 @@ def flux(
     part = subject.source if model is None else model
     if unabsorbed and not absorbers(part) and (model is None or factors(part)):
         warn(
+            "no absorber",
             f"{part.name} has no XSPEC absorber, so nothing was taken out of its flux. To leave "
-            "out another factor, give the rest of the source as model=."
+            "out another factor, give the rest of the source as model=.",
         )
     band = band_between(lo, hi, subject.data)
     warn_of_extrapolation(subject.fit, band)
@@ -117,7 +119,7 @@ def luminosity(
         lower=far.area * seen.lower,
         upper=far.area * seen.upper,
         parts=tuple((far.area * lower, far.area * upper) for lower, upper in seen.parts),
-        note=f"{far.words} {seen.note}",
+        note=Message(far.words, seen.note),
         name=_name(kind, model, rest.text + " in the rest frame" * bool(far.redshift)),
         unit="erg/s",
     )
@@ -156,8 +158,10 @@ def warn_of_a_doubtful_limit(result: Estimate, source: Model) -> None:
     """Warn of a limit on a flux that rests on a shape which nothing fixes."""
     if result.percent and math.isnan(result.lower) and len(source.get_thawed_pars()) > 1:
         warn(
+            "limit rests on shape",
             "The source is not detected, so the limit on its flux rests on its shape: its photon "
-            f"index, temperature or column density. {remedies.FREEZE_SHAPE}"
+            "index, temperature or column density.",
+            remedies.FREEZE_SHAPE,
         )
 
 
@@ -166,15 +170,22 @@ def _estimate(
 ) -> Estimate:
     data = subject.data
     if not _has_area(data):
-        warn(f"{data.name} has no effective area, so this is no flux of the source. Load its ARF.")
+        warn(
+            "no effective area",
+            f"{data.name} has no effective area, so this is no flux of the source. Load its ARF.",
+        )
     # The search for the absorbed flux's ends is evidence for those of the unabsorbed one.
     quantities = flux_quantities(subject, part, band)[: 2 if unabsorbed else 1]
     result = estimate_of(subject.fit, quantities, percent)
     if percent is None and math.isnan(result.error):
-        warn(f"The flux has no error, for the reason that its note gives. {remedies.GIVE_PERCENT}")
+        warn(
+            "flux has no error",
+            "The flux has no error, for the reason that its note gives.",
+            remedies.GIVE_PERCENT,
+        )
     warn_of_a_doubtful_limit(result, part)
     notes = f"Of {part.name} in {subject.label}.", without_absorbers(part) * unabsorbed, result.note
-    return replace(result, note=" ".join(filter(None, notes)))
+    return replace(result, note=Message(*notes))
 
 
 def _has_area(data: DataPHA) -> bool:

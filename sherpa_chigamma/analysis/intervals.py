@@ -80,7 +80,10 @@ def intervals(
     chosen = target.fit
     require_chi2lambda(chosen)
     if advice := way_to_the_whole_fit(target):
-        warn(f"These intervals, and the parameters, are now those of a smaller fit. {advice}")
+        warn(
+            "part of a joint fit",
+            f"These intervals, and the parameters, are now those of a smaller fit. {advice}",
+        )
     at = free_parameters(chosen.model)
     quantities = parameters_of(chosen)
     for name, function in checked_functions(of, at.names).items():
@@ -139,8 +142,9 @@ def warn_of_a_fit_that_is_not_best(fitted: Fitted, lowest: FloatArray, what: str
     )
     if differs(here, there):
         warn(
-            f"The {what} about a minimum that is lower than this fit by {here - there:.3g}. "
-            f"{remedies.MOVE_TO_THE_LOWEST}"
+            "figure of a lower minimum",
+            f"The {what} about a minimum that is lower than this fit by {here - there:.3g}.",
+            remedies.MOVE_TO_THE_LOWEST,
         )
 
 
@@ -153,6 +157,7 @@ def _warn_of_lines_outside_the_band(fit: Fit, estimates: Mapping[str, Estimate])
         most = each.max if math.isnan(found.upper) else found.upper
         if least < low or most > high:
             warn(
+                "interval leaves the data",
                 f"The interval of {each.fullname} leaves the fitted band, where a line can have "
-                f"any strength. That widens other intervals: bound it to {low:.3g} and {high:.3g}."
+                f"any strength. That widens other intervals: bound it to {low:.3g} and {high:.3g}.",
             )

@@ -167,8 +167,9 @@ def _check_sampler(sampler: MCMC, names: tuple[str, ...]) -> None:
     with_priors = [name for name in names if name in sampler.priors]
     if with_priors and sampler.get_sampler_opt("defaultprior"):
         warn(
+            "unused prior",
             f"Sherpa passes over the prior of {', '.join(with_priors)} until set_sampler_opt has "
-            "set 'defaultprior' to False, and 'priorshape' and 'originalscale' for each parameter."
+            "set 'defaultprior' to False, and 'priorshape' and 'originalscale' for each parameter.",
         )
 
 

@@ -94,7 +94,10 @@ def draw_shapes(figure: Figure, fit: Fit) -> None:
         ]
         maps = {pair: _map(region, *pair, _PERCENTS) for pair in combinations(drawn, 2)}
     if len(shapes) > _MOST_SHAPES:
-        warn(f"The contours are of the first {_MOST_SHAPES} shapes. plot_region() draws any two.")
+        warn(
+            "too many shapes",
+            f"The contours are of the first {_MOST_SHAPES} shapes. plot_region() draws any two.",
+        )
     side = len(drawn) - 1
     figure.set_size_inches(max(_PANEL * side, 6.0), max(_PANEL * side, 5.2))
     figure.set_layout_engine("constrained")

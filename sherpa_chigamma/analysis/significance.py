@@ -11,6 +11,7 @@ from sherpa.fit import Fit
 from sherpa.models import Model, Parameter
 
 from ..core import remedies
+from ..core.messages import Message
 from ..core.ranges import MOST_SIMULATIONS
 from ..core.types import FloatArray
 from ..core.warning import warn
@@ -143,8 +144,10 @@ def require_testable(parameter: Parameter) -> None:
         raise ValueError(f"{name} is frozen, so it cannot be tested. Thaw it.")
     if parameter.min > _AS_GOOD_AS_ZERO or parameter.max < -_AS_GOOD_AS_ZERO:
         raise ValueError(
-            f"{name} cannot be 0: it lies between {parameter.min:g} and {parameter.max:g}. "
-            f"{remedies.TEST_A_STRENGTH}"
+            Message(
+                f"{name} cannot be 0: it lies between {parameter.min:g} and {parameter.max:g}.",
+                remedies.TEST_A_STRENGTH,
+            )
         )
 
 
@@ -173,7 +176,10 @@ class NullTest:
             self._observed = self._simulations.fits.fit(self._simulations.terms)
         if not self._observed.converged:
             raise ValueError(
-                f"The fits with and without {self._name} did not converge. {remedies.START_NEARER}"
+                Message(
+                    f"The fits with and without {self._name} did not converge.",
+                    remedies.START_NEARER,
+                )
             )
         sought, _ = lowest_minimum(fit, plan_of(fit, at, chosen, seeks_all=False))
         self.minimum = better(descent(fit, at.at(self._observed.values)), sought)
@@ -182,9 +188,10 @@ class NullTest:
         lowest = terms.statval(predict(self.minimum.parameters.values))
         if searched - lowest > _MISSED * (1 + self._observed.delta) and not is_refined:
             warn(
+                "test missed a minimum",
                 f"The best fit is lower by {searched - lowest:.3g} than the end of the "
                 "search that each simulation gets. The test uses that search, so it may miss a "
-                "real component. Narrow the bounds of its parameters, or freeze some."
+                "real component. Narrow the bounds of its parameters, or freeze some.",
             )
 
     def run(self, simulations: int, seed: int, pool: Workers, label: str | None) -> Significance:
@@ -199,8 +206,9 @@ class NullTest:
         result = Significance._of(self._name, self._observed.delta, deltas, seed)
         if result.failed > _MANY_FAILED * simulations:
             warn(
+                "failed simulations",
                 f"{result.failed} simulations could not be fitted, which makes the p-value too "
-                "large. Freeze the parameters that the data hardly determine."
+                "large. Freeze the parameters that the data hardly determine.",
             )
         return result
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..core.bins import Bins
+from ..core.messages import Message
 from ..inference.errors import curvature_errors
 from ..inference.estimates import Estimate
 from ..inference.estimators import GAMMA, LAMBDA
@@ -71,7 +72,7 @@ def summarise(
         parameters=tuple(result.estimates[each.name] for each in parameters),
         derived=tuple(result.estimates[each.name] for each in derived),
         no_error={name: cause for name, cause in causes.items() if cause},
-        notes={name: " ".join(each.notes) for name, each in result.intervals.items() if each.notes},
+        notes={name: Message(*each.notes) for name, each in result.intervals.items() if each.notes},
         gains=_gains_by_lambda(result),
         detected=tuple(map(_is_detected, result.solution.terms.parts)),
     )

@@ -9,6 +9,7 @@ import numpy as np
 from sherpa.models import Model
 
 from ..core import remedies
+from ..core.messages import Message
 from ..core.types import FloatArray
 from ..core.warning import warn
 from ..inference.estimates import Estimate
@@ -83,8 +84,12 @@ def equivalent_width(
     quantity = width_quantity(subject, line, redshift)
     result = estimate_of(subject.fit, [quantity], percent)
     if percent is None and not abs(result.value) > 2 * result.error:
-        warn(f"{line.name} is not detected, so its 1σ error is no limit. {remedies.GIVE_PERCENT}")
-    note = f"Against the rest of {subject.source.name} in {subject.label}. {result.note}"
+        warn(
+            "line not detected",
+            f"{line.name} is not detected, so its 1σ error is no limit.",
+            remedies.GIVE_PERCENT,
+        )
+    note = Message(f"Against the rest of {subject.source.name} in {subject.label}.", result.note)
     return replace(result, name=f"equivalent width of {line.name}", note=note)
 
 
@@ -137,7 +142,7 @@ def _frame(
         # A plain line is at its observed energy, in a source whose other parts may say how far.
         elsewhere = {each.val: each for each in redshifts(subject.source) if each.val}
         if redshift is None and len(elsewhere) > 1:
-            raise ValueError(f"The source has several redshifts. {remedies.GIVE_REDSHIFT}")
+            raise ValueError(Message("The source has several redshifts.", remedies.GIVE_REDSHIFT))
         acting = list(elsewhere.values())
     free = {each: k for k, each in enumerate(subject.fit.model.get_thawed_pars())}
     functions = [parameter_function(each, free) for each in acting]

@@ -142,7 +142,10 @@ def _dropped(
                 )
     if not non_finite or not (bad & ~masked).any():
         return masked if masked.any() else None
-    warn(f"{(bad & ~masked).sum()} bins that are not finite have been left out of the fit.")
+    warn(
+        "bins not finite",
+        f"{(bad & ~masked).sum()} bins that are not finite have been left out of the fit.",
+    )
     masked |= bad
     return masked
 

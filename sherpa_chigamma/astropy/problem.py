@@ -55,7 +55,10 @@ class Problem:
         start = self.values[self.free]
         self.values[self.free] = inside = start.clip(self.lower, self.upper)
         for position in np.flatnonzero(np.abs(inside - start) > 1e-30):
-            warn(f"{self.names[position]} starts outside its bounds, and was moved to the nearer.")
+            warn(
+                "start outside bounds",
+                f"{self.names[position]} starts outside its bounds, and was moved to the nearer.",
+            )
         self.integral = BinIntegral(model, *coordinates) if binned else None
         self._evaluate = by_components(model, coordinates)
         self._scratch = model.copy() if self.ties else None  # ties are functions of a model

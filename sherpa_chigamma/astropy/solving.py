@@ -90,10 +90,12 @@ def concluded(
     info.dof = sum(each.terms.weights.size - len(each.free) for each in problems)
     if not info.success:
         warn(
-            f"The fit may be unsuccessful; it did not converge. {info.message}", ConvergenceWarning
+            "not converged",
+            f"The fit may be unsuccessful; it did not converge. {info.message}",
+            category=ConvergenceWarning,
         )
     elif info.message != "converged":
-        warn(info.message)
+        warn("doubtful parameter", info.message)
     # As in astropy's fitters, param_cov is there whether or not the model is given its errors.
     calibrated, asked = settings.covariance == "calibrated", settings.calc_uncertainties
     find = errors.calibrated_errors if calibrated else errors.curvature_errors
@@ -148,11 +150,15 @@ class _Solver:
             minimum = refinement.refine(terms, self._model(), refit)
         if not self.accurate:
             warn(
+                "rough integral",
                 f"The model could not be integrated over the bins to {ACCURACY:g}: it has a "
-                "feature that is too sharp for them."
+                "feature that is too sharp for them.",
             )
         if not terms.estimator.least_squares and self._model().min() < 0:
-            warn("The fitted model is negative in some bins, where this statistic is undefined.")
+            warn(
+                "negative model",
+                "The fitted model is negative in some bins, where this statistic is undefined.",
+            )
         if self._clear is not None and self._clear[0] is minimum:
             problem.clear_solution = self._clear[1]
         return fit_info(problem, minimum, self.method)

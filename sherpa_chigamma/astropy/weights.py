@@ -100,7 +100,7 @@ class WeightFilter:
     def _say(self, message: str) -> None:
         if message not in self._said:
             self._said.add(message)
-            warn(message)
+            warn("doubtful weights", message)
 
 
 def kind_of(weights: FloatArray, counts: FloatArray) -> Kind:

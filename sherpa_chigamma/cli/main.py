@@ -10,6 +10,7 @@ from importlib import import_module
 
 from sherpa.utils.logging import SherpaVerbosity
 
+from ..core.messages import message_of
 from ..jobs.faults import SheetError
 from ..jobs.flags import in_flags
 from ..parallel import WorkerError
@@ -45,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             complain(line)
         return _FAILED
     except (ValueError, OSError, WorkerError) as error:
-        complain(in_flags(str(error)))
+        complain(in_flags(message_of(error)))
         return _FAILED
     finally:
         signal.signal(signal.SIGTERM, before)

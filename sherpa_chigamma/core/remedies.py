@@ -10,7 +10,7 @@ GIVE_BACKGROUND = "Give it with bkg=."
 GIVE_TOTAL = "Fit the total spectrum, and give the raw background with load_bkg or bkg=."
 GIVE_ROW = "Choose one with row=N"
 ONE_ROW = "but row= for"
-UNGROUP = "Use ungroup()"
+UNGROUP = "Use ungroup(), or χ²_λ (chi2lambda), which such groups hardly bias."
 KEEP_INSIDE = "Ungroup it, or group it anew, to keep inside."
 OVERWRITE = "It is not replaced unless you ask for that."
 START_NEARER = "Start from better values."
@@ -31,4 +31,7 @@ TEST_A_STRENGTH = (
     "Test a normalisation, a depth or a column density. To ask whether a cutoff is needed, "
     "multiply by Sherpa's exp and test its coeff, as docs/publishing.md shows."
 )
-REFIT_WITH_LAMBDA = "Fit again with set_stat('chi2lambda')"
+REFIT_WITH_LAMBDA = "Fit again with set_stat('chi2lambda') before you doubt the model."
+
+#: Those that give the source another response.
+FOR_RESPONSES = GIVE_RMF, GIVE_ARF, GIVE_ARF_OR_NONE, DROP_ARF, GIVE_OWN_RMF

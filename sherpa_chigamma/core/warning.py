@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from types import FrameType
 
 from . import progress
+from .messages import Message
 
 _MOST_NAMED = 6
 
@@ -17,14 +18,16 @@ class ChiGammaWarning(UserWarning):
     """A result was computed, but something about it needs your attention."""
 
 
-def warn(message: str, category: type[ChiGammaWarning] = ChiGammaWarning) -> None:
-    """Issue a `ChiGammaWarning` that points at the user's own line of code."""
+def warn(
+    kind: str, /, *parts: str, category: type[ChiGammaWarning] = ChiGammaWarning, **fields: object
+) -> None:
+    """Issue a `Message` of this kind, as a warning that points at the user's own line of code."""
     level = 2
     frame: FrameType | None = sys._getframe(1)
     while frame is not None and _is_library(frame):
         frame, level = frame.f_back, level + 1
     progress.clear()
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(category(Message(*parts, kind=kind, **fields)), stacklevel=level)
 
 
 def _is_library(frame: FrameType) -> bool:

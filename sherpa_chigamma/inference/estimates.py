@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.messages import Message
 from ..core.types import FloatArray
 from .digits import with_digits
 
@@ -125,11 +126,11 @@ def each_note_once(notes: Mapping[str, str]) -> list[str]:
     """Each sentence of the notes, after the names of all the quantities that have it."""
     names_by_sentence: dict[str, list[str]] = {}
     for name, note in notes.items():
-        for sentence in filter(None, re.split(r"(?<=\.) (?=[A-Z])", note)):
+        for sentence in Message(note).sentences:
             names_by_sentence.setdefault(sentence, []).append(name)
     lines: dict[str, list[str]] = {}
-    for sentence, names in names_by_sentence.items():
-        lines.setdefault(", ".join(names), []).append(sentence)
+    for text, names in names_by_sentence.items():
+        lines.setdefault(", ".join(names), []).append(text)
     return [f"{names}: {' '.join(sentences)}" for names, sentences in lines.items()]
 
 

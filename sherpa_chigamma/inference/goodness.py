@@ -96,7 +96,10 @@ def _test(
     baseline = float(w @ found.term + null.carried(expected.observed - expected.beta).sum())
     dof = w.size - int(firm.sum())
     if dof < 1:
-        warn("The fit has no degrees of freedom, so it cannot be tested: the p-value is NaN.")
+        warn(
+            "no degrees of freedom",
+            "The fit has no degrees of freedom, so it cannot be tested: the p-value is NaN.",
+        )
         return Goodness(statval, np.nan, np.nan, np.nan)
     if not data.values.any() and expected.mu.sum() < 1e-3:
         return Goodness(statval, statval, 0.0, 1.0)  # nothing expected, and nothing seen

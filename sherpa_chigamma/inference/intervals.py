@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from ..core import progress
+from ..core.messages import Message
 from ..core.types import FloatArray
 from ..numerics.ends import End, Kind, Side
 from ..numerics.exchange import Exchange, Limit
@@ -35,11 +36,15 @@ _FARTHEST = 1e30
 _POINTS_KEPT = 256  # at which the framework's model was evaluated
 
 _WORDS = {-1: "lower", 1: "upper"}
-_SEPARATE = "The interval has separate parts, so the 1σ error misleads."
-_ASYMMETRIC = "The interval is far from symmetric, so the 1σ error misleads."
-_FAILED = "The search for the {} end failed, and it may lie farther out."
-_BY_AREA = "The {} end is from the area under the profile, which is valid even on few counts."
-_NO_AREA = "The area under the profile does not converge, so there is no {} end."
+_NOTES = {
+    "separate parts": "The interval has separate parts, so the 1σ error misleads.",
+    "asymmetric": "The interval is far from symmetric, so the 1σ error misleads.",
+    "failed end": "The search for the {end} end failed, and it may lie farther out.",
+    "end by area": (
+        "The {end} end is from the area under the profile, which is valid even on few counts."
+    ),
+    "open by area": "The area under the profile does not converge, so there is no {end} end.",
+}
 
 
 @dataclass(frozen=True)
@@ -96,6 +101,10 @@ class Interval:
     notes: tuple[str, ...] = ()
     failed: tuple[str, ...] = ()
     witnesses: tuple[FloatArray, ...] = ()
+
+
+def _note(kind: str, **fields: str) -> Message:
+    return Message(_NOTES[kind].format(**fields), kind=kind, **fields)
 
 
 def level_of(percent: float) -> float:
@@ -245,16 +254,16 @@ class _Ends:
             if not self._is_confirmed(end, statistic):
                 end = replace(end, kind=Kind.FAILED)
                 failed.append(word)
-                notes.append(_FAILED.format(word))
+                notes.append(_note("failed end", end=word))
             value = end.value
             if side in self._limits and end.kind is not Kind.OPEN:
                 limit = self._limits[side]
                 if side * limit > side * value:
                     value = limit
-                    notes.append(_BY_AREA.format(word))
+                    notes.append(_note("end by area", end=word))
                 elif math.isnan(limit) and end.kind is not Kind.FAILED:
                     value = math.nan
-                    notes.append(_NO_AREA.format(word))
+                    notes.append(_note("open by area", end=word))
             values.append(float(value))
             witnesses.append(end.witness.values)
 
@@ -269,9 +278,9 @@ class _Ends:
         best = self.profile.value(self._region.best)
         shorter, longer = np.sort([best - lower, upper - best])
         if len(parts) > 1:
-            notes.append(_SEPARATE)
+            notes.append(_note("separate parts"))
         elif longer > _LOPSIDED * shorter:
-            notes.append(_ASYMMETRIC)
+            notes.append(_note("asymmetric"))
         return Interval(parts, tuple(notes), tuple(failed), tuple(witnesses))
 
     def _starts_at_zero(self, side: int, traces: Traces) -> bool:

@@ -36,5 +36,8 @@ def weighted_mean_error(
     w = np.ones(data.counts.shape) if data.weights is None else data.weights
     spread = moments(Expectation.of_counts(mu.reshape(-1))).constant_error.reshape(mu.shape)
     if (mu == 0).any():
-        warn("A mean of 0 is at its bound: with no counts there is no error, and NaN stands in.")
+        warn(
+            "mean of 0",
+            "A mean of 0 is at its bound: with no counts there is no error, and NaN stands in.",
+        )
     return ratio(np.where(mu > 0, spread, np.nan) * np.sqrt((w * w).sum(axis)), w.sum(axis))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.messages import Message
 from ..core.warning import warn
 from ..numerics.problem import Function, Parameters
 from .errors import curvature_errors
@@ -21,17 +22,26 @@ def warn_of_a_lower_minimum(
     gain = terms.statval(predict(before.values)) - terms.statval(predict(after.values))
     message = f"A minimum that is lower by {gain:.3g} turned up, and the fit has moved there"
     if not moved:
-        warn(f"{message}. It was not at a minimum before, so quote only the new values.")
+        warn(
+            "was no minimum",
+            f"{message}. It was not at a minimum before, so quote only the new values.",
+            gain=gain,
+        )
         return
     moves, bounds = [], []
     for k in moved:
         name, old, new = before.names[k], before.values[k], after.values[k]
         moves.append(f"{name} from {old:.4g} to {new:.4g}")
         between = 0.0 if old * new < 0 else (old + new) / 2
-        bounds.append(f"{name} a {'maximum' if new > old else 'minimum'} of {between:.4g}")
+        side = "maximum" if new > old else "minimum"
+        words = f"{name} a {side} of {between:.4g},"
+        bounds.append(Message(words, kind="bound", name=name, side=side, value=between))
     warn(
-        f"{message}: {', '.join(moves)}. If that is unphysical, give {', '.join(bounds)}, and fit "
-        "again from the first values."
+        "lower minimum",
+        f"{message}: {', '.join(moves)}. If that is unphysical, give",
+        *bounds,
+        "and fit again from the first values.",
+        gain=gain,
     )
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core.messages import Message
 from ..core.ranges import LEAST_PERCENT, MOST_PERCENT
 from ..core.types import FloatArray
 from ..core.warning import listed, warn
@@ -106,7 +107,7 @@ def estimate(fitted: Fitted, quantities: Sequence[Quantity], percent: float | No
             error,
             interval.parts[0][0] if interval.parts else math.nan,
             interval.parts[-1][1] if interval.parts else math.nan,
-            " ".join(filter(None, [quantity.note, remark, *interval.notes])),
+            Message(quantity.note, remark, *interval.notes),
             quantity.name,
             quantity.unit,
             percent,
@@ -122,7 +123,7 @@ def estimate(fitted: Fitted, quantities: Sequence[Quantity], percent: float | No
 def without_idle_shapes(result: Estimated) -> Estimated:
     """The same, with no value for the shape of a component whose normalisation is 0."""
     idle = idle_shapes(result.solution)
-    note = "It has no value, as its component is 0 at the best fit."
+    note = Message("It has no value, as its component is 0 at the best fit.", kind="no value")
     estimates = dict(result.estimates)
     for name in idle.intersection(estimates):
         estimates[name] = replace(estimates[name], value=math.nan, note=note)
@@ -150,8 +151,9 @@ def _with_intervals(
     weights = terms.own_weights[terms.own_weights > 0]
     if not np.allclose(weights, weights.mean(), atol=0):
         warn(
+            "unequal weights",
             "With unequal weights χ²_λ is no likelihood, so an interval may be too tight or too "
-            "wide. The 1σ errors allow for the weights."
+            "wide. The 1σ errors allow for the weights.",
         )
     fitted, intervals = profile_intervals(given, quantities, percent)
     before, after = (terms.statval(fitted.predict(each.at.values)) for each in (given, fitted))
@@ -162,8 +164,9 @@ def _with_intervals(
     pairs = zip(quantities, intervals, strict=True)
     if ends := [f"the {word} end of {each.name}" for each, found in pairs for word in found.failed]:
         warn(
+            "failed ends",
             f"The search for {listed(ends)} failed, so the interval may be too tight. Freeze or "
-            "bound the parameters that the data hardly constrain."
+            "bound the parameters that the data hardly constrain.",
         )
     return fitted, intervals
 
@@ -172,12 +175,16 @@ def _error_of(quantity: Quantity, solution: Solution, errors: ParameterErrors) -
     """The 1σ error, and a sentence if there is none."""
     if quantity.parameter is not None:
         cause = why_no_error(errors, errors.parnames[quantity.parameter])
-        remark = f"It has no 1σ error, as it is {cause}." if cause else ""
+        remark = _no_error(f"it is {cause}") if cause else ""
         return errors.errors[quantity.parameter], remark
     error = function_error(quantity.function, solution, errors)
     if np.isnan(error):
-        return error, f"It has no 1σ error, as {_why_not(quantity, solution, errors)}."
+        return error, _no_error(_why_not(quantity, solution, errors))
     return error, ""
+
+
+def _no_error(cause: str) -> Message:
+    return Message(f"It has no 1σ error, as {cause}.", kind="no error")
 
 
 def _why_not(quantity: Quantity, solution: Solution, errors: ParameterErrors) -> str:

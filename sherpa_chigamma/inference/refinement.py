@@ -38,7 +38,10 @@ def refine(
         best = _best_factors(terms, model)
         # Weights that swing to and fro come to rest if each step is halved.
         factors = best if turn < 3 else np.sqrt(factors * best)
-    warn("Refining did not settle, so do not trust this fit. χ²_λ (chi2lambda) needs no refining.")
+    warn(
+        "refining unsettled",
+        "Refining did not settle, so do not trust this fit. χ²_λ (chi2lambda) needs no refining.",
+    )
     return outcome
 
 

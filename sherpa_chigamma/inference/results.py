@@ -156,7 +156,13 @@ def warn_of_doubtful_errors(
     if at_bound or rough or is_too_faint:
         sentences.append(remedies.TAKE_INTERVALS)
     if sentences:
-        warn(" ".join(sentences))
+        warn(
+            "doubtful errors",
+            *sentences,
+            at_bound=at_bound,
+            unconstrained=unconstrained,
+            rough=rough,
+        )
     return result
 
 

@@ -128,8 +128,9 @@ class Terms:
                 total = np.maximum(bins.known, 0.0) + gaussian + max(bins.net.mean(), 1e-9)
                 if (shift := (gaussian / total).sum() / np.sqrt(total.sum())) > _HARMLESS:
                     warn(
+                        "noisy background",
                         "If the modelled background scatters from bin to bin as its errors say, "
-                        f"χ²_λ's flux is high by about {shift:.1f}σ. Group the bins, or use χ²_γ."
+                        f"χ²_λ's flux is high by about {shift:.1f}σ. Group the bins, or use χ²_γ.",
                     )
 
     def objective(self, predict: Function) -> Objective:

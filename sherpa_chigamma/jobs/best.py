@@ -12,6 +12,7 @@ from sherpa.models import SimulFitModel
 from ..analysis.fitting import Reached, move_to_best_fit
 from ..analysis.lines import ranges_in_band
 from ..core import remedies
+from ..core.messages import Message
 from ..core.warning import warn
 from ..sherpa.prediction import prepared
 from ..sherpa.sessions import Target
@@ -33,13 +34,13 @@ def best_fit_of(spectra: Sequence[DataPHA], options: FitOptions) -> Iterator[Bes
     """The fit of one spectrum or of several together. It is quick to evaluate in the block."""
     built = build_model(options, len(spectra))
     for remark in (*built.remarks, *namesakes(built.source)):
-        warn(remark)
+        warn("model options", remark)
     fit = _fit_of(spectra, built, options.stat)
     with prepared(fit):
         reached = move_to_best_fit(Target(fit), options.search, built.chosen, options.refine)
         if reached.minimum.failure:
             cause = reached.minimum.message
-            raise ValueError(f"the fit did not converge. {cause} {remedies.START_NEARER}")
+            raise ValueError(Message(f"the fit did not converge. {cause}", remedies.START_NEARER))
         _keep_in_the_band(fit, reached)
         yield Best(fit, built, reached)
 

@@ -11,6 +11,7 @@ from sherpa.utils.err import ParameterErr
 from ..analysis.checks import OPTICAL_POWER_LAW
 from ..analysis.lines import redshifts
 from ..analysis.significance import require_testable
+from ..core.messages import message_of
 from ..sherpa.bounds import followed
 from ..sherpa.parts import components
 from ..xspec import catalogue as xspec
@@ -150,7 +151,7 @@ def _require_model_data(source: Model, options: FitOptions) -> None:
             plasmas.choose(plasmas.ModelData(*options.model_data))
             plasmas.require_files(each)
     except XspecError as error:
-        raise ModelError(in_flags(str(error))) from None
+        raise ModelError(in_flags(message_of(error))) from None
 
 
 def namesakes(source: Model) -> Iterator[str]:
@@ -255,5 +256,5 @@ def _tested(built: Built, name: str) -> Parameter:
     try:
         require_testable(parameter)
     except ValueError as error:
-        raise ModelError(in_flags(f"--test {name}: {error}")) from None
+        raise ModelError(f"--test {name}: {in_flags(message_of(error))}") from None
     return parameter

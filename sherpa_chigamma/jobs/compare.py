@@ -82,11 +82,14 @@ def compare(
     judged(Target(fit), reached, solution, errors)
     unscored = errors.at_bound + errors.unconstrained
     if unscored:
-        warn(f"With no true value to recover, these are not scored: {', '.join(unscored)}.")
+        warn(
+            "not scored",
+            f"With no true value to recover, these are not scored: {', '.join(unscored)}.",
+        )
     if len(data.background_ids) > 1:
-        warn("Sherpa's wstat uses only the first background.")
+        warn("one background", "Sherpa's wstat uses only the first background.")
     if data.syserror is not None:
-        warn("The simulations have no systematic errors.")
+        warn("no systematic errors", "The simulations have no systematic errors.")
 
     truth = dict(zip(errors.parnames, errors.parvals, strict=True))
     shared = job, tuple(truth.values()), (counts or expected) / expected, seed

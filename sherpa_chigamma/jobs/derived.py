@@ -13,6 +13,7 @@ from ..analysis.makeup import emitters, lines, term_of
 from ..analysis.photons import NoFlux
 from ..analysis.subjects import Subject
 from ..analysis.widths import width_quantity
+from ..core.messages import message_of
 from ..core.warning import warn
 from ..sherpa.parts import components
 from ..xspec.catalogue import absorbers
@@ -40,12 +41,12 @@ def derived_quantities(subject: Subject, band: Band, options: FitOptions) -> lis
             far = distance_of(options.redshift, options.distance)
             quantities.append(luminosity_quantity(subject, band, far))
     except NoFlux as error:
-        warn(str(error))
+        warn("no flux", message_of(error))
     for line in lines(source) if options.components else ():
         try:
             quantities += _of(line, [width_quantity(subject, line, _redshift_of(line, options))])
         except ValueError as error:
-            warn(str(error))
+            warn("no equivalent width", message_of(error))
     return quantities
 
 

@@ -83,7 +83,7 @@ def save_figures(
                     figure.savefig(target, dpi=_DPI, metadata={"Software": _MAKER})
                 written.append(path.name)
         except Exception as error:
-            warn(one_line(error, f"{path.name} was not written"))
+            warn("figure not written", one_line(error, f"{path.name} was not written"))
     return written
 
 

@@ -81,7 +81,7 @@ def _load(job: Job) -> list[Loaded]:
     if len(job.joint) < 2:
         return [job.load()]
     for remark in job.remarks:
-        warn(remark)
+        warn("options", remark)
     spectra: list[Loaded] = []
     with naming() as about:
         for number, file in enumerate(progress.counted(job.joint, "Reading the spectra")):
@@ -98,7 +98,10 @@ def _another(loaded: Loaded, earlier: Sequence[Loaded]) -> Loaded:
     if any(loaded.origin == each.origin for each in earlier):
         raise ValueError("it is given twice, so its counts would be fitted twice.")
     if any(loaded.background_origin == each.background_origin != () for each in earlier):
-        warn("It shares its background with another, so the errors may be too small.")
+        warn(
+            "shared background",
+            "It shares its background with another, so the errors may be too small.",
+        )
     return loaded
 
 

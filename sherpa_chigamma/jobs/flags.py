@@ -1,8 +1,7 @@
 """The command's own words for the ways out that the library's messages name."""
 
-import re
-
 from ..core import remedies
+from ..core.messages import Message
 
 _IN_FLAGS = {
     remedies.GIVE_RMF: "Give one with --rmf.",
@@ -15,10 +14,10 @@ _IN_FLAGS = {
     remedies.GIVE_TOTAL: "Fit the total spectrum, and give the raw background with --bkg.",
     remedies.GIVE_ROW: "Choose one with --row N",
     remedies.ONE_ROW: "and --row for",
-    remedies.UNGROUP: "Use --ungroup",
+    remedies.UNGROUP: "Use --ungroup, or χ²_λ (chi2lambda), which such groups hardly bias.",
     remedies.KEEP_INSIDE: "Give --ungroup or --group to keep inside it.",
     remedies.USE_LAMBDA: "--stat chi2lambda takes either.",
-    remedies.REFIT_WITH_LAMBDA: "Fit again with --stat chi2lambda",
+    remedies.REFIT_WITH_LAMBDA: "Fit again with --stat chi2lambda before you doubt the model.",
     remedies.NAME_MODEL_DATA: "Name the folder that has it, with --model-data.",
     remedies.USE_POWER_LAW: "Use powlaw1d, or po for XSPEC's power law.",
     remedies.OVERWRITE: "Give --overwrite to replace it.",
@@ -34,17 +33,15 @@ _IN_FLAGS = {
     remedies.NOTICE_A_RANGE: "All energies were fitted: choose a range with --energy.",
 }
 
-_BOUND = re.compile(r"(\S+) a (minimum|maximum) of ([-+.e\d]+),")  # as `inference.moves` has it
-
 
 def in_flags(message: str) -> str:
-    """A message of the library's, with the command's flags for its way out."""
-    for remedy, words in _IN_FLAGS.items():
-        if words not in message:  # a message of a joint fit passes here twice
-            message = message.replace(remedy, words)
-    return _BOUND.sub(_as_a_flag, message)
+    """A message of the library's as plain text, with the command's flags for its way out."""
+    if not isinstance(message, Message):
+        return _IN_FLAGS.get(message, message)
+    if message.kind == "bound":
+        return _as_a_flag(**message.fields)
+    return " ".join(map(in_flags, message.parts))
 
 
-def _as_a_flag(found: re.Match[str]) -> str:
-    name, side, value = found.groups()
-    return f"--bound {name}={value}:" if side == "minimum" else f"--bound {name}=:{value}"
+def _as_a_flag(name: str, side: str, value: float) -> str:
+    return f"--bound {name}={value:.4g}:" if side == "minimum" else f"--bound {name}=:{value:.4g}"

@@ -67,7 +67,7 @@ class Job:
         """The first spectrum, or another, ready for this fit."""
         if len(self.joint) < 2:  # those of a joint fit belong to none of its files
             for remark in self.remarks:
-                warn(remark)
+                warn("options", remark)
         file, options = self.spectra[number]
         return load(file, self.folder, options, self.fit.stat == "chi2gamma")
 

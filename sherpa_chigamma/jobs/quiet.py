@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 from sherpa.utils.err import SherpaErr
 from sherpa.utils.logging import SherpaVerbosity
 
+from ..core.messages import message_of
 from ..core.warning import ChiGammaWarning, listed, warn
 from ..parallel import WorkerError
 from ..sherpa.stat import QValueWarning
@@ -28,7 +29,7 @@ def collected_warnings() -> Iterator[list[str]]:
         try:
             yield messages
         finally:
-            messages += dict.fromkeys(in_flags(str(each.message)) for each in caught)
+            messages += dict.fromkeys(in_flags(message_of(each.message)) for each in caught)
 
 
 @contextmanager
@@ -52,14 +53,17 @@ def naming() -> Iterator[Callable[[str], AbstractContextManager[None]]]:
         yield about
     finally:
         for message, names in files.items():
-            warn(message if message.startswith(names[0]) else f"{listed(names)}: {message}")
+            warn(
+                "of some spectra",
+                message if message.startswith(names[0]) else f"{listed(names)}: {message}",
+            )
 
 
 def one_line(error: Exception, file: str) -> str:
     """An error as one line that starts with the name of the spectrum."""
     if isinstance(error, _Blamed):
         return str(error)
-    text = " ".join(in_flags(str(error)).removeprefix(f"{file}: ").splitlines())
+    text = " ".join(in_flags(message_of(error)).removeprefix(f"{file}: ").splitlines())
     if isinstance(error, MemoryError):
         text = "there is not enough memory."
     elif not isinstance(error, ValueError | OSError | SherpaErr):

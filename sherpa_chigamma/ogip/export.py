@@ -14,6 +14,7 @@ from .._version import __version__
 from ..core import remedies
 from ..core.bins import make_bins
 from ..core.checks import is_whole
+from ..core.messages import Message
 from ..core.statistics import Background, Modelled
 from ..core.types import FloatArray
 from ..core.warning import warn
@@ -35,7 +36,7 @@ def export(loaded: Loaded, out: Path, overwrite: bool, remarks: list[str]) -> No
     def claim(path: Path) -> None:
         require_writable(path, loaded.paths.values())
         if os.path.lexists(path) and not overwrite:
-            raise ValueError(f"{path} exists already. {remedies.OVERWRITE}")
+            raise ValueError(Message(f"{path} exists already.", remedies.OVERWRITE))
 
     claim(out)
     hdu = _table(loaded.data)
@@ -56,15 +57,17 @@ def export(loaded: Loaded, out: Path, overwrite: bool, remarks: list[str]) -> No
                     claim(beside)
                     write_response(role, loaded.data, copies.enter_context(whole_file(beside)))
                     warn(
-                        f"Other programs may misread {path.name}, so {beside} holds what was used."
+                        "response copied",
+                        f"Other programs may misread {path.name}, so {beside} holds what was used.",
                     )
                 else:
                     if not (beside.is_file() and filecmp.cmp(beside, path, shallow=False)):
                         claim(beside)
                         shutil.copyfile(path, copies.enter_context(whole_file(beside)))
                     warn(
+                        "path too odd",
                         f"A FITS header cannot hold the path to {path.name}, so it is copied to "
-                        f"{beside}."
+                        f"{beside}.",
                     )
             hdu.header[key] = name
         fits.HDUList([fits.PrimaryHDU(), hdu]).writeto(target, checksum=True)

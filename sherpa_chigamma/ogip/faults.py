@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ..core.messages import Message
+
 
 class FileError(ValueError):
     """A file cannot be used. The message starts with its name."""
 
     def __init__(self, name: object, cause: str) -> None:
-        super().__init__(f"{name}: {cause}")
+        super().__init__(Message(f"{name}:", cause))
 
 
 @contextmanager

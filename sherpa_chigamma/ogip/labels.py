@@ -54,7 +54,10 @@ def check_origin(spectrum: Data, other: Data, role: str) -> bool:
     for key in ("TELESCOP", "INSTRUME"):
         ours, theirs = _words(key, spectrum, other)
         if _is_stated(ours) and _is_stated(theirs) and not _same_instrument(ours, theirs):
-            warn(f"The spectrum is from {ours}, but the {role} {other.name} is for {theirs}.")
+            warn(
+                "other instrument",
+                f"The spectrum is from {ours}, but the {role} {other.name} is for {theirs}.",
+            )
             return key == "TELESCOP"
     for key, noun in _SETUP.items():
         ours, theirs = _words(key, spectrum, other)
@@ -65,8 +68,9 @@ def check_origin(spectrum: Data, other: Data, role: str) -> bool:
             both_stated = _is_stated(ours) and _is_stated(theirs)
         if both_stated and not _same_setup(key, ours, theirs):
             warn(
+                "other setting",
                 f"The {role} {other.name} is for another {noun}: its {key} is {theirs}, and the "
-                f"spectrum's is {ours}."
+                f"spectrum's is {ours}.",
             )
     return False
 

@@ -87,8 +87,10 @@ def load(file: str, folder: str, options: DataOptions, shifted: bool = True) -> 
     loaded = _load(file, folder, options)
     if shifted and options.group is None and grouped_to_few_counts(loaded.data):
         warn(
+            "ungrouped",
             f"The file's groups follow the source's counts and hold fewer than {FEW_COUNTS}, which "
-            f"would bias chi2gamma, so its single channels are used. {remedies.USE_LAMBDA}"
+            f"would bias chi2gamma, so its single channels are used.",
+            remedies.USE_LAMBDA,
         )
         loaded = _load(file, folder, replace(options, ungroup=True))
     if shifted:
@@ -126,8 +128,9 @@ def _warn_of_uneven_edges(observation: Observation) -> None:
         reached = response.rmf.apply_rmf(response.arf.specresp * response.uneven)
         if reached[fitted_channels(observation.data)[0]].any():
             warn(
+                "unequal end bins",
                 f"{response.arf.name} and {response.rmf.name} differ in the outer edge of an end "
-                "bin, which reaches the fitted channels. The narrower bin is used."
+                "bin, which reaches the fitted channels. The narrower bin is used.",
             )
 
 

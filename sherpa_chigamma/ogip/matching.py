@@ -5,6 +5,7 @@ from sherpa.astro.data import DataARF, DataPHA, DataRMF
 from sherpa.data import Data
 
 from ..core import remedies
+from ..core.messages import Message
 from ..core.types import BoolArray
 from ..core.warning import warn
 from .grids import same_energy
@@ -19,14 +20,16 @@ def match_channels(data: DataPHA, other: Data, first: int, size: int, role: str)
     own, foreign = int(data.channel[0]), check_origin(data, other, role)
     if size != data.size or (own != first and (foreign or {own, first} != {0, 1})):
         remedy = remedies.GIVE_OWN_BACKGROUND if role == "background" else remedies.GIVE_OWN_RMF
-        raise ValueError(
+        cause = (
             f"the spectrum has channels {own} to {own + data.size - 1}, but the {role} "
-            f"{other.name} has {first} to {first + size - 1}. {remedy}"
+            f"{other.name} has {first} to {first + size - 1}."
         )
+        raise ValueError(Message(cause, remedy))
     if own != first:
         warn(
+            "channels matched in order",
             f"The spectrum's channels start at {own} and the {role}'s at {first}. "
-            "They were matched in order, which is right if both files are of one detector."
+            "They were matched in order, which is right if both files are of one detector.",
         )
 
 
@@ -50,8 +53,9 @@ def match_grids(arf: DataARF, rmf: DataRMF, foreign: bool) -> tuple[DataARF, Boo
         raise ValueError(f"the ARF {arf.name} and the RMF {rmf.name} have different energy bins.")
     if arf.energ_hi.size > size:
         warn(
+            "ARF cut",
             f"The ARF {arf.name} reaches beyond the RMF {rmf.name}, and was cut to it. Check that "
-            "both were made for this spectrum."
+            "both were made for this spectrum.",
         )
     if differ.any() or arf.energ_hi.size > size:
         narrower = np.maximum(ours[0], theirs[0]), np.minimum(ours[1], theirs[1])

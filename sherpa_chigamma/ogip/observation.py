@@ -8,6 +8,7 @@ import numpy as np
 from sherpa.astro.data import DataARF, DataPHA, DataRMF
 
 from ..core import remedies
+from ..core.messages import Message
 from ..core.warning import warn
 from ..sherpa.datasets import background_scale
 from ..sherpa.poisson import is_modelled
@@ -46,7 +47,10 @@ class Files:
             return locate.given(text, self.folder)
         found = locate.named(text, self.path)
         if found.moved:
-            warn(f"The {role} {text} is not there, so the one beside the spectrum is used.")
+            warn(
+                "file found beside",
+                f"The {role} {text} is not there, so the one beside the spectrum is used.",
+            )
         return found
 
     def name(self, role: str, path: Path, part: Part) -> str:
@@ -92,9 +96,11 @@ class Response:
         data = self.files.spectrum.data
         named = self.files.reference("response", "RESPFILE", self.options.rmf)
         if named is None:
-            raise ValueError(f"the header names no response (RESPFILE). {remedies.GIVE_RMF}")
+            raise ValueError(Message("the header names no response (RESPFILE).", remedies.GIVE_RMF))
         if named.path is None:
-            raise ValueError(f"its response {named.written} is missing. {remedies.GIVE_RMF}")
+            raise ValueError(
+                Message(f"its response {named.written} is missing.", remedies.GIVE_RMF)
+            )
         matrix = responses.load_rmf(
             named.path, self.files.name("rmf", named.path, named.part), named.part
         )
@@ -109,8 +115,10 @@ class Response:
         if arf is None:
             if not folded:
                 warn(
+                    "no effective area",
                     "There is no ARF, and the response seems to have no effective area, so the "
-                    f"parameters describe the detected counts, not the source. {remedies.GIVE_ARF}"
+                    "parameters describe the detected counts, not the source.",
+                    remedies.GIVE_ARF,
                 )
             return rmf, None, folded
         foreign = check_origin(data, arf, "ARF")
@@ -133,24 +141,29 @@ class Response:
         if is_area and folded and self.options.arf is None and (looks or arf is None):
             state = "is missing" if arf is None else "would count it twice"
             warn(
+                "ARF not used",
                 f"The response {rmf.name} has the effective area folded in. The header's ARF "
-                f"{named.written} {state}, and is not used."
+                f"{named.written} {state}, and is not used.",
             )
             self.files.paths.pop("arf", None)
             return None
         if arf is None:
-            raise ValueError(f"its ARF {named.written} is missing. {remedies.GIVE_ARF_OR_NONE}")
+            raise ValueError(
+                Message(f"its ARF {named.written} is missing.", remedies.GIVE_ARF_OR_NONE)
+            )
         if is_area and (folded or looks):
             warn(
+                "area twice",
                 f"The ARF {arf.name} is used, though the response {rmf.name} may have the "
-                f"effective area folded in, which would count it twice. {remedies.DROP_ARF}"
+                f"effective area folded in, which would count it twice.",
+                remedies.DROP_ARF,
             )
         self._note("arf", area)
         return arf
 
     def _note(self, role: str, response: responses.Redistribution | responses.Area) -> None:
         for remark in response.remarks:
-            warn(remark)
+            warn("reading of a response", remark)
         if response.altered:
             self.altered.add(role)
 
@@ -172,9 +185,8 @@ class Observation:
         given = locate.given(file, Path(folder))
         self.path = Path(folder) / given.written
         if len({given.part.row, options.row} - {None}) > 1:
-            raise ValueError(
-                f"its name asks for row {given.part.row}, {remedies.ONE_ROW} {options.row}."
-            )
+            asked = f"its name asks for row {given.part.row},"
+            raise ValueError(Message(asked, remedies.ONE_ROW, f"{options.row}."))
         part = Part(given.part.extension, options.row or given.part.row)
         self.spectrum = read_spectrum(self.path, given.written, part)
         self.data = self.spectrum.data
@@ -204,11 +216,20 @@ class Observation:
         """Say what becomes of a correction file and of systematic errors."""
         correction = self.spectrum.files["CORRFILE"]
         if isinstance(correction, FileError):
-            warn("The header card CORRFILE is broken. Any file that it names is not applied.")
+            warn(
+                "broken CORRFILE",
+                "The header card CORRFILE is broken. Any file that it names is not applied.",
+            )
         elif not locate.is_none(correction):
-            warn(f"The correction file {correction} that the header names is not applied.")
+            warn(
+                "correction not applied",
+                f"The correction file {correction} that the header names is not applied.",
+            )
         if self.data.syserror is not None:
-            warn("SYS_ERR is added to the variance, as that fraction of each channel's counts.")
+            warn(
+                "systematic error",
+                "SYS_ERR is added to the variance, as that fraction of each channel's counts.",
+            )
 
     def _backgrounds(self) -> tuple[list[DataPHA], str]:
         """The backgrounds to subtract, and their origin in words."""
@@ -226,8 +247,9 @@ class Observation:
         if named is not None:
             outcome = "the one inside the file is used" if inside else "nothing was subtracted"
             warn(
-                f"The background {named.written} is missing, so {outcome}. "
-                f"{remedies.GIVE_BACKGROUND}"
+                "background missing",
+                f"The background {named.written} is missing, so {outcome}.",
+                remedies.GIVE_BACKGROUND,
             )
         if self.spectrum.has_inner_background:
             return self._read_background(self.path, Part(), "an extension of the file")
@@ -243,20 +265,24 @@ class Observation:
         found = read_spectrum(path, name, part, source)
         if found.place == source.place and path.samefile(self.path):
             raise ValueError(
-                f"its background is the spectrum itself. {remedies.GIVE_OWN_BACKGROUND}"
+                Message("its background is the spectrum itself.", remedies.GIVE_OWN_BACKGROUND)
             )
         background = found.data
         self.background_files = Files(found, path, self.files.folder, self.files.absolute)
         first = int(background.channel[0])
         matching.match_channels(source.data, background, first, background.size, "background")
         if not (found.has_backscal and source.has_backscal):
-            warn("BACKSCAL is missing from the spectrum or the background, and is taken as 1.")
+            warn(
+                "BACKSCAL missing",
+                "BACKSCAL is missing from the spectrum or the background, and is taken as 1.",
+            )
         background.grouping, words = None, words or f"{name}{part}"
         if is_modelled(background):
             exact = not background.staterror.any()
             words += " (a model, taken as exact)" if exact else " (a model, with its errors)"
             if exact:
                 warn(
-                    f"The background {name} is not counts and has no errors. It is taken as exact."
+                    "exact background",
+                    f"The background {name} is not counts and has no errors. It is taken as exact.",
                 )
         return [background], words

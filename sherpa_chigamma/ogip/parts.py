@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..core import remedies
+from ..core.messages import Message
 from .extension import Extension
 from .faults import FileError
 from .header import plain_form
@@ -66,10 +67,11 @@ def choose(
         )
     if row is None and rows > 1:
         if partner is None or partner[1] != rows:
-            way = f"Choose one with '{name}{{N}}'"
+            way = "Choose one with"
             if partner is None and plural == "spectra":
-                way = f"{remedies.GIVE_ROW} or '{name}{{N}}'"
-            raise FileError(name, f"it holds {rows} {plural}. {way}, from 1 to {rows}.")
+                way = Message(remedies.GIVE_ROW, "or")
+            choices = f"'{name}{{N}}', from 1 to {rows}."
+            raise FileError(name, Message(f"it holds {rows} {plural}.", way, choices))
         row = partner[0]
         remarks.append(f"{name} holds {rows} {plural}, and row {row} is used, as of the spectrum.")
     row = 1 if row is None else row

@@ -8,6 +8,8 @@ from os import PathLike
 
 from sherpa.astro.data import DataPHA
 
+from ..core import remedies
+from ..core.messages import Message, about, message_of
 from ..core.warning import ChiGammaWarning, warn
 from . import locate
 from .observation import Files, Observation, Response
@@ -63,7 +65,7 @@ def read_spectrum(
         observation = Observation(file, os.getcwd(), options)
         flag_bad_channels(observation.data, observation.backgrounds)
     except ValueError as error:
-        raise ValueError(f"{file}: {str(error).removeprefix(f'{file}: ')}") from None
+        raise ValueError(about(file, message_of(error))) from None
 
     data = observation.data
     data.set_response(*copy.deepcopy(data.get_response()))  # the loader keeps the originals
@@ -88,10 +90,21 @@ def _give_background_its_response(observation: Observation) -> None:
             own = Response(files, DataOptions(rmf=None if has_own_rmf else sources_rmf))
             files.spectrum.data.set_response(*copy.deepcopy((own.arf, own.rmf)))
         except ValueError as error:
-            warn(f"It takes the source's responses, since {error}")
+            warn(
+                "responses of the source",
+                "It takes the source's responses, since",
+                message_of(error),
+            )
     for remark in remarks:
-        cause = str(remark.message).partition(" Give ")[0]  # our arguments are for the source
-        warn(f"If you fit the background with a model: {cause}")
+        cause = _without_remedies(message_of(remark.message))
+        warn("background's response", "If you fit the background with a model:", cause)
+
+
+def _without_remedies(message: str) -> str:
+    """Our arguments are for the source's files, so they are no way out for a background's."""
+    if isinstance(message, Message):
+        return Message(*map(_without_remedies, message.parts))
+    return "" if message in remedies.FOR_RESPONSES else message
 
 
 def _names_another(observation: Observation, background: Files, key: str) -> bool:

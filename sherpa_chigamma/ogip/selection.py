@@ -96,8 +96,10 @@ def _warn_of_wide_groups(data: DataPHA, ends: tuple[float | None, ...]) -> None:
 def warn_of_a_wide_group(lower: float, upper: float) -> None:
     """Say that a group with these edges in keV is fitted."""
     warn(
+        "wide group",
         f"One of the file's groups spans {lower:.3g} to {upper:.3g} keV, which takes the fit far "
-        f"outside the energy range. {remedies.KEEP_INSIDE}"
+        f"outside the energy range.",
+        remedies.KEEP_INSIDE,
     )
 
 

@@ -168,7 +168,7 @@ def read_spectrum(path: Path, name: str, part: Part, source: Spectrum | None = N
         files = {key: values.file_name(key) for key in FILE_KEYWORDS}
         has_backscal = values.has("BACKSCAL")
     for remark in chosen.remarks:
-        warn(remark)
+        warn("choice in a file", remark)
     return Spectrum(data, files, has_backscal, inner, chosen.rows, chosen.place)
 
 

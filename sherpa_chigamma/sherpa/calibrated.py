@@ -115,7 +115,10 @@ def refine(fit: FitOrIds = None, *others: Id, bkg: bool = False) -> FitResults:
         # With very few counts, χ²_γ can come to rest on a spike, where no value means anything.
         found = errors.calibrated_errors(solution_of(target.fit))
         if names := found.unconstrained + found.nonlinear:
-            warn(f"The refined fit hardly determines {', '.join(names)}. Try chi2lambda.")
+            warn(
+                "refined fit is loose",
+                f"The refined fit hardly determines {', '.join(names)}. Try chi2lambda.",
+            )
     if target.session is not None:
         results.datasets = target.ids
         target.session.set_stat(target.fit.stat)
@@ -126,7 +129,10 @@ def refine(fit: FitOrIds = None, *others: Id, bkg: bool = False) -> FitResults:
 def refine_fit(fit: Fit, optimisers: Sequence[Optimiser], at: Parameters) -> Minimum:
     """Refine a fit inside the bounds of `at`. If that fails, the fit is left as it was."""
     if not fit.stat.estimator.least_squares:
-        warn("Refining is not needed with chi2lambda, whose weights are the best already.")
+        warn(
+            "refining not needed",
+            "Refining is not needed with chi2lambda, whose weights are the best already.",
+        )
         return minimise_fit(fit, optimisers, at)
     _notice_other_models(fit)
     stat, start = fit.stat, fit.model.thawedpars
@@ -156,9 +162,10 @@ def _notice_other_models(fit: Fit) -> None:
         before, _last_refined[data] = _last_refined.get(data), (bins, form)
         if before is not None and before[0] is bins and before[1] != form:
             warn(
+                "refined twice",
                 f"{data.name} was refined before with another model. Each refined fit has its own "
                 "weights, so the two values cannot be compared. To test for a line or another "
-                "component, compare fits of chi2lambda."
+                "component, compare fits of chi2lambda.",
             )
 
 
@@ -166,8 +173,11 @@ def warn_of_doubts(minimum: Minimum, told: tuple[str, ...] = (), advice: str | N
     """Warn of a fit that is no minimum, and of doubtful parameters unless all were `told` of."""
     if minimum.failure:
         advice = advice or "Fit first."
-        warn(f"The fit is not at its minimum, so this result is wrong. {minimum.failure} {advice}")
+        warn(
+            "not at the minimum",
+            f"The fit is not at its minimum, so this result is wrong. {minimum.failure} {advice}",
+        )
         return
     doubtful = {*minimum.insensitive, *minimum.stepwise, *minimum.diverging}
     if not minimum.unidentifiable_at_bound and not doubtful <= set(told):
-        warn(minimum.message)
+        warn("doubtful parameter", minimum.message)

@@ -15,4 +15,6 @@ def offer(choice: type, module_name: str) -> None:
         for session in private.live_sessions():
             private.add_choice(session, choice())
     except private.UnsupportedSherpaError as error:
-        warn(str(error))  # astropy imports us too, and must not fail for Sherpa's sake
+        warn(
+            "unsupported Sherpa", str(error)
+        )  # astropy imports us too, and must not fail for Sherpa's sake

@@ -13,6 +13,7 @@ from sherpa.utils.err import StatErr
 
 from ..core import checks
 from ..core.bins import Bins, make_bins
+from ..core.messages import about
 from ..core.statistics import Background, Modelled
 from ..core.types import FloatArray, IntArray
 from ..core.warning import warn
@@ -72,7 +73,10 @@ def bins_of(data: Data) -> Bins:
     state = _pha_state(data) if pha else _plain_state(data)
     if data.staterror is not None and data not in _told_of_errors:
         _told_of_errors.add(data)
-        warn(f"{data.name}: its statistical errors are not used. They are taken from the counts.")
+        warn(
+            "errors not used",
+            f"{data.name}: its statistical errors are not used. They are taken from the counts.",
+        )
     cached = _cache.get(data)
     if cached is not None and cached[0] == state:
         return cached[1]
@@ -137,7 +141,7 @@ def model_grid(
 
 def _require_raw(data: DataPHA, role: str) -> None:
     if cause := why_not_raw(data.header, role):
-        raise ValueError(f"{data.name}: {cause}")
+        raise ValueError(about(data.name, cause))
 
 
 def _frozen(value: object) -> object:
@@ -223,8 +227,9 @@ def channels_of(data: DataPHA, positions: IntArray, keys: Iterable[int | str]) -
         error = checks.non_negative(fitted(other.staterror), f"{name} errors", locate)
         if is_scaled_counts(level, error):
             warn(
+                "scaled counts",
                 f"{name} values look like counts times a factor. Taken as a model, those bias the "
-                "fit. Give the raw counts, with the factor in BACKSCAL or EXPOSURE."
+                "fit. Give the raw counts, with the factor in BACKSCAL or EXPOSURE.",
             )
         if other.syserror is not None:
             error = np.hypot(error, checks.finite(fitted(other.syserror), f"{name} errors", locate))
@@ -243,7 +248,8 @@ def _background_counts(data: DataPHA, background: DataPHA) -> FloatArray:
     if data not in _told_of_rates:
         _told_of_rates.add(data)
         warn(
+            "rates",
             f"{data.name}: Sherpa read its background columns as rates. They are multiplied by "
-            "the exposure here, but Sherpa's own plots and statistics do not do that."
+            "the exposure here, but Sherpa's own plots and statistics do not do that.",
         )
     return restored

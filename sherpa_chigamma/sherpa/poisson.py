@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core import remedies
 from ..core.checks import is_whole
+from ..core.messages import Message
 from ..core.types import FloatArray
 
 if TYPE_CHECKING:
@@ -28,9 +29,10 @@ def why_not_raw(header: Mapping[str, object], role: str) -> str | None:
             "Fit it with plain chi2, or use the original file."
         )
     if str(header.get("HDUCLAS2", "")).strip().upper() == "NET":
-        return (
+        return Message(
             f"the {role} is already background-subtracted (HDUCLAS2 = NET), so its counts are "
-            f"not Poisson. {remedies.GIVE_TOTAL}"
+            "not Poisson.",
+            remedies.GIVE_TOTAL,
         )
     return None
 

@@ -121,10 +121,11 @@ class CountsStat(ReducedStat):
                 self._told.add(data)
                 errors = ", and take errors from sherpa_chigamma.calibrated_errors()"
                 warn(
+                    "Q-value",
                     f"{data.name}: the counts or their weights are too low for Sherpa's Q-value "
                     "and reduced statistic to mean anything. Test the fit with "
                     f"sherpa_chigamma.goodness(){errors * self.estimator.least_squares}.",
-                    QValueWarning,
+                    category=QValueWarning,
                 )
         reduced, qvalue = super().goodness_of_fit(statval, dof)
         return reduced, qvalue
@@ -156,15 +157,19 @@ class CountsStat(ReducedStat):
             for old in (each for each in self._own if each not in datasets):
                 if old.name == data.name and np.array_equal(old.y, data.y):
                     warn(
+                        "weights left behind",
                         f"{data.name}: the weights belong to another data object of this name, and "
-                        "are not used here. If you loaded it again, make the statistic again too."
+                        "are not used here. If you loaded it again, make the statistic again too.",
                     )
 
     def _refined_weights(self, data: Data, bins: Bins) -> FloatArray | float:
         made = (self._refined or {}).get(data)
         if made is None:
             if self._refined is not None:
-                warn(f"{data.name} was not part of the refined fit, so it has plain χ²_γ weights.")
+                warn(
+                    "not refined",
+                    f"{data.name} was not part of the refined fit, so it has plain χ²_γ weights.",
+                )
             return 1.0
         pairs = zip((made.values, made.variance), bins.shifted, strict=True)
         if not all(a.shape == b.shape and np.allclose(a, b, 1e-12, 1e-12) for a, b in pairs):
@@ -240,10 +245,11 @@ def check_groups(data: Data) -> None:
         _checked_groups[data] = bins
         if grouped_to_few_counts(data):
             warn(
+                "groups of few counts",
                 f"{data.name}: its groups follow the source's counts and hold fewer than "
-                f"{FEW_COUNTS}, which can bias χ²_γ's flux by 10%, and a refined one by 30%. "
-                f"{remedies.UNGROUP}, or χ²_λ (chi2lambda), which such groups hardly bias.",
-                GroupingWarning,
+                f"{FEW_COUNTS}, which can bias χ²_γ's flux by 10%, and a refined one by 30%.",
+                remedies.UNGROUP,
+                category=GroupingWarning,
             )
 
 

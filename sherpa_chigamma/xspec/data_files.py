@@ -224,4 +224,7 @@ def _check_spectra(spectra: Extension, column: str, points: int, bins: int) -> N
     if len(rows) != points or any(np.size(each) != bins for each in rows):
         raise FileError(spectra.name, f"its {column} is not {points} spectra of {bins} bins each.")
     if bad := sum(not np.isfinite(each).all() for each in rows):
-        warn(f"{spectra.name}: {bad} of its spectra are not finite, so a fit cannot go near them.")
+        warn(
+            "table not finite",
+            f"{spectra.name}: {bad} of its spectra are not finite, so a fit cannot go near them.",
+        )

@@ -103,7 +103,9 @@ class _Tabled(XSModel):
         if version > FORMAT:
             raise ValueError("This model was saved by a newer sherpa-chigamma. Upgrade it.")
         if _chosen and tables() != Tables(*names):
-            warn(f"The restored models bring back their own {Tables(*names)}.")
+            warn(
+                "restored abundances", f"The restored models bring back their own {Tables(*names)}."
+            )
         _chosen[:] = _restored[:] = [Tables(*names)]
         self.__dict__.update({key: each for key, each in state.items() if key != "_stored"})
 

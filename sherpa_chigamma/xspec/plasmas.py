@@ -15,6 +15,7 @@ import numpy as np
 from sherpa.models import Model
 
 from ..core import remedies
+from ..core.messages import Message
 from ..core.types import FloatArray
 from ..core.warning import warn
 from ..ogip.faults import FileError
@@ -144,10 +145,10 @@ def _root(version: str) -> str:
 
 def _missing(model: Model, path: Path, place: str) -> str:
     where = f", which is not in {path.parent}" if place else ""
-    text = f"{model.name} needs {path.name}{where}. {remedies.NAME_MODEL_DATA}"
+    parts = [f"{model.name} needs {path.name}{where}.", remedies.NAME_MODEL_DATA]
     if path.name == "mekal.mod":
-        text += " Or set its switch to 0, which computes it from mekal1.dat to mekal6.dat."
-    return text
+        parts.append("Or set its switch to 0, which computes it from mekal1.dat to mekal6.dat.")
+    return Message(*parts)
 
 
 def evaluated(
@@ -191,7 +192,10 @@ def restored(version: int, place: str, saved_atomdb: str) -> Kept:
     choose(ModelData(place if os.path.isdir(place) else chosen().folder, saved_atomdb))
     if had_chosen and (folder(), atomdb()) != before:
         also = f" and AtomDB {atomdb()}" if atomdb() else ""
-        warn(f"The restored models bring back their own model data, {folder()}{also}.")
+        warn(
+            "restored model data",
+            f"The restored models bring back their own model data, {folder()}{also}.",
+        )
     guard_own_models()
     return Kept()
 

@@ -48,11 +48,15 @@ def add_xspec_models(abund: str = _ANGR, data: str | os.PathLike[str] | None = N
     """
     chosen = plasmas.chosen() if data is None else plasmas.named(data)
     if (saved := models.restored_abundances()) not in (None, abund):
-        warn(f"The restored models were fitted with the abundances {saved}, and now get {abund}.")
+        warn(
+            "abundances changed",
+            f"The restored models were fitted with the abundances {saved}, and now get {abund}.",
+        )
     elif abund is _ANGR and (present := get_xsabund()) != _ANGR:
         warn(
+            "abundances reset",
             f"The abundances were {present}, and are now back to {_ANGR}. To keep them, call "
-            f"add_xspec_models(abund={present!r})."
+            f"add_xspec_models(abund={present!r}).",
         )
     set_xsabund(str(abund))
     plasmas.choose(chosen)

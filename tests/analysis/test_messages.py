@@ -1,6 +1,7 @@
 """One cause gives one message, and the manual lists each."""
 
 import ast
+import pickle
 import re
 import shutil
 import warnings
@@ -8,7 +9,10 @@ import warnings
 import pytest
 
 import sherpa_chigamma as cg
+from sherpa_chigamma.core import remedies
+from sherpa_chigamma.core.messages import Message
 from sherpa_chigamma.inference.estimates import each_note_once
+from sherpa_chigamma.jobs.flags import in_flags
 from tests.helpers import ROOT, needs_xspec
 
 SOURCES = {path: path.read_text(encoding="utf-8") for path in ROOT.glob("sherpa_chigamma/**/*.py")}
@@ -35,7 +39,7 @@ def test_the_page_of_warnings_is_complete():
             name = ast.unparse(call.func)
             is_a_remark = name.endswith("remarks.append") and path.name != "counting.py"  # notes
             if name in ("warn", "self._say") or is_a_remark:
-                own = texts(call.args[0])
+                own = [text for each in call.args[name == "warn" :] for text in texts(each)]
                 has_words = any(len(each.split()) > 4 for each in own)
                 if has_words and not any(words in each for words in QUOTED for each in own):
                     missing.append(f"{path.name}:{call.lineno}")
@@ -92,5 +96,20 @@ def test_all_the_errors_that_do_not_hold_are_one_warning(quasar):
 
 
 def test_notes_on_the_same_quantities_share_a_line():
-    notes = {"a": "It is wide. It is odd.", "b": "It is low.", "c": "It is low."}
+    notes = {"a": Message("It is wide.", "It is odd."), "b": "It is low.", "c": "It is low."}
     assert each_note_once(notes) == ["a: It is wide. It is odd.", "b, c: It is low."]
+
+
+def test_a_warning_has_a_kind_and_fields_that_survive_a_pickle(quasar):
+    quasar.set_source("const1d.flat")
+    with pytest.warns(cg.ChiGammaWarning, match="may not describe") as caught:
+        cg.best_fit()
+    message = pickle.loads(pickle.dumps(caught[-1].message)).args[0]
+    assert (message.kind, message.fields["pvalue"]) == ("poor fit", cg.goodness().pvalue)
+
+
+def test_the_command_rewords_a_remedy_and_never_a_users_own_text():
+    name = "a minimum of 3, Give one with rmf=."
+    bound = Message("kT a minimum of 3,", kind="bound", name="kT", side="minimum", value=3.0)
+    message = Message(f"{name}:", Message("give", bound, remedies.GIVE_RMF))
+    assert in_flags(message) == f"{name}: give --bound kT=3: Give one with --rmf."
