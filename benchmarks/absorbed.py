@@ -9,11 +9,11 @@ import numpy as np
 
 from benchmarks.common import best_times, markdown
 from harness.absorbed import JOB, OPTIONS, Case, Source
-from sherpa_chigamma.analysis import checks
 from sherpa_chigamma.analysis.intervals import estimated
 from sherpa_chigamma.jobs.best import best_fit_of
 from sherpa_chigamma.jobs.options import FitOptions
 from sherpa_chigamma.jobs.quiet import collected_warnings
+from sherpa_chigamma.spectra import checks
 
 UNABSORBED = FitOptions(stat="chi2lambda")
 

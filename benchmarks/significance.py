@@ -18,10 +18,10 @@ import sherpa_chigamma as cg
 from benchmarks.common import best_times, markdown, resumed, run_command, simulation_options
 from harness.nulls import BACKGROUNDS, Case, Source
 from sherpa_chigamma.analysis.significance import NullTest, numbers_of
-from sherpa_chigamma.analysis.spectra import band_of
 from sherpa_chigamma.ogip.load import EXAMPLE
 from sherpa_chigamma.parallel import workers
 from sherpa_chigamma.sherpa.prediction import prepared
+from sherpa_chigamma.spectra.fitted import band_of
 
 LEVELS = 0.05, 0.01, 0.0027
 

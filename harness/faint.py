@@ -13,12 +13,12 @@ import sherpa_chigamma as cg
 from harness.files import chandra_response
 from harness.grid import Grid, GridRegion
 from harness.simulation import NINETY, coarse_response
-from sherpa_chigamma.analysis.bands import Band
-from sherpa_chigamma.analysis.fluxes import flux_quantities
 from sherpa_chigamma.analysis.intervals import estimated, parameters_of
-from sherpa_chigamma.analysis.subjects import Subject
 from sherpa_chigamma.jobs.expression import parse
 from sherpa_chigamma.sherpa.parts import components
+from sherpa_chigamma.spectra.bands import Band
+from sherpa_chigamma.spectra.fluxes import flux_quantities
+from sherpa_chigamma.spectra.subjects import Subject
 from sherpa_chigamma.xspec.catalogue import set_xsabund
 
 BAND = Band(0.5, 7)

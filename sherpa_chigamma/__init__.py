@@ -22,24 +22,24 @@ from .sherpa.stat import Chi2Gamma, Chi2Lambda
 
 if _TYPE_CHECKING:
     from . import theory
-    from .analysis.counting import band_counts, hardness
     from .analysis.fitting import best_fit
-    from .analysis.fluxes import flux, luminosity
     from .analysis.intervals import intervals
     from .analysis.posterior import draws, log_likelihood
     from .analysis.region_plot import plot_region
+    from .analysis.residual_plot import plot_residuals
     from .analysis.significance import significance
     from .analysis.simulated import Significance
-    from .analysis.unfolded_plot import plot_unfolded
-    from .analysis.widths import equivalent_width
     from .astropy.fitters import Chi2GammaFitter, PoissonFitter
     from .astropy.models import PowerLawCounts1D
     from .astropy.statistic import chi2gamma_statistic
     from .inference.mean_error import weighted_mean_error
     from .ogip.reading import read_spectrum
-    from .sherpa.calibrated import calibrated_errors, goodness, refine
-    from .sherpa.plot import plot_residuals
     from .sherpa.powell import Powell
+    from .sherpa.refining import calibrated_errors, goodness, refine
+    from .spectra.counting import band_counts, hardness
+    from .spectra.fluxes import flux, luminosity
+    from .spectra.unfolded_plot import plot_unfolded
+    from .spectra.widths import equivalent_width
     from .xspec.session import add_xspec_models
 
 __all__ = [
@@ -84,27 +84,27 @@ __all__ = [
 # These load SciPy, astropy.modeling or matplotlib, so they wait until they are used.
 _LAZY = {
     "read_spectrum": ".ogip.reading",
-    "band_counts": ".analysis.counting",
-    "hardness": ".analysis.counting",
+    "band_counts": ".spectra.counting",
+    "hardness": ".spectra.counting",
     "best_fit": ".analysis.fitting",
     "intervals": ".analysis.intervals",
     "significance": ".analysis.significance",
     "Significance": ".analysis.simulated",
     "log_likelihood": ".analysis.posterior",
     "draws": ".analysis.posterior",
-    "flux": ".analysis.fluxes",
-    "luminosity": ".analysis.fluxes",
-    "equivalent_width": ".analysis.widths",
+    "flux": ".spectra.fluxes",
+    "luminosity": ".spectra.fluxes",
+    "equivalent_width": ".spectra.widths",
     "plot_region": ".analysis.region_plot",
-    "plot_unfolded": ".analysis.unfolded_plot",
+    "plot_unfolded": ".spectra.unfolded_plot",
     "Chi2GammaFitter": ".astropy.fitters",
     "PoissonFitter": ".astropy.fitters",
     "PowerLawCounts1D": ".astropy.models",
     "chi2gamma_statistic": ".astropy.statistic",
-    "calibrated_errors": ".sherpa.calibrated",
-    "goodness": ".sherpa.calibrated",
-    "refine": ".sherpa.calibrated",
-    "plot_residuals": ".sherpa.plot",
+    "calibrated_errors": ".sherpa.refining",
+    "goodness": ".sherpa.refining",
+    "refine": ".sherpa.refining",
+    "plot_residuals": ".analysis.residual_plot",
     "weighted_mean_error": ".inference.mean_error",
     "Powell": ".sherpa.powell",
     "add_xspec_models": ".xspec.session",

@@ -26,15 +26,15 @@ from ..numerics.problem import Parameters
 from ..numerics.search import Found, Plan, search
 from ..sherpa import private
 from ..sherpa.bounds import free_parameters, shared_limits, within_sherpas_range
-from ..sherpa.calibrated import refine_fit
 from ..sherpa.optimisers import SherpaOptimiser
 from ..sherpa.prediction import check_folds, model_function, prepared
+from ..sherpa.refining import refine_fit
 from ..sherpa.sessions import FitOrIds, Target, resolve
 from ..sherpa.solution import moved_to, objective_of, results_of, solution_of, terms_of
+from ..spectra import checks
+from ..spectra.fitted import spectra_of
+from ..spectra.hints import numbers_of, plan_of, set_by_the_user
 from ..xspec.catalogue import columns
-from . import checks
-from .plans import numbers_of, plan_of, set_by_the_user
-from .spectra import spectra_of
 
 _LEVMAR_TOLERANCE = 1e-11  # relative: with Sherpa's default, a large statistic stops short
 

@@ -21,15 +21,15 @@ from ..inference.quantities import (
 )
 from ..numerics.convergence import differs
 from ..sherpa.bounds import free_parameters, shared_limits, within_sherpas_range
-from ..sherpa.calibrated import warn_of_doubts
 from ..sherpa.expressions import varying
 from ..sherpa.parts import alike
 from ..sherpa.prediction import by_sherpa, model_function, prepared
 from ..sherpa.private import Id
+from ..sherpa.refining import warn_of_doubts
 from ..sherpa.sessions import FitOrIds, resolve, way_to_the_whole_fit
 from ..sherpa.solution import check_fit, terms_of
-from .lines import LINE_ENERGIES, ranges_in_band
-from .plans import plan_of
+from ..spectra.hints import plan_of
+from ..spectra.lines import LINE_ENERGIES, ranges_in_band
 
 
 def intervals(

@@ -14,8 +14,8 @@ from ..core.types import BoolArray, FloatArray
 from ..core.warning import warn
 from ..inference.solution import weighted_product
 from ..sherpa import private
-from ..sherpa.calibrated import warn_of_doubts
 from ..sherpa.prediction import prepared
+from ..sherpa.refining import warn_of_doubts
 from ..sherpa.sessions import FitOrIds, resolve
 from ..sherpa.solution import check_fit, solution_of
 from .intervals import require_chi2lambda

@@ -21,11 +21,11 @@ from ..numerics.contours import Map, profile_map
 from ..numerics.region import Region
 from ..output import printable
 from ..sherpa.parts import free_parameter
-from ..sherpa.plot import new_figure
 from ..sherpa.prediction import prepared
 from ..sherpa.private import Id
 from ..sherpa.sessions import FitOrIds, resolve
 from .intervals import fitted_of, require_chi2lambda, warn_of_a_fit_that_is_not_best
+from .residual_plot import new_figure
 
 _PERCENTS = 68, 90, 99
 _MOST_LEVELS = 6

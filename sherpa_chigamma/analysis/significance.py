@@ -28,13 +28,13 @@ from ..sherpa.prediction import model_function, prepared
 from ..sherpa.private import Id
 from ..sherpa.sessions import FitOrIds, is_a_data_set, resolve
 from ..sherpa.solution import solution_of, terms_of
-from . import checks
+from ..spectra import checks
+from ..spectra.fitted import spectra_of
+from ..spectra.hints import plan_of, set_by_the_user
+from ..spectra.lines import ranges_in_data
 from .fitting import descent, lowest_minimum
-from .lines import ranges_in_data
-from .plans import plan_of, set_by_the_user
 from .simulated import Significance
 from .snapshot import Snapshot
-from .spectra import spectra_of
 
 _SHARE = 20  # simulations in one task
 _AS_GOOD_AS_ZERO = 1e-20  # some of Sherpa's amplitudes stop there

@@ -113,7 +113,7 @@ class Significance:
         matplotlib.figure.Figure
             A new pyplot figure.
         """
-        from ..sherpa.plot import new_figure
+        from .residual_plot import new_figure
 
         with new_figure() as figure:
             self._draw(figure.subplots())

@@ -13,10 +13,10 @@ from ..inference.solution import Solution
 from .constraints import check_constraints
 from .edges import split_edges
 from .integration import holds_counts_model
-from .intervals import LastFit
+from .last_fit import LastFit
 from .measured import Given, first_of_each_pixel, read_counts
+from .members import Problem
 from .methods import OPTIONS, Options
-from .problem import Problem
 from .quantities import copy_back, plain_or_quantity, without_units, zero_of_model_unit
 from .solving import Settings, solve
 from .weights import WeightFilter

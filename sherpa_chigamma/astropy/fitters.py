@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ..inference.estimates import Estimate
     from ..inference.results import Goodness
     from ..inference.solution import Solution
-    from .intervals import LastFit
+    from .last_fit import LastFit
 
 #: The version of the state that is pickled.
 FORMAT = 2

@@ -6,7 +6,7 @@ from scipy.optimize import OptimizeResult
 from ..core.types import FloatArray
 from ..numerics.convergence import Minimum
 from ..numerics.minimise import OUT_OF_EVALUATIONS
-from .problem import Problem
+from .members import Problem
 
 _CONVERGED = (1, 2, 3, 4)  # SciPy's values of status
 

@@ -23,7 +23,7 @@ from ..numerics.minimise import Optimiser
 from ..numerics.optimisers import SEARCH_TOLERANCE, Statistic, powell, scaled, walled
 from ..numerics.problem import Function, Objective, Parameters
 from ..numerics.scaling import Scaling
-from .problem import Problem
+from .members import Problem
 
 Options = dict[str, Any]
 

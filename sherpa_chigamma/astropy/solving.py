@@ -23,8 +23,8 @@ from ..numerics.optimisers import EVALUATIONS_PER_PARAMETER
 from ..numerics.problem import Function, Objective, Parameters, remembering
 from .info import combined, fit_info
 from .integration import ACCURACY
+from .members import Problem
 from .methods import LEAST_SQUARES, OPTIONS, Options, as_astropy, make_optimiser
-from .problem import Problem
 
 _EVALUATIONS = 1000  # of 'trf' and 'lm', from each start
 _LOWER = 1e-3  # the least gain for which another way's end is followed to its minimum

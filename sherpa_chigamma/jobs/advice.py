@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from sherpa.fit import Fit
 
-from ..analysis.lines import named
-from ..analysis.spectra import fitted_band, middle_energy
 from ..analysis.summary import DETECTED, Summary
+from ..spectra.fitted import fitted_band, middle_energy
+from ..spectra.lines import named
 from .options import Job
 
 _WORTH_SWITCHING = 0.2  # of an error

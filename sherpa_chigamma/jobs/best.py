@@ -10,13 +10,13 @@ from sherpa.fit import Fit
 from sherpa.models import SimulFitModel
 
 from ..analysis.fitting import Reached, move_to_best_fit
-from ..analysis.lines import ranges_in_band
 from ..core import remedies
 from ..core.messages import Message
 from ..core.warning import warn
 from ..sherpa.prediction import prepared
 from ..sherpa.sessions import Target
 from ..sherpa.stat import STATS
+from ..spectra.lines import ranges_in_band
 from .building import Built, build_model, namesakes
 from .options import FitOptions
 

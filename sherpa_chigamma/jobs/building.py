@@ -8,12 +8,12 @@ import numpy as np
 from sherpa.models import Model, Parameter, Scale1D
 from sherpa.utils.err import ParameterErr
 
-from ..analysis.checks import OPTICAL_POWER_LAW
-from ..analysis.lines import redshifts
 from ..analysis.significance import require_testable
 from ..core.messages import message_of
 from ..sherpa.bounds import followed
 from ..sherpa.parts import components
+from ..spectra.checks import OPTICAL_POWER_LAW
+from ..spectra.lines import redshifts
 from ..xspec import catalogue as xspec
 from ..xspec import plasmas
 from ..xspec.library import Tables, XspecError

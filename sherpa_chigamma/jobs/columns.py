@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any, NamedTuple
 
-from ..analysis.counting import BandCounts
-from ..analysis.distances import COSMOLOGY
-from ..analysis.makeup import without_absorbers
 from ..inference.estimates import Estimate, each_note_once
 from ..ogip.load import Used
 from ..output import without_nan
+from ..spectra.counting import BandCounts
+from ..spectra.distances import COSMOLOGY
+from ..spectra.makeup import without_absorbers
 from ..xspec.catalogue import absorbers
 from .building import Built
 from .counting import neighbours

@@ -6,10 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.bands import warn_of_extrapolation
 from ..analysis.fitting import judged
-from ..analysis.photons import energy_flux
-from ..analysis.subjects import Subject
 from ..core.types import FloatArray, IntArray
 from ..core.warning import warn
 from ..inference.errors import calibrated_errors
@@ -18,6 +15,9 @@ from ..output import require_writable
 from ..parallel import Workers, spread
 from ..sherpa.sessions import Target
 from ..sherpa.solution import solution_of
+from ..spectra.bands import warn_of_extrapolation
+from ..spectra.photons import energy_flux
+from ..spectra.subjects import Subject
 from ..xspec.library import Tables
 from .best import best_fit_of
 from .options import Job

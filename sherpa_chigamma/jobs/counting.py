@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from ..analysis.bands import Band
-from ..analysis.counting import BandCounts, count, counts_of, hardness_of
 from ..ogip.observation import Observation
+from ..spectra.bands import Band
+from ..spectra.counting import BandCounts, count, counts_of, hardness_of
 from .options import FitOptions, Job
 
 if TYPE_CHECKING:

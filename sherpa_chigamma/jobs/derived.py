@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 
 from sherpa.models import Model
 
-from ..analysis.bands import Band, warn_of_extrapolation
-from ..analysis.distances import distance_of
-from ..analysis.fluxes import flux_quantities, luminosity_quantity
-from ..analysis.lines import redshifts
-from ..analysis.makeup import emitters, lines, term_of
-from ..analysis.photons import NoFlux
-from ..analysis.subjects import Subject
-from ..analysis.widths import width_quantity
 from ..core.messages import message_of
 from ..core.warning import warn
 from ..sherpa.parts import components
+from ..spectra.bands import Band, warn_of_extrapolation
+from ..spectra.distances import distance_of
+from ..spectra.fluxes import flux_quantities, luminosity_quantity
+from ..spectra.lines import redshifts
+from ..spectra.makeup import emitters, lines, term_of
+from ..spectra.photons import NoFlux
+from ..spectra.subjects import Subject
+from ..spectra.widths import width_quantity
 from ..xspec.catalogue import absorbers
 from .counting import bands_of
 from .options import FitOptions

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from sherpa.fit import Fit
 
 from ..analysis.simulated import Significance
-from ..analysis.subjects import Subject
 from ..core.warning import warn
 from ..output import require_writable, whole_file
+from ..spectra.subjects import Subject
 from ..xspec.library import Tables
 from .options import Job
 from .quiet import one_line
@@ -65,7 +65,7 @@ def save_figures(
     from matplotlib.figure import Figure
 
     from ..analysis.region_plot import draw_shapes
-    from ..analysis.unfolded_plot import draw_unfolded
+    from ..spectra.unfolded_plot import draw_unfolded
 
     ways: dict[str, Callable[[Figure], object]] = {"counts": counts}
     if has_area:
@@ -91,7 +91,7 @@ def draw_counts(
     figure: "Figure", fit: Fit, test: Significance | None, tables: Tables | None
 ) -> None:
     """The counts and the residuals, with the simulations of any test beside them."""
-    from ..sherpa.plot import draw
+    from ..analysis.residual_plot import draw
 
     draw(
         figure,

@@ -8,13 +8,9 @@ from pathlib import Path, PurePath
 import numpy as np
 from sherpa.fit import Fit
 
-from ..analysis.checks import require_room
 from ..analysis.fitting import Reached
-from ..analysis.fluxes import warn_of_a_doubtful_limit
 from ..analysis.significance import NullTest, numbers_of
 from ..analysis.simulated import Significance
-from ..analysis.spectra import spectra_of
-from ..analysis.subjects import Subject
 from ..analysis.summary import Summary, summarise
 from ..core import progress
 from ..core.warning import warn
@@ -22,6 +18,10 @@ from ..ogip.load import Loaded, Used
 from ..output import printable, require_writable
 from ..parallel import WorkerError, Workers
 from ..sherpa.sessions import Target
+from ..spectra.checks import require_room
+from ..spectra.fitted import spectra_of
+from ..spectra.fluxes import warn_of_a_doubtful_limit
+from ..spectra.subjects import Subject
 from ..xspec.library import Tables
 from . import advice
 from .best import Best, best_fit_of

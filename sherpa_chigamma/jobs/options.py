@@ -5,11 +5,11 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from ..analysis.bands import Band
-from ..analysis.spectra import photon_edges
 from ..core.warning import warn
 from ..ogip.load import Loaded, load
 from ..ogip.options import DataOptions
+from ..spectra.bands import Band
+from ..spectra.fitted import photon_edges
 
 
 @dataclass(frozen=True)

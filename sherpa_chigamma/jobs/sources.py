@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 from astropy import units
 from sherpa.models import Parameter
 
-from ..analysis.lines import redshifts
 from ..core.ranges import MOST_REDSHIFT
 from ..ogip.locate import is_none
+from ..spectra.lines import redshifts
 from .building import Built, build_model
 from .decimals import Decimals, decimal_marks, energy_ranges
 from .faults import SheetError

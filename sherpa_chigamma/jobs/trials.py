@@ -13,8 +13,6 @@ from sherpa.optmethods import LevMar
 from sherpa.utils.err import EstErr, FitErr
 
 from ..analysis.fitting import descent, refined_minimum
-from ..analysis.photons import energy_flux
-from ..analysis.subjects import Subject
 from ..core.types import FloatArray
 from ..inference.background import background_level
 from ..inference.errors import calibrated_errors
@@ -28,6 +26,8 @@ from ..sherpa.poisson import is_modelled
 from ..sherpa.prediction import prepared
 from ..sherpa.solution import solution_of
 from ..sherpa.stat import Chi2Gamma, Chi2Lambda, CountsStat
+from ..spectra.photons import energy_flux
+from ..spectra.subjects import Subject
 from .building import build_model
 from .options import Job
 from .quiet import collected_warnings

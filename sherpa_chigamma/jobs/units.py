@@ -6,7 +6,7 @@ import numpy as np
 from astropy import units
 from sherpa.models import Model, Parameter
 
-from ..analysis.lines import AMPLITUDES, BREAK_ENERGIES, LINE_ENERGIES, WIDTHS
+from ..spectra.lines import AMPLITUDES, BREAK_ENERGIES, LINE_ENERGIES, WIDTHS
 from ..xspec.catalogue import columns
 
 Conversion = Callable[[float], float]

@@ -13,9 +13,9 @@ from sherpa.astro import xspec
 
 import sherpa_chigamma as cg
 from harness import atomdb
-from sherpa_chigamma.analysis.makeup import without_absorbers
 from sherpa_chigamma.jobs.building import build_model
 from sherpa_chigamma.jobs.options import FitOptions
+from sherpa_chigamma.spectra.makeup import without_absorbers
 from sherpa_chigamma.xspec.offered import OFFERED
 from tests.helpers import COMMAND, EXAMPLE, ROOT, python, values
 

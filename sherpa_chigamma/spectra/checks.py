@@ -25,8 +25,8 @@ from ..sherpa.parts import components
 from ..sherpa.solution import terms_of
 from ..xspec.table_models import energies_of, is_table
 from .bands import Band
+from .fitted import Spectrum, fitted_band, has_response, photon_edges
 from .lines import AMPLITUDES, LINE_ENERGIES, named, ranges_in_band
-from .spectra import Spectrum, fitted_band, has_response, photon_edges
 
 OPTICAL_POWER_LAW = Message(
     "Sherpa's powerlaw is an optical model, not integrated over bins.", remedies.USE_POWER_LAW

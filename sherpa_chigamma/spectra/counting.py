@@ -19,7 +19,7 @@ from ..sherpa.datasets import SOUND_QUALITY, Channels, channel_edges, channels_o
 from ..sherpa.private import Id
 from ..sherpa.sessions import spectrum_of
 from .bands import Band, band_between
-from .spectra import has_response
+from .fitted import has_response
 
 _ONE_SIGMA = float(special.ndtr(-1.0))
 

@@ -13,7 +13,7 @@ from ..core.types import FloatArray, IntArray
 from ..inference.moments import Expectation
 from ..inference.pooling import TIE, equal_runs, merged, on_pools
 from ..inference.terms import Terms
-from .datasets import PLANCK, bin_edges, is_pha
+from ..sherpa.datasets import PLANCK, bin_edges, is_pha
 
 _SPARSE = 5.0  # expected counts: a single photon in an emptier bin looks like a feature
 _FEW_BINS = 32  # so few are drawn as they are

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from sherpa.models import Model
 
+from ..analysis.intervals import estimate_of
 from ..core import remedies
 from ..core.messages import Message
 from ..core.types import FloatArray
@@ -18,11 +19,10 @@ from ..sherpa.expressions import parameter_function
 from ..sherpa.parts import components
 from ..sherpa.private import Id
 from ..sherpa.sessions import FitOrIds, resolve
-from .intervals import estimate_of
+from .fitted import photon_edges
 from .lines import redshifts, redshifts_acting_on
 from .makeup import emitters, factors
 from .photons import photon_function
-from .spectra import photon_edges
 from .subjects import Subject, subject_of
 
 _FAR_WING = 1e-6  # of a line's peak: only so far out may the continuum be 0

@@ -6,6 +6,7 @@ from dataclasses import replace
 from sherpa.astro.data import DataPHA
 from sherpa.models import Model
 
+from ..analysis.intervals import estimate_of
 from ..core import remedies
 from ..core.messages import Message
 from ..core.warning import warn
@@ -17,7 +18,6 @@ from ..sherpa.sessions import FitOrIds
 from ..xspec.catalogue import absorbers
 from .bands import Band, band_between, warn_of_extrapolation
 from .distances import Distance, as_observed, distance_of
-from .intervals import estimate_of
 from .makeup import factors, without_absorbers
 from .photons import energy_flux
 from .subjects import Subject, subject_of

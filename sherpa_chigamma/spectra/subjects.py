@@ -11,7 +11,7 @@ from ..output import printable
 from ..sherpa.parts import components
 from ..sherpa.private import Id
 from ..sherpa.sessions import FitOrIds, Target, resolve, whole_fit
-from .spectra import Spectrum, spectra_of
+from .fitted import Spectrum, spectra_of
 
 _RESPONSES = (
     instrument.RSPModel,

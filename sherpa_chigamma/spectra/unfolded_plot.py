@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..analysis.curve_plot import DASHES, PART_COLOURS, legend_above, plain_ticks
+from ..analysis.residual_plot import new_figure
 from ..core.types import FloatArray
 from ..inference.quantities import checked_percent
 from ..output import printable
-from ..sherpa.plot import new_figure
-from ..sherpa.plot_curve import DASHES, PART_COLOURS, legend_above, plain_ticks
 from ..sherpa.private import Id
 from ..sherpa.sessions import FitOrIds, resolve, whole_fit
 from .subjects import Subject, labelled_spectra

@@ -24,7 +24,7 @@ from ..inference.solution import Solution
 from ..numerics.convergence import check_convergence
 from .components import alike
 from .info import fit_info
-from .problem import Problem
+from .members import Problem
 from .solving import Settings, concluded
 
 

@@ -12,7 +12,7 @@ from ..core import remedies
 from ..core.ranges import LEAST_ENERGY, MOST_ENERGY
 from ..core.warning import warn
 from ..sherpa.datasets import PLANCK
-from .spectra import fitted_band, fitted_edges
+from .fitted import fitted_band, fitted_edges
 
 _OVERHANG = 0.02  # of an energy: a band may reach this far past the data in silence
 

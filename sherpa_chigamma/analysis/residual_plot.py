@@ -17,12 +17,12 @@ from sherpa.fit import Fit
 from ..core.types import FloatArray
 from ..inference.terms import Terms
 from ..output import printable
-from .datasets import is_pha, members
-from .parts import additive_parts
-from .plot_curve import curve_of, draw_curves, residual_label, sum_of
-from .private import Id
-from .sessions import FitOrIds, resolve
-from .stat import terms_in
+from ..sherpa.datasets import is_pha, members
+from ..sherpa.parts import additive_parts
+from ..sherpa.private import Id
+from ..sherpa.sessions import FitOrIds, resolve
+from ..sherpa.stat import terms_in
+from .curve_plot import curve_of, draw_curves, residual_label, sum_of
 
 _PANEL_SIZE = (7.0, 5.5)
 _MOST_APART = 5  # spectra: more are drawn as their sum

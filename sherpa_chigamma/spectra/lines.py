@@ -10,7 +10,7 @@ from sherpa.models import CompositeModel, Model, Parameter
 from ..sherpa.datasets import PLANCK, members
 from ..sherpa.parts import components
 from ..xspec.catalogue import is_convolution, is_normalising
-from .spectra import band_of, has_response
+from .fitted import band_of, has_response
 
 #: The names, in lower case, of the energy of a line; and of that of a break or an edge.
 LINE_ENERGIES = ("pos", "linee")

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 from sherpa.models import Model, PowLaw1D
 
+from ..analysis.intervals import fitted_of, warn_of_a_fit_that_is_not_best
 from ..core.statistics import sum_by_bin
 from ..core.types import BoolArray, FloatArray, IntArray
 from ..inference.estimators import LAMBDA
@@ -21,10 +22,9 @@ from ..numerics.problem import Function, remembering
 from ..sherpa.datasets import bin_edges, bins_of, members, model_grid
 from ..sherpa.parts import inside_response
 from ..sherpa.prediction import prepared
-from .intervals import fitted_of, warn_of_a_fit_that_is_not_best
+from .fitted import band_of, photon_edges
 from .makeup import emitters, lines, term_of
 from .photons import photon_function
-from .spectra import band_of, photon_edges
 from .subjects import Subject
 
 #: The chance of a one-sided limit, in per cent.

@@ -20,8 +20,8 @@ from ..sherpa.expressions import source_function
 from ..sherpa.parts import components
 from ..xspec.catalogue import is_normalising
 from .bands import Band
+from .fitted import photon_edges
 from .makeup import emitters
-from .spectra import photon_edges
 from .subjects import Subject
 
 _BINS_PER_DECADE = 500  # beyond the response's grid

@@ -23,6 +23,7 @@ from ..sherpa.solution import objective_of
 from ..xspec.catalogue import columns, has_valleys
 from ..xspec.plasmas import is_plasma
 from ..xspec.table_models import is_table, table_model
+from .fitted import has_response
 from .lines import (
     AMPLITUDES,
     LINE_ENERGIES,
@@ -34,7 +35,6 @@ from .lines import (
     ranges_in_data,
     redshifts,
 )
-from .spectra import has_response
 
 _COLUMNS = 0.01, 100.0  # 1e22 / cm²: from clear to Compton-thick
 _PLASMA_TEMPERATURES = 0.05, 40.0  # keV: above this only a continuum is left, with one valley

@@ -1,0 +1,1 @@
+"""What needs a response or an energy: fluxes, widths, bands, and the hints for XSPEC's models."""
