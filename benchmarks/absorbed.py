@@ -9,25 +9,24 @@ import numpy as np
 
 from benchmarks.common import best_times, markdown
 from harness.absorbed import JOB, OPTIONS, Case, Source
+from sherpa_chigamma.analysis import checks
 from sherpa_chigamma.analysis.intervals import estimated
 from sherpa_chigamma.jobs.best import best_fit_of
 from sherpa_chigamma.jobs.options import FitOptions
 from sherpa_chigamma.jobs.quiet import collected_warnings
-from sherpa_chigamma.spectra import checks
 
 UNABSORBED = FitOptions(stat="chi2lambda")
 
 
 def search(source, options):
-    with best_fit_of([source.data], options) as (fit, _, _):
-        return fit.model.thawedpars
+    with best_fit_of([source.data], options) as (adapter, _, _):
+        return adapter.fit.model.thawedpars
 
 
 def whole_fit(source, options):
     JOB.load()
-    with best_fit_of([source.data], options) as (fit, _, _):
-        result = estimated(fit, [], None)
-        checks.tested(fit, result.solution, result.errors)
+    with best_fit_of([source.data], options) as (adapter, _, _):
+        checks.tested(adapter, estimated(adapter, adapter.problem(), [], None).solution)
 
 
 def cost(column, spectra=8):

@@ -17,10 +17,10 @@ from threadpoolctl import threadpool_limits
 import sherpa_chigamma as cg
 from benchmarks.common import best_times, markdown, resumed, run_command, simulation_options
 from harness.nulls import BACKGROUNDS, Case, Source
-from sherpa_chigamma.analysis.significance import NullTest, numbers_of
+from harness.problems import adapter_of
+from sherpa_chigamma.analysis.significance import NullTest
 from sherpa_chigamma.ogip.load import EXAMPLE
 from sherpa_chigamma.parallel import workers
-from sherpa_chigamma.sherpa.prediction import prepared
 from sherpa_chigamma.spectra.fitted import band_of
 
 LEVELS = 0.05, 0.01, 0.0027
@@ -29,8 +29,8 @@ LEVELS = 0.05, 0.01, 0.0027
 def alarms(levels, simulations, source, rng):
     """Whether p is at each level. The simulations stop once it cannot be, which changes nothing."""
     fit, seed = source.fit, rng.integers(2**63)
-    with prepared(fit):
-        test = NullTest(fit, numbers_of([source.tested], fit.model), [])
+    with (adapter := adapter_of(fit)).working():
+        test = NullTest(adapter, adapter.problem(), [adapter.number_of(source.tested)])
         deltas, pvalue = np.empty(0), 0.0
         while deltas.size < simulations and pvalue <= max(levels):
             wanted = range(deltas.size, min(deltas.size + 4, simulations))

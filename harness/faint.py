@@ -12,8 +12,10 @@ from sherpa.fit import Fit
 import sherpa_chigamma as cg
 from harness.files import chandra_response
 from harness.grid import Grid, GridRegion
+from harness.problems import adapter_of
 from harness.simulation import NINETY, coarse_response
-from sherpa_chigamma.analysis.intervals import estimated, parameters_of
+from sherpa_chigamma.analysis.intervals import estimated
+from sherpa_chigamma.inference.quantities import parameter_quantities
 from sherpa_chigamma.jobs.expression import parse
 from sherpa_chigamma.sherpa.parts import components
 from sherpa_chigamma.spectra.bands import Band
@@ -82,7 +84,7 @@ class Source:
                 each.val *= factor
         self.mean = self.data.eval_model(self.fit.model)
         self.level = np.full(CHANNELS, case.background / self.data.mask.sum())
-        self.quantities = parameters_of(self.fit)
+        self.quantities = parameter_quantities(adapter_of(self.fit).problem())
         self.quantities += flux_quantities(
             Subject(self.fit, self.data, self.model), self.model, BAND
         )
@@ -106,7 +108,9 @@ class Source:
             warnings.simplefilter("ignore", cg.ChiGammaWarning)
             cg.best_fit(self.fit)
             wanted = [each for each in self.quantities if names is None or each.name in names]
-            return estimated(self.fit, wanted, 90).estimates
+            adapter = adapter_of(self.fit)
+            with adapter.working():
+                return estimated(adapter, adapter.problem(), wanted, 90).estimates
 
     @functools.cached_property
     def grid(self):

@@ -16,10 +16,10 @@ from sherpa.stats import CStat, WStat
 
 import sherpa_chigamma as cg
 from harness.files import chandra_response
+from harness.problems import solution_of
 from sherpa_chigamma.inference.errors import calibrated_errors
 from sherpa_chigamma.inference.goodness import goodness
 from sherpa_chigamma.ogip.selection import group_by_background
-from sherpa_chigamma.sherpa.solution import solution_of
 
 BAND = (0.5, 7.0)
 NINETY = 2.706  # the change in χ²_λ for a 90% interval, or for a one-sided 95% one

@@ -22,20 +22,16 @@ from .sherpa.stat import Chi2Gamma, Chi2Lambda
 
 if _TYPE_CHECKING:
     from . import theory
-    from .analysis.fitting import best_fit
-    from .analysis.intervals import intervals
-    from .analysis.posterior import draws, log_likelihood
-    from .analysis.region_plot import plot_region
-    from .analysis.residual_plot import plot_residuals
-    from .analysis.significance import significance
     from .analysis.simulated import Significance
+    from .api.figures import plot_region, plot_residuals
+    from .api.fitting import best_fit, calibrated_errors, goodness, intervals, refine
+    from .api.sampling import draws, log_likelihood, significance
     from .astropy.fitters import Chi2GammaFitter, PoissonFitter
     from .astropy.models import PowerLawCounts1D
     from .astropy.statistic import chi2gamma_statistic
     from .inference.mean_error import weighted_mean_error
     from .ogip.reading import read_spectrum
     from .sherpa.powell import Powell
-    from .sherpa.refining import calibrated_errors, goodness, refine
     from .spectra.counting import band_counts, hardness
     from .spectra.fluxes import flux, luminosity
     from .spectra.unfolded_plot import plot_unfolded
@@ -86,25 +82,25 @@ _LAZY = {
     "read_spectrum": ".ogip.reading",
     "band_counts": ".spectra.counting",
     "hardness": ".spectra.counting",
-    "best_fit": ".analysis.fitting",
-    "intervals": ".analysis.intervals",
-    "significance": ".analysis.significance",
+    "best_fit": ".api.fitting",
+    "intervals": ".api.fitting",
+    "significance": ".api.sampling",
     "Significance": ".analysis.simulated",
-    "log_likelihood": ".analysis.posterior",
-    "draws": ".analysis.posterior",
+    "log_likelihood": ".api.sampling",
+    "draws": ".api.sampling",
     "flux": ".spectra.fluxes",
     "luminosity": ".spectra.fluxes",
     "equivalent_width": ".spectra.widths",
-    "plot_region": ".analysis.region_plot",
+    "plot_region": ".api.figures",
     "plot_unfolded": ".spectra.unfolded_plot",
     "Chi2GammaFitter": ".astropy.fitters",
     "PoissonFitter": ".astropy.fitters",
     "PowerLawCounts1D": ".astropy.models",
     "chi2gamma_statistic": ".astropy.statistic",
-    "calibrated_errors": ".sherpa.refining",
-    "goodness": ".sherpa.refining",
-    "refine": ".sherpa.refining",
-    "plot_residuals": ".analysis.residual_plot",
+    "calibrated_errors": ".api.fitting",
+    "goodness": ".api.fitting",
+    "refine": ".api.fitting",
+    "plot_residuals": ".api.figures",
     "weighted_mean_error": ".inference.mean_error",
     "Powell": ".sherpa.powell",
     "add_xspec_models": ".xspec.session",

@@ -42,6 +42,15 @@ def xspec_files():
     return Path(folder).absolute()
 
 
+@pytest.fixture(scope="session")
+def counts_files():
+    """The folder of real counts that are no X-ray spectra."""
+    folder = os.environ.get("CHIGAMMA_TEST_COUNTS")
+    if not folder:
+        pytest.skip("CHIGAMMA_TEST_COUNTS is unset: it names the folder of real counts")
+    return Path(folder).absolute()
+
+
 @pytest.fixture
 def xs(ui, monkeypatch):
     """A session with XSPEC's models, and no folder of model data."""

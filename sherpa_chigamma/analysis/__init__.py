@@ -1,5 +1,5 @@
-"""What a user asks of a Sherpa fit: its minimum, intervals and fluxes. No file, and no flag.
+"""What a user asks of any fit: its minimum, intervals, tests, likelihood and figures.
 
-The work is done on the fit as a plain function, which puts the parameters back after each
-evaluation. They move only in the last step, so an error or Ctrl-C leaves the session as it was.
+It imports neither framework. Each analysis takes an `adapter.Adapter`, asks it for the problem,
+works on that, and then has the adapter move the fit.
 """

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from sherpa.data import Data
 
 from ..core.bins import make_bins
 from ..core.statistics import Modelled, sum_by_bin
@@ -13,7 +12,7 @@ from ..core.types import FloatArray, IntArray
 from ..inference.moments import Expectation
 from ..inference.pooling import TIE, equal_runs, merged, on_pools
 from ..inference.terms import Terms
-from ..sherpa.datasets import PLANCK, bin_edges, is_pha
+from .shown import Axis, Shown
 
 _SPARSE = 5.0  # expected counts: a single photon in an emptier bin looks like a feature
 _FEW_BINS = 32  # so few are drawn as they are
@@ -46,15 +45,15 @@ class Curve(NamedTuple):
         return self.model.size < self.bins
 
 
-def curve_of(data: Data, terms: Terms, model: FloatArray, parts: dict[str, FloatArray]) -> Curve:
+def curve_of(shown: Shown) -> Curve:
     """The bins that have weight, in order, and added up if they are sparse."""
-    curve = _as_fitted(data, terms, model, parts)
+    curve = _as_fitted(shown)
     return _pooled(curve) if _is_sparse(curve) else curve
 
 
-def sum_of(spectra: Sequence[tuple[Data, Terms, FloatArray, dict[str, FloatArray]]]) -> Curve:
+def sum_of(spectra: Sequence[Shown]) -> Curve:
     """The same for the sum of spectra. Bins are added up where their middles are the same."""
-    curves = [_as_fitted(*each) for each in spectra]
+    curves = [_as_fitted(each) for each in spectra]
     lower, upper, model, per = (
         np.concatenate([getattr(each, name) for each in curves])
         for name in ("lower", "upper", "model", "per")
@@ -80,14 +79,13 @@ def sum_of(spectra: Sequence[tuple[Data, Terms, FloatArray, dict[str, FloatArray
     return _pooled(curve) if have_other_bins or _is_sparse(curve) else curve
 
 
-def _as_fitted(data: Data, terms: Terms, model: FloatArray, parts: dict[str, FloatArray]) -> Curve:
-    terms, keep = terms.kept()
-    lower, upper = (each[keep] for each in _extent(data))
-    model, width = model[keep], upper - lower
-    # Groups differ in width, so a spectrum is shown for each unit of its axis.
-    per = width * (data.exposure or 1.0) if is_pha(data) else np.ones(keep.size)
-    parts = {name: each[keep] for name, each in parts.items()}
-    return Curve(lower, upper, terms, model, per, keep.size, parts)
+def _as_fitted(shown: Shown) -> Curve:
+    axis = shown.layout
+    assert isinstance(axis, Axis)
+    terms, keep = shown.terms.kept()
+    parts = {name: each[keep] for name, each in shown.parts.items()}
+    edges = axis.lower[keep], axis.upper[keep]
+    return Curve(*edges, terms, shown.model[keep], axis.per[keep], keep.size, parts)
 
 
 def _is_sparse(curve: Curve) -> bool:
@@ -117,18 +115,6 @@ def _pools(mu: FloatArray, observed: float, lower: FloatArray, upper: FloatArray
         runs = int(pools * stretch.sum() / shares.sum() + TIE)
         starts.append(np.diff(equal_runs(stretch, runs), prepend=-1))
     return np.asarray(np.cumsum(np.concatenate(starts)) - 1)
-
-
-def _extent(data: Data) -> tuple[FloatArray, FloatArray]:
-    """The edges of each fitted bin."""
-    if not is_pha(data):
-        edges = data.get_indep(filter=True)
-        lower, upper = np.sort(np.array([edges[0], edges[-1]], dtype=np.float64), axis=0)
-        return lower, upper
-    lower, upper = bin_edges(data, energy=data.units != "channel")
-    if data.units == "wavelength":
-        return PLANCK / upper, PLANCK / np.maximum(lower, 1e-10)
-    return lower, upper
 
 
 def residual_label(terms: Terms) -> str:
@@ -163,8 +149,8 @@ def legend_above(axes: Axes, title: str | None, has_math: bool = False) -> None:
         text.set_parse_math(has_math)
 
 
-def draw_curves(top: Axes, bottom: Axes, data: Data, curves: dict[str, Curve]) -> None:
-    """Draw data sets, by their labels, on axes like those of `data`."""
+def draw_curves(top: Axes, bottom: Axes, axis: Axis, curves: dict[str, Curve]) -> None:
+    """Draw data sets, by their labels, along this axis."""
     models = np.concatenate([each.model / each.per for each in curves.values()])
     nets = np.concatenate([each.terms.parts[0].net / each.per for each in curves.values()])
     peak = models.max()
@@ -184,18 +170,14 @@ def draw_curves(top: Axes, bottom: Axes, data: Data, curves: dict[str, Curve]) -
         min(c.lower.min() for c in curves.values()),
         max(c.upper.max() for c in curves.values()),
     )
-    if 1e-3 * high < low < high / (5 if is_pha(data) else 5 * _DECADES) or (
+    if 1e-3 * high < low < high / (5 if axis.is_spectrum else 5 * _DECADES) or (
         1e-9 < low < 1e-3 * high
     ):
         top.set_xscale("log")
         plain_ticks(top)
 
     first = next(iter(curves.values())).terms
-    name, unit = data.get_xlabel(), ""
-    if is_pha(data):
-        axes = {"energy": ("Energy (keV)", " / keV"), "wavelength": ("Wavelength (Å)", " / Å")}
-        name, unit = axes.get(data.units, ("Channel", " / channel"))
-        unit = f" / s{unit}" if data.exposure else unit
+    unit = axis.unit
     rebinned = any(each.rebinned for each in curves.values())
     counts = "Net counts" if first.parts[0].subtracted else "Counts"
     if rebinned and not unit:
@@ -204,7 +186,7 @@ def draw_curves(top: Axes, bottom: Axes, data: Data, curves: dict[str, Curve]) -
     legend_above(top, "Rebinned for display only" if rebinned else None)
     bottom.axhline(0.0, color="C3" if len(curves) == 1 else "0.5", lw=1)
     bottom.set_ylabel(residual_label(first))
-    bottom.set_xlabel(name, parse_math=False)
+    bottom.set_xlabel(axis.label, parse_math=False)
 
 
 def _draw_curve(

@@ -1,146 +1,152 @@
-"""Intervals and limits of a fit's parameters, and of any function of them."""
+"""The value, the error and the interval of any function of a fit's parameters.
+
+Sherpa's sessions, astropy's fitters and the command all come here.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
-from sherpa.fit import Fit
+import numpy as np
 
 from ..core import remedies
+from ..core.messages import Message
 from ..core.types import FloatArray
-from ..core.warning import warn
-from ..inference.estimates import Estimate
-from ..inference.intervals import Fitted, Quantity
+from ..core.warning import listed, warn
+from ..inference.errors import calibrated_errors
+from ..inference.estimates import Estimate, Estimates
+from ..inference.intervals import Interval, Quantity, profile_intervals
+from ..inference.moves import moved_most, warn_of_a_lower_minimum
+from ..inference.problem import Problem
 from ..inference.quantities import (
-    Estimated,
     checked_functions,
     checked_percent,
-    estimate,
+    error_of,
+    idle_shapes,
     parameter_quantities,
     users_quantity,
-    without_idle_shapes,
 )
-from ..numerics.convergence import differs
-from ..sherpa.bounds import free_parameters, shared_limits, within_sherpas_range
-from ..sherpa.expressions import varying
-from ..sherpa.parts import alike
-from ..sherpa.prediction import by_sherpa, model_function, prepared
-from ..sherpa.private import Id
-from ..sherpa.refining import warn_of_doubts
-from ..sherpa.sessions import FitOrIds, resolve, way_to_the_whole_fit
-from ..sherpa.solution import check_fit, terms_of
-from ..spectra.hints import plan_of
-from ..spectra.lines import LINE_ENERGIES, ranges_in_band
+from ..inference.results import ParameterErrors
+from ..inference.solution import Solution
+from ..numerics.convergence import check_convergence, differs
+from . import checks
+from .adapter import Adapter
+from .fitting import at_a_minimum
+
+_NO_VALUE = Message("It has no value, as its component is 0 at the best fit.", kind="no value")
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """Estimates and their intervals, with the fit that they belong to."""
+
+    estimates: Estimates
+    solution: Solution
+    errors: ParameterErrors
+    intervals: dict[str, Interval]
 
 
 def intervals(
-    fit: FitOrIds = None,
-    *others: Id,
-    bkg: bool = False,
-    percent: float = 90,
-    of: Mapping[str, Callable[[], object]] | None = None,
-) -> Mapping[str, Estimate]:
-    """The profile interval of each free parameter, and of any functions of them.
-
-    An interval is the whole range of its quantity over the region in which χ²_λ has risen by less
-    than its level. It holds at a bound, and is then a limit. If a lower minimum turns up, the
-    parameters move to it, with a warning.
-
-    Parameters
-    ----------
-    fit, *others : sherpa.fit.Fit, or data sets' ids, optional
-        A fit with ``chi2lambda``. By default, what the session's ``fit()`` fits.
-    bkg : bool
-        Take what ``fit_bkg()`` fits.
-    percent : float
-        The level of the intervals.
-    of : dict, optional
-        Maps a name to a function with no arguments that reads the model and returns a number,
-        such as ``lambda: ui.eqwidth(pl, pl + line)``.
-
-    Returns
-    -------
-    mapping
-        An `Estimate` for each parameter's full name, and for each name in `of`. It prints as a
-        table, and ``astropy.table.Table`` takes it.
-
-    Examples
-    --------
-    >>> from sherpa.data import Data1D
-    >>> from sherpa.models import Const1D
-    >>> from sherpa_chigamma import Chi2Lambda
-    >>> level = Const1D("level")
-    >>> level.c0 = 3
-    >>> fit = Fit(Data1D("counts", range(10), [3] * 10), level, Chi2Lambda())
-    >>> found = intervals(fit)["level.c0"]
-    >>> round(found.lower, 2), round(found.upper, 2)
-    (2.19, 3.99)
-    """
+    adapter: Adapter, percent: float, of: Mapping[str, Callable[..., object]] | None
+) -> Estimates:
+    """The public function of that name."""
     percent = checked_percent(percent)
-    target = resolve(fit, others, bkg)
-    chosen = target.fit
-    require_chi2lambda(chosen)
-    if advice := way_to_the_whole_fit(target):
-        warn(
-            "part of a joint fit",
-            f"These intervals, and the parameters, are now those of a smaller fit. {advice}",
-        )
-    at = free_parameters(chosen.model)
-    quantities = parameters_of(chosen)
-    for name, function in checked_functions(of, at.names).items():
-        quantities.append(users_quantity(name, varying(chosen.model, function, math.nan), at))
-    return estimated(chosen, quantities, percent).estimates
+    adapter.require_lambda("Intervals")
+    with adapter.working():
+        problem = adapter.problem()
+        quantities = parameter_quantities(problem)
+        for name, function in checked_functions(of, problem.at.names).items():
+            quantities.append(users_quantity(name, adapter.function_of(function), problem.at))
+        result = estimated(adapter, problem, quantities, percent)
+        checks.test_unless_told(adapter, result.solution)
+    return result.estimates
 
 
-def require_chi2lambda(fit: Fit, what: str = "Intervals") -> None:
-    """Refuse χ²_γ, which is no likelihood, and whose profile does not hold at low counts."""
-    if fit.stat.estimator.least_squares:
-        raise ValueError(
-            f"{what} need χ²_λ. Type set_stat('chi2lambda'), or give the Fit stat=Chi2Lambda(), "
-            "and then sherpa_chigamma.best_fit()."
-        )
-
-
-def parameters_of(fit: Fit) -> list[Quantity]:
-    """A quantity for each free parameter."""
-    units = [each.units for each in fit.model.get_thawed_pars()]
-    return parameter_quantities(free_parameters(fit.model), units)
-
-
-def estimate_of(fit: Fit, quantities: Sequence[Quantity], percent: float | None) -> Estimate:
+def estimate_of(
+    adapter: Adapter, quantities: Sequence[Quantity], percent: float | None
+) -> Estimate:
     """The last of some quantities, for a user's own call. The others only help its search."""
-    if percent is None:
-        warn_of_doubts(check_fit(fit), told=tuple(p.fullname for p in fit.model.get_thawed_pars()))
-    else:
-        percent = checked_percent(percent)
-        require_chi2lambda(fit)
-    return estimated(fit, quantities, percent).estimates[quantities[-1].name]
-
-
-def fitted_of(fit: Fit, for_a_survey: bool = True) -> Fitted:
-    """A prepared fit, as `inference` takes it."""
-    at = within_sherpas_range(free_parameters(fit.model))  # a thick absorber can need more
-    plan = plan_of(fit, at, chosen=[], seeks_all=True) if for_a_survey else None
-    functions = model_function(fit), by_sherpa(fit)
-    return Fitted(terms_of(fit), *functions, at, alike(fit.model), shared_limits(fit.model), plan)
-
-
-def estimated(fit: Fit, quantities: Sequence[Quantity], percent: float | None) -> Estimated:
-    """Estimate quantities of a fit, and leave it at the lowest minimum that was met."""
-    with prepared(fit):
-        result = estimate(fitted_of(fit, for_a_survey=percent is not None), quantities, percent)
-        result = without_idle_shapes(result)
     if percent is not None:
-        _warn_of_lines_outside_the_band(fit, result.estimates)
-    fit.model.thawedpars = result.values
-    return result
+        percent = checked_percent(percent)
+        adapter.require_lambda("Intervals")
+    with adapter.working():
+        problem = adapter.problem()
+        if percent is None:
+            checks.warn_of_doubts(problem.check(), adapter.way_to_the_minimum(), problem.at.names)
+        return estimated(adapter, problem, quantities, percent).estimates[quantities[-1].name]
 
 
-def warn_of_a_fit_that_is_not_best(fitted: Fitted, lowest: FloatArray, what: str) -> None:
+def estimated(
+    adapter: Adapter, problem: Problem, quantities: Sequence[Quantity], percent: float | None
+) -> Estimated:
+    """With a `percent` they get intervals, and the fit moves to any lower minimum that is met."""
+    found = [Interval()] * len(quantities)
+    if percent is not None:
+        problem, found = _with_intervals(adapter, problem, quantities, percent)
+    solution = problem.for_far_searches().solution()
+    errors, idle = calibrated_errors(solution), idle_shapes(solution)
+    estimates = {}
+    for quantity, interval in zip(quantities, found, strict=True):
+        error, remark = error_of(quantity, solution, errors)
+        estimate = Estimate(
+            quantity.function(problem.at.values),
+            error,
+            interval.parts[0][0] if interval.parts else math.nan,
+            interval.parts[-1][1] if interval.parts else math.nan,
+            Message(quantity.note, remark, *interval.notes),
+            quantity.name,
+            quantity.unit,
+            percent,
+            interval.parts,
+        )
+        if quantity.name in idle:
+            estimate = replace(estimate, value=math.nan, note=_NO_VALUE)
+        estimates[quantity.name] = estimate
+    if percent is not None:
+        _warn_of_places_outside_the_data(problem, estimates)
+    by_name = dict(zip(estimates, found, strict=True))
+    witnesses = {name: each.witnesses for name, each in by_name.items()}
+    return Estimated(Estimates(estimates, witnesses), solution, errors, by_name)
+
+
+def _with_intervals(
+    adapter: Adapter, given: Problem, quantities: Sequence[Quantity], percent: float
+) -> tuple[Problem, list[Interval]]:
+    """The problem at its minimum and the intervals, with the warnings that belong to them."""
+    weights = given.terms.own_weights[given.terms.own_weights > 0]
+    if not np.allclose(weights, weights.mean(), atol=0):
+        warn(
+            "unequal weights",
+            "With unequal weights χ²_λ is no likelihood, so an interval may be too tight or too "
+            "wide. The 1σ errors allow for the weights.",
+        )
+    start = at_a_minimum(given)
+    best, found = profile_intervals(start, quantities, percent)
+    problem = start.moved_to(best)
+    with np.errstate(all="ignore"):
+        before, after = given.statistic(given.at.values), given.statistic(best)
+    if given.sky and after > before:
+        problem = given  # its negative source is the unbiased one, though no interval holds that
+    elif differs(before, after):
+        move = given.terms, given.predict, given.at, problem.at
+        was_no_minimum = check_convergence(given.objective, given.at).failure
+        warn_of_a_lower_minimum(*move, [] if was_no_minimum else moved_most(*move))
+    if not np.array_equal(problem.at.values, given.at.values):
+        adapter.move(best)
+    pairs = zip(quantities, found, strict=True)
+    if ends := [f"the {end} end of {each.name}" for each, own in pairs for end in own.failed]:
+        warn(
+            "failed ends",
+            f"The search for {listed(ends)} failed, so the interval may be too tight. Freeze or "
+            "bound the parameters that the data hardly constrain.",
+        )
+    return problem, found
+
+
+def warn_of_a_fit_that_is_not_best(problem: Problem, lowest: FloatArray, what: str) -> None:
     """For a figure, which moves no parameter. `what` is its subject and its verb."""
-    here, there = (
-        fitted.terms.statval(fitted.predict(each)) for each in (fitted.at.values, lowest)
-    )
-    if differs(here, there):
+    here, there = problem.statistic(problem.at.values), problem.statistic(lowest)
+    if there < here and differs(here, there):
         warn(
             "figure of a lower minimum",
             f"The {what} about a minimum that is lower than this fit by {here - there:.3g}.",
@@ -148,16 +154,21 @@ def warn_of_a_fit_that_is_not_best(fitted: Fitted, lowest: FloatArray, what: str
         )
 
 
-def _warn_of_lines_outside_the_band(fit: Fit, estimates: Mapping[str, Estimate]) -> None:
-    for each, (low, high) in ranges_in_band(fit).items():
-        if each.name.lower() not in LINE_ENERGIES or each.fullname not in estimates:
+def _warn_of_places_outside_the_data(problem: Problem, estimates: Mapping[str, Estimate]) -> None:
+    at, hints = problem.at, problem.hints
+    energies = [each.line.energy for each in hints.components if each.line is not None]
+    for k, (low, high) in hints.ranges_of_places.items():
+        if at.names[k] not in estimates or (k in hints.band and k not in energies):
             continue
-        found = estimates[each.fullname]
-        least = each.min if math.isnan(found.lower) else found.lower
-        most = each.max if math.isnan(found.upper) else found.upper
+        found = estimates[at.names[k]]
+        least = at.lower[k] if math.isnan(found.lower) else found.lower
+        most = at.upper[k] if math.isnan(found.upper) else found.upper
         if least < low or most > high:
+            where = "leaves the data, where a peak"
+            if k in hints.band:
+                where = "leaves the fitted band, where a line"
             warn(
                 "interval leaves the data",
-                f"The interval of {each.fullname} leaves the fitted band, where a line can have "
-                f"any strength. That widens other intervals: bound it to {low:.3g} and {high:.3g}.",
+                f"The interval of {at.names[k]} {where} can have any strength. That widens other "
+                f"intervals: bound it to {low:.6g} and {high:.6g}.",
             )

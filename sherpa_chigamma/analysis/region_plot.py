@@ -11,88 +11,61 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from sherpa.fit import Fit
-from sherpa.models import Parameter
 
 from ..core.warning import warn
 from ..inference.intervals import surveyed
+from ..inference.plans import plan_of
+from ..inference.problem import Problem
 from ..inference.quantities import checked_percent
 from ..numerics.contours import Map, profile_map
 from ..numerics.region import Region
 from ..output import printable
-from ..sherpa.parts import free_parameter
-from ..sherpa.prediction import prepared
-from ..sherpa.private import Id
-from ..sherpa.sessions import FitOrIds, resolve
-from .intervals import fitted_of, require_chi2lambda, warn_of_a_fit_that_is_not_best
-from .residual_plot import new_figure
+from .adapter import Adapter
+from .figures import new_figure
+from .fitting import at_a_minimum
+from .intervals import warn_of_a_fit_that_is_not_best
 
-_PERCENTS = 68, 90, 99
+PERCENTS = 68, 90, 99
 _MOST_LEVELS = 6
 _MOST_SHAPES = 4  # whose pairs are drawn together
 _FAR_OUTSIDE = 300.0  # σ: matplotlib would leave out a cell that has an infinite corner
 _PANEL = 3.4  # inches
 
 
-def plot_region(
-    x: Parameter | str,
-    y: Parameter | str,
-    fit: FitOrIds = None,
-    *others: Id,
-    percent: float | Sequence[float] = _PERCENTS,
-) -> Figure:
-    """Plot the confidence region of two parameters, with all its parts.
-
-    The contours are of χ²_λ with the other parameters refitted, at the levels for two parameters:
-    Δ = 2.28, 4.61 and 9.21 for 68%, 90% and 99%. So they reach farther than `intervals` does at the
-    same percentage. An axis that spans decades is logarithmic. No parameter is moved.
-
-    Parameters
-    ----------
-    x, y : sherpa.models.Parameter or str
-        Two free parameters, or their names.
-    fit, *others : sherpa.fit.Fit, or data sets' ids, optional
-        A fit with ``chi2lambda``. By default, what the session's ``fit()`` fits.
-    percent : float or sequence of float
-        The level of each contour.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        A new pyplot figure.
-    """
+def plot_region(adapter: Adapter, x: object, y: object, percent: float | Sequence[float]) -> Figure:
+    """The public function of that name."""
     given = [percent] if isinstance(percent, numbers.Real | str) else list(percent)  # type: ignore[arg-type]
     percents = sorted({checked_percent(each) for each in given})
     if not 0 < len(percents) <= _MOST_LEVELS:
         raise ValueError(f"percent must hold from 1 to {_MOST_LEVELS} levels, and not {percent!r}.")
-    chosen = resolve(fit, others).fit
-    require_chi2lambda(chosen, "Contours")
-    free = chosen.model.get_thawed_pars()
-    across, along = (free.index(free_parameter(each, chosen.model)) for each in (x, y))
-    if across == along:
-        raise ValueError(f"x and y are both {free[across].fullname}. Give two parameters.")
-    with prepared(chosen), np.errstate(all="ignore"):
-        found = _map(_region(chosen, percents[-1]), across, along, percents)
+    adapter.require_lambda("Contours")
+    across, along = adapter.number_of(x), adapter.number_of(y)
+    with adapter.working(), np.errstate(all="ignore"):
+        problem = adapter.problem()
+        if across == along:
+            raise ValueError(f"x and y are both {problem.at.names[across]}. Give two parameters.")
+        found = _map(_region(problem, percents[-1]), across, along, percents)
     with new_figure() as figure:
         figure.set_size_inches(6.0, 5.2)
-        _draw(figure.add_subplot(), found, percents, free[across], free[along])
+        _draw(
+            figure.add_subplot(), found, percents, _label(problem, across), _label(problem, along)
+        )
         _legend(figure, percents)
     return figure
 
 
-def draw_shapes(figure: Figure, fit: Fit) -> None:
+def draw_shapes(figure: Figure, problem: Problem) -> None:
     """Draw each two shapes of a fit, or its one shape and an amplitude, if it has so many."""
-    free = fit.model.get_thawed_pars()
-    if len(free) < 2:
+    if problem.at.values.size < 2:
         return
-    with prepared(fit), np.errstate(all="ignore"):
-        region = _region(fit, _PERCENTS[-1])
+    with np.errstate(all="ignore"):
+        region = _region(problem, PERCENTS[-1])
         linear = region.separable.linear
         shapes = [k for k in region.separable.shapes if k not in linear.scales]
         drawn = [*shapes, *linear.amplitudes, *linear.scales][
             : np.clip(len(shapes), 2, _MOST_SHAPES)
         ]
-        maps = {pair: _map(region, *pair, _PERCENTS) for pair in combinations(drawn, 2)}
+        maps = {pair: _map(region, *pair, PERCENTS) for pair in combinations(drawn, 2)}
     if len(shapes) > _MOST_SHAPES:
         warn(
             "too many shapes",
@@ -104,8 +77,8 @@ def draw_shapes(figure: Figure, fit: Fit) -> None:
     grid = figure.add_gridspec(side, side)
     for (j, k), found in maps.items():
         axes = figure.add_subplot(grid[drawn.index(k) - 1, drawn.index(j)])
-        _draw(axes, found, _PERCENTS, free[j], free[k])
-    _legend(figure, _PERCENTS)
+        _draw(axes, found, PERCENTS, _label(problem, j), _label(problem, k))
+    _legend(figure, PERCENTS)
 
 
 def level_of_two(percent: float) -> float:
@@ -113,10 +86,10 @@ def level_of_two(percent: float) -> float:
     return -2 * math.log1p(-percent / 100)
 
 
-def _region(fit: Fit, percent: float) -> Region:
-    fitted = fitted_of(fit)
-    region, _ = surveyed(fitted, level_of_two(percent))
-    warn_of_a_fit_that_is_not_best(fitted, region.best.values, "contours are")
+def _region(problem: Problem, percent: float) -> Region:
+    far = at_a_minimum(problem).for_far_searches()
+    region, _ = surveyed(far, plan_of(far, seeks_all=True), level_of_two(percent))
+    warn_of_a_fit_that_is_not_best(problem, region.best.values, "contours are")
     return region
 
 
@@ -128,7 +101,7 @@ def _map(region: Region, x: int, y: int, percents: Sequence[float]) -> Map:
     return profile_map(region, x, y, [level_of_two(each) for each in percents])
 
 
-def _draw(axes: Axes, found: Map, percents: Sequence[float], x: Parameter, y: Parameter) -> None:
+def _draw(axes: Axes, found: Map, percents: Sequence[float], x: str, y: str) -> None:
     for scale, set_scale in zip(found.scales, (axes.set_xscale, axes.set_yscale), strict=True):
         if scale.kind == "asinh":
             set_scale("symlog", linthresh=10 ** math.floor(math.log10(scale.unit)))
@@ -144,13 +117,15 @@ def _draw(axes: Axes, found: Map, percents: Sequence[float], x: Parameter, y: Pa
     axes.plot(*found.best, "k+", ms=10, clip_on=False)
     if found.x.size > 1 and found.y.size > 1:
         axes.set(xlim=found.x[[0, -1]], ylim=found.y[[0, -1]])
-    axes.set_xlabel(_label(x), parse_math=False)
-    axes.set_ylabel(_label(y), parse_math=False)
+    axes.set_xlabel(x, parse_math=False)
+    axes.set_ylabel(y, parse_math=False)
 
 
-def _label(parameter: Parameter) -> str:
-    unit = "10²² cm⁻²" if parameter.units.startswith("10^22") else parameter.units
-    return printable(f"{parameter.fullname} ({unit})" if unit else parameter.fullname)
+def _label(problem: Problem, k: int) -> str:
+    name, unit = problem.at.names[k], problem.units[k]
+    if unit.startswith("10^22"):
+        unit = "10²² cm⁻²"
+    return printable(f"{name} ({unit})" if unit else name)
 
 
 def _legend(figure: Figure, percents: Sequence[float]) -> None:

@@ -113,7 +113,7 @@ class Significance:
         matplotlib.figure.Figure
             A new pyplot figure.
         """
-        from .residual_plot import new_figure
+        from .figures import new_figure
 
         with new_figure() as figure:
             self._draw(figure.subplots())
@@ -124,7 +124,7 @@ class Significance:
         largest = max(fitted.max(initial=0.0), 1.0)
         place = min(self.delta, _FAR * largest)
         edges = np.linspace(0, 1.05 * max(largest, place), _HISTOGRAM_BINS + 1).tolist()
-        axes.hist(fitted, edges, color="0.6", label="Simulated spectra without it")
+        axes.hist(fitted, edges, color="0.6", label="Simulations without it")
         label = f"The data: Δ = {self.delta:.2f}"
         if place < self.delta:
             axes.axvline(place, color="C3", ls=":", label=f"{label}, off the scale")

@@ -11,11 +11,11 @@ from ..inference.errors import curvature_errors
 from ..inference.estimates import Estimate
 from ..inference.estimators import GAMMA, LAMBDA
 from ..inference.intervals import Quantity
-from ..inference.quantities import Estimated
+from ..inference.quantities import parameter_quantities
 from ..inference.results import why_no_error
-from ..sherpa.sessions import Target
+from .adapter import Adapter
 from .fitting import Reached, judged
-from .intervals import estimated, parameters_of
+from .intervals import Estimated, estimated
 
 #: σ. Below this a source is not clearly there, and a symmetric error misleads.
 DETECTED = 3.0
@@ -56,13 +56,16 @@ class Summary:
 
 
 def summarise(
-    target: Target, reached: Reached, derived: Sequence[Quantity], percent: float | None
+    adapter: Adapter, reached: Reached, derived: Sequence[Quantity], percent: float | None
 ) -> Summary:
     """Estimate the parameters and the `derived` quantities, with the warnings of `best_fit`."""
-    parameters = parameters_of(target.fit)
-    result = estimated(target.fit, [*parameters, *derived], percent)
-    test = judged(target, reached, result.solution, result.errors, has_intervals=bool(percent))
+    problem = adapter.problem()
+    parameters = parameter_quantities(problem)
+    result = estimated(adapter, problem, [*parameters, *derived], percent)
+    test = judged(adapter, reached, result.solution, result.errors, has_intervals=bool(percent))
     causes = {each.name: why_no_error(result.errors, each.name) for each in parameters}
+    own = {each.name: each.note for each in parameters if percent}
+    notes = {name: Message(own.get(name, ""), *i.notes) for name, i in result.intervals.items()}
     return Summary(
         statval=test.statval,
         dof=result.solution.model.size - len(parameters),
@@ -72,7 +75,7 @@ def summarise(
         parameters=tuple(result.estimates[each.name] for each in parameters),
         derived=tuple(result.estimates[each.name] for each in derived),
         no_error={name: cause for name, cause in causes.items() if cause},
-        notes={name: Message(*each.notes) for name, each in result.intervals.items() if each.notes},
+        notes={name: each for name, each in notes.items() if each},
         gains=_gains_by_lambda(result),
         detected=tuple(map(_is_detected, result.solution.terms.parts)),
     )

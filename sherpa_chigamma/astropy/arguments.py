@@ -1,44 +1,63 @@
-"""Turn a fitter's arguments, with their masks and units, into problems to solve."""
+"""Turn a fitter's arguments, with their masks and units, into data sets to fit."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from astropy.modeling import Model
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
 
 from ..core import checks
 from ..core.types import BoolArray, FloatArray
 from ..core.warning import warn
-from ..inference.estimators import ESTIMATORS, LAMBDA
-from ..inference.solution import Solution
+from ..inference.estimators import ESTIMATORS
 from .constraints import check_constraints
 from .edges import split_edges
 from .integration import holds_counts_model
-from .last_fit import LastFit
 from .measured import Given, first_of_each_pixel, read_counts
-from .members import Problem
-from .methods import OPTIONS, Options
-from .quantities import copy_back, plain_or_quantity, without_units, zero_of_model_unit
-from .solving import Settings, solve
+from .members import Member
+from .quantities import factors_to, plain_or_quantity, without_units, zero_of_model_unit
+from .solving import Settings
 from .weights import WeightFilter
 
 
-def fit_arguments(
-    settings: Settings,
-    model: Model,
-    arrays: tuple[ArrayLike, ...],
-    given: Given,
-    filter_: WeightFilter,
-    *,
-    binned: bool,
-    inplace: bool,
-    filter_non_finite: bool,
-    options: Options,
-) -> tuple[LastFit, list[Solution], OptimizeResult]:
-    """Fit `arrays`: the coordinates, and then the counts. The last result is the ``fit_info``."""
-    *inputs, measured = arrays
-    equivalencies = options.pop("equivalencies", None)
+class Call(NamedTuple):
+    """The arguments of a fitter. `arrays` are the coordinates, and then the counts."""
+
+    model: Any
+    arrays: tuple[Any, ...]
+    given: Given
+    binned: Any
+    inplace: bool
+    filter_non_finite: bool
+    equivalencies: object
+
+
+class DataSet(NamedTuple):
+    """One model or model set, with its counts.
+
+    Attributes
+    ----------
+    members : list of Member
+        They work with no units, at the values that the model has `in_data_units`.
+    model : astropy.modeling.Model
+        The one that the user gets back. `factors` turn the members' values into its own.
+    label : str
+        For the x axis.
+    """
+
+    members: list[Member]
+    in_data_units: Model
+    model: Model
+    factors: FloatArray
+    label: str
+
+
+def read_data_set(settings: Settings, call: Call, filter_: WeightFilter) -> DataSet:
+    """Check the arguments for one model. Its values are not changed."""
+    model, (*inputs, measured), given, binned, inplace, filter_non_finite, equivalencies = call
     binned = binned or holds_counts_model(model)
-    _check_call(settings, model, len(inputs), given.background, binned, options)
+    _check_call(settings, model, len(inputs), given.background, binned)
 
     set_axis = (model.model_set_axis or 0) if len(model) > 1 else None
     shape = checks.unmask(measured, "counts")[0].shape or (1,)
@@ -65,26 +84,23 @@ def fit_arguments(
     coordinates = _coordinates(plain.inputs, counts[0].shape, binned)
     if settings.method == "linear":
         _set_domains(work, coordinates, binned)
-    net = settings.statistic == "lambda" and given.background is not None
-    estimator = LAMBDA if net else ESTIMATORS[settings.statistic]
-    problems = [
-        Problem(work, coordinates, each, estimator, binned=binned, sky=settings.sky, member=i)
+    members = [
+        Member(
+            work,
+            coordinates,
+            replace(each, first_rows=first),
+            binned=binned,
+            sky=settings.sky,
+            member=i,
+        )
         for i, each in enumerate(counts)
     ]
-    info, solutions = solve(settings, problems, options)
-    if first is not None:
-        info.fun = info.fun[first]
-
-    work.parameters = np.array([problem.values for problem in problems]).T.reshape(-1)
-    fitted = plain.restore(work)
-    factors = dict.fromkeys(model.param_names, 1.0)
-    if inplace and fitted is not model:  # stripping the units made a copy
-        factors = copy_back(fitted, model)
-        fitted = model
-    in_order = np.array([factors[name] for name in model.param_names])
-    last = LastFit(settings, problems[0], fitted, in_order)
-    last.set_errors(info)
-    return last, solutions, info
+    unit = getattr(inputs[0], "unit", None)
+    label = f"x ({unit})" if unit else "x"
+    restored = plain.restore(work)
+    if inplace and restored is not model:  # stripping the units made a copy
+        return DataSet(members, restored, model, factors_to(model, restored), label)
+    return DataSet(members, restored, restored, np.ones(len(model.param_names)), label)
 
 
 def _check_shapes(inputs: list[ArrayLike], shape: tuple[int, ...]) -> None:
@@ -107,11 +123,7 @@ def _check_call(
     inputs: int,
     background: ArrayLike | None,
     binned: bool,
-    options: Options,
 ) -> None:
-    unknown = options.keys() - OPTIONS[settings.method]
-    if unknown:
-        raise TypeError(f"Method '{settings.method}' has no option '{min(unknown)}'.")
     check_constraints(settings.method, model)
     if background is not None and not ESTIMATORS[settings.statistic].calibrated:
         raise ValueError("Only the statistics 'gamma' and 'lambda' can subtract a background.")

@@ -1,4 +1,4 @@
-"""The components of a compound model: which are of one kind, and their quick evaluation."""
+"""The components of a compound model: which they are, and their quick evaluation."""
 
 import functools
 import operator
@@ -8,7 +8,7 @@ from astropy.modeling.core import CompoundModel, Model
 
 from ..core.types import FloatArray
 from ..numerics.problem import Function, remembering
-from .integration import evaluate
+from .integration import evaluate, is_convolution
 
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _RESULTS_KEPT = 3  # a point, and the two of a derivative
@@ -28,20 +28,20 @@ def by_components(model: Model, inputs: tuple[FloatArray, ...]) -> Function:
     return lambda values: np.asarray(combine(left(values[:middle]), right(values[middle:])))
 
 
-def alike(model: Model, free: list[int]) -> list[list[list[int]]]:
-    """The components of each kind that have the same parameters free, by their places in `free`."""
-    kinds: dict[tuple[object, ...], list[list[int]]] = {}
-    first = 0
-    for part in _leaves(model):
-        own = {name: k for k, name in enumerate(part.param_names, first) if k in free}
-        first += len(part.param_names)
-        if own:
-            kinds.setdefault((type(part), *own), []).append([free.index(k) for k in own.values()])
-    return [each for each in kinds.values() if len(each) > 1]
-
-
-def _leaves(model: Model) -> list[Model]:
+def leaves(model: Model) -> list[Model]:
+    """The components, in the order of their parameters."""
     if not isinstance(model, CompoundModel):
         return [model]
     sides = (side for side in (model.left, model.right) if not isinstance(side, dict))
-    return [leaf for side in sides for leaf in _leaves(side)]
+    return [leaf for side in sides for leaf in leaves(side)]
+
+
+def on_the_datas_axes(model: Model) -> list[Model]:
+    """The components that take the coordinates as they are. A convolution's kernel is not one."""
+    if not isinstance(model, CompoundModel):
+        return [model]
+    if is_convolution(model):
+        return on_the_datas_axes(model.left)
+    if model.op not in _ARITHMETIC:
+        return []
+    return on_the_datas_axes(model.left) + on_the_datas_axes(model.right)

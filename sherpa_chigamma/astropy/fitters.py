@@ -13,7 +13,7 @@ from astropy.modeling.fitting import Fitter
 from numpy.typing import ArrayLike
 
 if TYPE_CHECKING:
-    from collections.abc import Callable, Mapping
+    from collections.abc import Callable, Mapping, Sequence
 
     from astropy.modeling import Model
     from scipy.optimize import OptimizeResult
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ..inference.estimates import Estimate
     from ..inference.results import Goodness
     from ..inference.solution import Solution
+    from .adapter import AstropyAdapter
     from .last_fit import LastFit
 
 #: The version of the state that is pickled.
@@ -88,7 +89,7 @@ class PoissonFitter(Fitter):
 
     def __call__(
         self,
-        model: Model,
+        model: Model | Sequence[Model],
         x: ArrayLike,
         y: ArrayLike,
         z: ArrayLike | None = None,
@@ -105,13 +106,16 @@ class PoissonFitter(Fitter):
         exposure: ArrayLike | None = None,
         binned: bool = False,
         inplace: bool = False,
+        shared: Sequence[str] | None = None,
         **options: Any,
-    ) -> Model:
-        """Fit `model` to counts.
+    ) -> Any:
+        """Fit `model` to counts, by going downhill from its values. `best_fit` searches further.
 
         Parameters
         ----------
-        model : astropy.modeling.FittableModel
+        model : astropy.modeling.FittableModel, or a list of them
+            A list makes a joint fit. Each array is then a list too, with an entry for each model.
+            An entry may be None, and one number serves them all.
         x, y, z : array_like
             The coordinates, and last the raw counts, which may be an NDData. Masked bins are
             left out.
@@ -135,18 +139,24 @@ class PoissonFitter(Fitter):
             to integrate over each bin. A `PowerLawCounts1D` is always binned.
         inplace : bool
             Change `model`, not a copy of it.
+        shared : list of str, optional
+            The parameters that have one value in all the models of a joint fit. In results the
+            others have their data set's number, as in ``amplitude_0[1]``.
         **options
             ``equivalencies``, as in astropy; and ``rcond`` for 'linear'.
 
         Returns
         -------
         astropy.modeling.FittableModel
-            The fitted model.
+            The fitted model, or a list of them.
         """
         from scipy.optimize import OptimizeResult
 
-        from .arguments import fit_arguments
+        from .arguments import Call
+        from .last_fit import prepared_fit
         from .measured import Given
+        from .methods import check_options
+        from .solving import solve
 
         named = {"maxiter": maxiter, "acc": acc, "epsilon": epsilon}
         named["estimate_jacobian"] = estimate_jacobian
@@ -154,20 +164,54 @@ class PoissonFitter(Fitter):
         self._solutions = []
         self._last = None
         self.fit_info = OptimizeResult(
-            success=False, status=-1, message="The call raised an error."
+            success=False, status=-1, message="The call raised an error.", param_cov=None
         )
-        self._last, self._solutions, self.fit_info = fit_arguments(
-            self._settings,
-            model,
-            (x, y) if z is None else (x, y, z),
-            Given(weights, background, scale, background_error, exposure),
-            self._filter,
-            binned=binned,
-            inplace=inplace,
-            filter_non_finite=filter_non_finite,
-            options=options,
-        )
-        return self._last.model
+        arrays = (x, y) if z is None else (x, y, z)
+        given = Given(weights, background, scale, background_error, exposure)
+        equivalencies = options.pop("equivalencies", None)
+        check_options(self._settings.method, options)
+        call = Call(model, arrays, given, binned, inplace, filter_non_finite, equivalencies)
+        self._last = last = prepared_fit(self._settings, call, shared, self._filter)
+        self.fit_info, self._solutions = solve(self._settings, last.tasks, options)
+        last.update_models(self.fit_info)
+        last.is_fitted = True
+        return last.fitted
+
+    def _last_fit(self, may_have_raised: bool = False) -> LastFit:
+        if self._last is not None and (self._last.is_fitted or may_have_raised):
+            return self._last
+        if self._last is not None:
+            raise ValueError("The last call raised an error. Call the fitter first, or best_fit().")
+        if self._solutions:
+            raise ValueError(
+                "A fitter that is pickled or copied loses its model. Call the fitter first."
+            )
+        raise ValueError("This fitter has not fitted anything. Call the fitter first.")
+
+    def _adapter(self, may_have_raised: bool = False) -> AstropyAdapter:
+        from .adapter import AstropyAdapter
+
+        return AstropyAdapter(self._last_fit(may_have_raised), self)
+
+    def predicted(self) -> Any:
+        """The counts that the fitted model expects in each bin, in the shape of the data.
+
+        They include the exposure, the integral over each bin and the `sky`, but no `background`.
+
+        Returns
+        -------
+        ndarray
+            Or a list of them, for a joint fit. Masked bins have their values too.
+
+        Examples
+        --------
+        >>> from astropy.modeling.models import Const1D
+        >>> fitter = PoissonFitter("lambda")
+        >>> fitted = fitter(Const1D(), [0, 1], [2, 6], exposure=[1, 3])
+        >>> fitter.predicted().round(3)
+        array([2., 6.])
+        """
+        return self._last_fit().predicted()
 
     def __getstate__(self) -> dict[str, Any]:
         # The last fit's model may hold ties, which are functions that cannot be pickled.
@@ -191,7 +235,8 @@ class PoissonFitter(Fitter):
         percent : float
             The level of the intervals.
         of : dict, optional
-            Maps a name to a function that takes the model and returns a number or a Quantity.
+            Maps a name to a function that takes the model, or the list of those of a joint fit,
+            and returns a number or a Quantity.
 
         Returns
         -------
@@ -208,14 +253,11 @@ class PoissonFitter(Fitter):
         >>> round(fitter.intervals()["amplitude"].upper, 2)
         3.99
         """
+        from ..analysis.intervals import intervals
+
         if self._settings.statistic != "lambda":
             raise ValueError("Intervals need χ²_λ. Fit with PoissonFitter('lambda').")
-        if self._last is None:
-            raise ValueError("There is no fit to take intervals of. Call the fitter first.")
-        result = self._last.intervals(percent, of)
-        if result.has_moved:
-            self.fit_info, self._solutions = self._last.move(result.values)
-        return result.estimates
+        return intervals(self._adapter(), percent, of)
 
     def goodness(
         self, *, rng: np.random.Generator | int | None = None

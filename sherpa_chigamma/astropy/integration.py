@@ -110,6 +110,12 @@ class BinIntegral:
                 "PowerLawCounts1D is already summed over bins. It can be added to other models or "
                 "multiplied by Const1D; for any other use, take PowerLaw1D."
             )
+        if _holds_a_convolution(model):
+            raise ValueError(
+                "A convolution takes the points that it is given as its grid, so it cannot be "
+                "integrated over bins. Give the centres of even bins as x, without binned=True, "
+                "and their width as exposure=."
+            )
         self._summed.append((model, share))
         return lambda p: self._quadrature(model, p[share], self._panels)
 
@@ -124,6 +130,17 @@ def holds_counts_model(model: Model) -> bool:
     if isinstance(model, CompoundModel):
         return holds_counts_model(model.left) or holds_counts_model(model.right)
     return isinstance(model, PowerLawCounts1D)
+
+
+def is_convolution(model: Model) -> bool:
+    """Whether a model is one that ``convolve_models`` made, whose operator is no plain symbol."""
+    return isinstance(model, CompoundModel) and not isinstance(model.op, str)
+
+
+def _holds_a_convolution(model: object) -> bool:
+    if not isinstance(model, CompoundModel):
+        return False
+    return is_convolution(model) or any(map(_holds_a_convolution, (model.left, model.right)))
 
 
 def _closed_form(

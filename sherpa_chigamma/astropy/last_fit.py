@@ -1,8 +1,9 @@
-"""The last fit of a fitter: its model's errors, and its intervals in that model's units."""
+"""The last fit of a fitter, and the models that the user has of it."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from astropy.modeling import Model
@@ -10,97 +11,120 @@ from astropy.modeling.fitting import Covariance, StandardDeviations
 from scipy.optimize import OptimizeResult
 
 from ..core.types import FloatArray
-from ..inference.estimators import LAMBDA
-from ..inference.intervals import Fitted
-from ..inference.quantities import (
-    Estimated,
-    checked_functions,
-    checked_percent,
-    estimate,
-    parameter_quantities,
-    users_quantity,
-)
-from ..inference.solution import Solution
-from ..numerics.convergence import check_convergence
-from .components import alike
-from .info import fit_info
-from .members import Problem
-from .solving import Settings, concluded
+from ..inference.estimators import ESTIMATORS, LAMBDA
+from .arguments import Call, DataSet, read_data_set
+from .joint import calls_of, checked_shared
+from .solving import Settings
+from .task import Task
+from .weights import WeightFilter
 
 
-@dataclass(frozen=True)
+@dataclass
 class LastFit:
-    """A problem at its minimum, and its model with units.
+    """Its `tasks` are one for each member of a model set, and otherwise one.
 
-    `factors` turn each of the problem's parameters into the unit that it has in `model`.
+    Attributes
+    ----------
+    start : ndarray
+        The free parameters of the first task, as the user gave them.
+    is_fitted : bool
+        False until the fitter has ended without an error.
+    tested : set
+        As in `Adapter.tested`.
     """
 
     settings: Settings
-    problem: Problem
-    model: Model
-    factors: FloatArray
+    data_sets: Sequence[DataSet]
+    tasks: Sequence[Task]
+    start: FloatArray
+    is_fitted: bool = False
+    tested: set[float] = field(default_factory=set)
 
-    def set_errors(self, info: OptimizeResult) -> None:
-        """Give the model a covariance matrix, or a set a stack of them; or clear an earlier one."""
-        model, names = self.model, list(self.problem.names)
-        # The public setter refuses None, and hands out errors by a count that a tie of None upsets.
-        model._cov_matrix = model._stds = None
-        for name in model.param_names:
-            getattr(model, name).std = None
-        if not self.settings.calc_uncertainties:
-            return
-        scale = self.factors[self.problem.free]
-        stack = (info.param_cov * np.outer(scale, scale)).reshape(-1, scale.size, scale.size)
-        is_one = info.param_cov.ndim == 2
-        matrices = [Covariance(each, names) for each in stack]
-        errors = [StandardDeviations(each, names) for each in stack]
-        model._cov_matrix, model._stds = (matrices[0], errors[0]) if is_one else (matrices, errors)
-        for name in names:
-            getattr(model, name).std = errors[0][name] if is_one else [e[name] for e in errors]
+    @property
+    def is_joint(self) -> bool:
+        """Whether the user gave a list of models."""
+        return self.tasks[0].is_joint
 
-    def move(self, values: FloatArray) -> tuple[OptimizeResult, list[Solution]]:
-        """Move the fit and its model to a minimum that `intervals` met, in the model's units."""
-        problem = self.problem
-        problem.terms = replace(problem.terms, estimator=LAMBDA)
-        problem.move(values / self.factors[problem.free])
-        self.model.parameters = self.factors * problem.values
-        checked = check_convergence(problem.terms.objective(problem.predict), problem.parameters)
-        checked = replace(checked, parameters=problem.parameters)
-        infos = [fit_info(problem, checked, self.settings.method)]
-        info, solutions = concluded(self.settings, [problem], infos)
-        self.set_errors(info)
-        return info, solutions
+    @property
+    def fitted(self) -> Model | list[Model]:
+        """What the fitter returns."""
+        models = [each.model for each in self.data_sets]
+        return models if self.is_joint else models[0]
 
-    def intervals(
-        self, percent: float, of: Mapping[str, Callable[[Model], object]] | None
-    ) -> Estimated:
-        """Estimates of the free parameters, and of the functions in `of`."""
-        percent = checked_percent(percent)
-        problem = self.problem
-        scale = self.factors[problem.free]
-        own = problem.parameters
-        at = replace(
-            own, values=scale * own.values, lower=scale * own.lower, upper=scale * own.upper
-        )
-        scratch = self.model.copy()
+    @property
+    def factors(self) -> FloatArray:
+        """They turn the free parameters into the units that the user's models have them in."""
+        factors = np.ones(self.start.size)
+        for data_set, own in zip(self.data_sets, self.tasks[0].numbers, strict=True):
+            factors[own] = data_set.factors[data_set.members[0].free]
+        return factors
 
-        def evaluate(function: Callable[[Model], object], values: FloatArray) -> object:
-            scratch.parameters = self.factors * problem.expand(values / scale)
-            with np.errstate(all="ignore"):
-                return function(scratch)
+    def update_models(self, info: OptimizeResult) -> None:
+        """Give the user's models the values of the tasks, and the errors in `info`."""
+        for data_set, own in zip(self.data_sets, self.tasks[0].numbers, strict=True):
+            values = np.array([each.values for each in data_set.members])
+            data_set.model.parameters = (data_set.factors * values).T.reshape(-1)
+            _clear_errors(data_set.model)
+            if self.settings.calc_uncertainties and info.param_cov is not None:
+                _set_errors(data_set, info.param_cov[..., own[:, None], own])
 
-        units = [str(getattr(scratch, name).unit or "") for name in at.names]
-        quantities = parameter_quantities(at, units)
-        for name, function in checked_functions(of, at.names).items():
-            quantities.append(users_quantity(name, partial(evaluate, function), at))
-        # The fitter's χ²_λ takes a negative model for 0, so a search could hide an empty bin under
-        # an infinitely deep line. This form is the same where the model is sound, and forbids that.
-        terms = replace(problem.terms, estimator=LAMBDA)
-        fitted = Fitted(
-            terms,
-            lambda values: problem.predict(values / scale),
-            lambda values: problem.by_astropy(values / scale),
-            at,
-            alike(self.model, problem.free),
-        )
-        return estimate(fitted, quantities, percent)
+    def predicted(self) -> FloatArray | list[FloatArray]:
+        """The counts that each model expects, in the shape of its data."""
+        found = []
+        for each in self.data_sets:
+            counts = [member.everywhere() for member in each.members]
+            found.append(
+                np.stack(counts, each.model.model_set_axis or 0) if counts[1:] else counts[0]
+            )
+        return found if self.is_joint else found[0]
+
+
+def prepared_fit(
+    settings: Settings, call: Call, shared: str | Sequence[str] | None, filter_: WeightFilter
+) -> LastFit:
+    """A call's fit, at its starting values."""
+    if not isinstance(call.model, list | tuple):
+        if shared is not None:
+            raise ValueError("shared is for a joint fit. Give a list of models, and of data.")
+        calls, data_sets = [call], [read_data_set(settings, call, filter_)]
+    else:
+        calls, data_sets = calls_of(call), []
+        for number, each in enumerate(calls):
+            try:
+                data_sets.append(read_data_set(settings, each, filter_))
+            except Exception as error:
+                error.add_note(f"That is in data set {number} of the joint fit, counted from 0.")
+                raise
+    is_net = settings.statistic == "lambda" and any(c.given.background is not None for c in calls)
+    estimator = LAMBDA if is_net else ESTIMATORS[settings.statistic]
+    members = [member for each in data_sets for member in each.members]
+    if isinstance(call.model, list | tuple):
+        names = checked_shared(shared, [each.in_data_units for each in data_sets])
+        tasks = [Task(members, estimator, names)]
+    else:
+        tasks = [Task([each], estimator) for each in members]
+    if not tasks[0].parameters.names:
+        raise ValueError("The model has no free parameters.")
+    return LastFit(settings, data_sets, tasks, tasks[0].parameters.values)
+
+
+def _clear_errors(model: Model) -> None:
+    # The public setter refuses None, and hands out errors by a count that a tie of None upsets.
+    model._cov_matrix = model._stds = None
+    for name in model.param_names:
+        getattr(model, name).std = None
+
+
+def _set_errors(data_set: DataSet, covariance: FloatArray) -> None:
+    """Give a model a covariance matrix, or a set a stack of them."""
+    model, member = data_set.model, data_set.members[0]
+    names, scale = list(member.names), data_set.factors[member.free]
+    if not names:
+        return
+    stack = (covariance * np.outer(scale, scale)).reshape(-1, scale.size, scale.size)
+    is_one = covariance.ndim == 2
+    matrices = [Covariance(each, names) for each in stack]
+    errors = [StandardDeviations(each, names) for each in stack]
+    model._cov_matrix, model._stds = (matrices[0], errors[0]) if is_one else (matrices, errors)
+    for name in names:
+        getattr(model, name).std = errors[0][name] if is_one else [e[name] for e in errors]

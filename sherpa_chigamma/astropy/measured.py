@@ -36,6 +36,8 @@ class Counts:
     weights: FloatArray  # of terms
     given_weights: FloatArray  # of residuals, as they were passed
     exposure: FloatArray
+    whole_exposure: FloatArray  # in the shape of that array
+    first_rows: IntArray | None = None  # as from `first_of_each_pixel`
 
 
 def read_counts(
@@ -119,4 +121,5 @@ def _member(
     modelled = [Modelled(*map(pick, each)) for each in inputs.modelled]
     bins = make_bins(counts, backgrounds, modelled=modelled)
     weights = np.ones(counts.size) if inputs.weights is None else pick(inputs.weights)
-    return Counts(inputs.counts[where].shape, kept, bins, weights, pick(passed), pick(exposure))
+    shape = inputs.counts[where].shape
+    return Counts(shape, kept, bins, weights, pick(passed), pick(exposure), exposure[where])

@@ -1,4 +1,4 @@
-"""A model and counts, as functions of the free parameters."""
+"""One model and its counts, as functions of its own free parameters."""
 
 import math
 from dataclasses import replace
@@ -9,17 +9,14 @@ from astropy.modeling import Model
 
 from ..core.types import FloatArray
 from ..core.warning import warn
-from ..inference.estimators import Estimator
 from ..inference.ordering import positions
-from ..inference.solution import Solution, linearise
-from ..inference.terms import Terms
 from ..numerics.problem import Parameters
 from .components import by_components
 from .integration import BinIntegral, evaluate
 from .measured import Counts
 
 
-class Problem:
+class Member:
     """One model, or one member of a model set, and the counts that it is fitted to.
 
     It keeps its own copy of the parameters and constraints, so that a later change to the
@@ -31,7 +28,6 @@ class Problem:
         model: Model,
         coordinates: tuple[FloatArray, ...],
         counts: Counts,
-        estimator: Estimator,
         *,
         binned: bool,
         sky: float = 0.0,
@@ -47,10 +43,9 @@ class Problem:
         self.values: FloatArray = values.reshape(len(names), -1)[:, member].copy()
         self.ties = [(i, tied[name]) for i, name in enumerate(names) if tied[name]]
         self.free = [i for i, name in enumerate(names) if not (fixed[name] or tied[name])]
-        if not self.free:
-            raise ValueError("The model has no free parameters.")
         self.names = tuple(names[i] for i in self.free)
-        limits = np.array([bounds[name] for name in self.names], dtype=np.float64)  # None is NaN
+        limits = np.array([bounds[name] for name in self.names], dtype=np.float64)
+        limits = limits.reshape(-1, 2)  # in which None is NaN
         self.lower, self.upper = np.where(np.isnan(limits), [-np.inf, np.inf], limits).T
         start = self.values[self.free]
         self.values[self.free] = inside = start.clip(self.lower, self.upper)
@@ -67,12 +62,16 @@ class Problem:
             axes[:1] if binned else axes,
             [bins.counts, *bins.background, bins.known, counts.weights],
         )
-        bins = bins if rank is None else replace(bins, position=rank)
-        self.terms = Terms(estimator, [bins], counts.weights, counts.weights)
-        self.terms.check_estimate()
-        self.info: dict[str, Any] = {}  # what the method last reported
-        self.nfev = 0
-        self.clear_solution: Solution | None = None  # which the check of an easy fit leaves
+        self.bins = bins if rank is None else replace(bins, position=rank)
+        #: The fitted coordinates along each axis, or all the edges of the fitted bins.
+        self.axes = [np.concatenate(axes)] if binned else axes
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: each for key, each in vars(self).items() if key != "_evaluate"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._evaluate = by_components(self.model, self.coordinates)
 
     @property
     def parameters(self) -> Parameters:
@@ -91,27 +90,30 @@ class Problem:
                 ).item()
         return values
 
-    def move(self, x: FloatArray) -> None:
-        """Take `x` as the free parameters."""
-        self.values = self.expand(x)
-        self.clear_solution = None
-
     def predict(self, x: FloatArray) -> FloatArray:
         """The expected counts in the bins that are fitted."""
-        values = self.expand(x)
+        return self.in_fitted_bins(self._on_the_grid(self.expand(x))) + self.sky
+
+    def everywhere(self) -> FloatArray:
+        """The expected counts at the present values, in the shape of the data, masked or not."""
+        counts = self.counts
+        model = self._as_the_data(self._on_the_grid(self.values)).reshape(counts.shape)
+        is_exposed = counts.whole_exposure > 0
+        return np.where(is_exposed, model, 0.0) * counts.whole_exposure + self.sky
+
+    def _on_the_grid(self, values: FloatArray) -> FloatArray:
         with np.errstate(all="ignore"):  # in a masked bin, or at a trial step; callers check
-            if self.integral is not None:
-                found = self.integral(values)
-            else:
-                found = self._evaluate(values)
-        return self._fitted(found) + self.sky
+            return self._evaluate(values) if self.integral is None else self.integral(values)
 
     def by_astropy(self, x: FloatArray) -> FloatArray:
         """The same, with the model evaluated whole, as astropy's own fitters do it."""
         if self.integral is not None:
             return self.predict(x)
         with np.errstate(all="ignore"):
-            return self._fitted(evaluate(self.model, self.coordinates, self.expand(x))) + self.sky
+            return (
+                self.in_fitted_bins(evaluate(self.model, self.coordinates, self.expand(x)))
+                + self.sky
+            )
 
     @property
     def has_derivatives(self) -> bool:
@@ -123,14 +125,13 @@ class Problem:
         rows = self.model.fit_deriv(*self.coordinates, *self.expand(x))
         if not self.model.col_fit_deriv:
             rows = np.moveaxis(rows, -1, 0)
-        return np.array([self._fitted(np.asarray(rows[k])) for k in self.free])
+        return np.array([self.in_fitted_bins(np.asarray(rows[k])) for k in self.free])
 
-    def _fitted(self, values: FloatArray) -> FloatArray:
+    def in_fitted_bins(self, values: FloatArray) -> FloatArray:
         """Values on the user's grid, as counts in the bins that are fitted."""
-        if values.size != math.prod(self.counts.shape):
-            values = np.broadcast_to(values, self.counts.shape)
-        return values.reshape(-1)[self.counts.kept] * self.counts.exposure
+        return self._as_the_data(values).reshape(-1)[self.counts.kept] * self.counts.exposure
 
-    def solution(self) -> Solution:
-        """The fit, made linear about its present parameters."""
-        return self.clear_solution or linearise(self.terms, self.predict, self.parameters)
+    def _as_the_data(self, values: FloatArray) -> FloatArray:
+        if values.size != math.prod(self.counts.shape):
+            return np.broadcast_to(values, self.counts.shape)
+        return values

@@ -23,7 +23,7 @@ from ..numerics.minimise import Optimiser
 from ..numerics.optimisers import SEARCH_TOLERANCE, Statistic, powell, scaled, walled
 from ..numerics.problem import Function, Objective, Parameters
 from ..numerics.scaling import Scaling
-from .members import Problem
+from .task import Task
 
 Options = dict[str, Any]
 
@@ -37,15 +37,21 @@ OPTIONS = {
 }
 
 
-def make_optimiser(method: str, problem: Problem, options: Options) -> Optimiser:
-    """One run of a method. What its fitter reports goes to the problem's `info`."""
+def check_options(method: str, options: Options) -> None:
+    """Refuse an option that the method does not take."""
+    if unknown := options.keys() - OPTIONS[method]:
+        raise TypeError(f"Method '{method}' has no option '{min(unknown)}'.")
+
+
+def make_optimiser(method: str, task: Task, options: Options) -> Optimiser:
+    """One run of a method. What its fitter reports goes to the task's `info`."""
     if method == "linear":
-        return lambda *_: (_linear(problem, options), 1)
+        return lambda *_: (_linear(task, options), 1)
     if method == "powell":
         return powell(options.get("acc", SEARCH_TOLERANCE))
     if method == "simplex":
         return scaled(functools.partial(_simplex, options.get("acc", 1e-7)))
-    return functools.partial(_least_squares, method, problem, options)
+    return functools.partial(_least_squares, method, task, options)
 
 
 def _simplex(acc: float, statistic: Statistic, start: FloatArray, maxfev: int) -> FloatArray:
@@ -56,7 +62,7 @@ def _simplex(acc: float, statistic: Statistic, start: FloatArray, maxfev: int) -
 
 def _least_squares(
     method: str,
-    problem: Problem,
+    task: Task,
     options: Options,
     objective: Objective,
     start: Parameters,
@@ -81,31 +87,31 @@ def _least_squares(
     model.functions[:] = residuals, derivatives
     for name, pair in zip(model.param_names, space.bounds(), strict=True):
         getattr(model, name).bounds = tuple(pair) if method == "trf" else (None, None)
-    zeros = np.zeros(problem.terms.weights.size)
+    zeros = np.zeros(task.terms.weights.size)
     with _quietly():
         fitter(model, zeros, zeros, inplace=True, maxiter=budget, acc=options.get("acc", 1e-7))
-    problem.info = fitter.fit_info
+    task.info = fitter.fit_info
     return space(fitter.fit_info.x), fitter.fit_info.nfev
 
 
 def as_astropy(
-    method: str, problem: Problem, predict: Function, options: Options
+    method: str, task: Task, predict: Function, options: Options
 ) -> tuple[FloatArray, int]:
     """Where SciPy ends when it is called as astropy's own fitter calls it; and its cost.
 
     That is on the parameters as they are, with the model's own derivatives if it has them.
     """
-    start = problem.parameters
-    misfit = problem.terms.misfit
+    start = task.parameters
+    misfit = task.terms.misfit
 
     def residuals(x: FloatArray) -> FloatArray:
         return walled(misfit.residuals(predict(start.clip(x))))
 
     def jacobian(x: FloatArray) -> FloatArray:
         x = start.clip(x)
-        return (misfit.slopes(predict(x)) * problem.derivatives(x)).T
+        return (misfit.slopes(predict(x)) * task.members[0].derivatives(x)).T
 
-    takes_own = problem.has_derivatives and not options.get("estimate_jacobian")
+    takes_own = task.has_derivatives and not options.get("estimate_jacobian")
     try:
         with np.errstate(all="ignore"):
             result = least_squares(
@@ -120,22 +126,22 @@ def as_astropy(
             )
     except ValueError:  # as for derivatives that are not finite: other routes remain
         return start.values, 0
-    problem.info = result
+    task.info = result
     return start.clip(result.x), result.nfev
 
 
-def _linear(problem: Problem, options: Options) -> FloatArray:
-    fitter, (data, variance) = LinearLSQFitter(), problem.terms.data
-    x, factor = problem.parameters.values, np.sqrt(problem.terms.weights / variance)
-    offset = problem.predict(0 * x)
-    basis = np.array([problem.predict(unit) - offset for unit in np.eye(x.size)])
+def _linear(task: Task, options: Options) -> FloatArray:
+    fitter, (data, variance) = LinearLSQFitter(), task.terms.data
+    x, factor = task.parameters.values.copy(), np.sqrt(task.terms.weights / variance)
+    offset = task.predict(0 * x)
+    basis = np.array([task.predict(unit) - offset for unit in np.eye(x.size)])
     norms = np.linalg.norm(basis * factor, axis=1)
     used = norms > 0
     model = _stand_in(int(used.sum()), linear=True)()
     model.functions[:] = None, lambda _: basis[used] / norms[used, None]
     fitter(model, np.zeros(data.size), data - offset, weights=factor, inplace=True, **options)
     x[used] = model.parameters / norms[used]
-    problem.info = fitter.fit_info | {"params": x}
+    task.info = fitter.fit_info | {"params": x}
     return x
 
 

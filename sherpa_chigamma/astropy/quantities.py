@@ -96,11 +96,10 @@ def zero_of_model_unit(
     return 0.0 * unit / wanted
 
 
-def copy_back(fitted: Model, model: Model) -> dict[str, float]:
-    """Set `model` to the fit, in its own units where it has any. Returns the factors to those."""
-    factors = {}
+def factors_to(model: Model, other: Model) -> FloatArray:
+    """Those that turn the parameters of the `other` into the units of `model`, where it has any."""
+    factors = []
     for name in model.param_names:
-        found, own = getattr(fitted, name), getattr(model, name)
-        factors[name] = 1.0 if None in (own.unit, found.unit) else found.unit.to(own.unit)
-        own.value = found.value * factors[name]
-    return factors
+        found, own = getattr(other, name), getattr(model, name)
+        factors.append(1.0 if None in (own.unit, found.unit) else found.unit.to(own.unit))
+    return np.array(factors)

@@ -1,5 +1,6 @@
 """Carry one fit through: minimise, refine, and attach the errors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,9 +24,10 @@ from ..numerics.optimisers import EVALUATIONS_PER_PARAMETER
 from ..numerics.problem import Function, Objective, Parameters, remembering
 from .info import combined, fit_info
 from .integration import ACCURACY
-from .members import Problem
 from .methods import LEAST_SQUARES, OPTIONS, Options, as_astropy, make_optimiser
+from .task import Task
 
+_BEST_FIT = "best_fit(fitter) needs no starting values."
 _EVALUATIONS = 1000  # of 'trf' and 'lm', from each start
 _LOWER = 1e-3  # the least gain for which another way's end is followed to its minimum
 _MUCH_BETTER = 0.8  # of the starting statistic, after fitting the amplitudes alone
@@ -75,34 +77,34 @@ class Settings:
 
 
 def solve(
-    settings: Settings, problems: list[Problem], options: Options
+    settings: Settings, tasks: Sequence[Task], options: Options
 ) -> tuple[OptimizeResult, list[Solution]]:
-    """Fit the problem of each member of a model. Returns the ``fit_info``, and the solutions."""
-    infos = [_Solver(settings.method, each, options).fit(settings.refine) for each in problems]
-    return concluded(settings, problems, infos)
-
-
-def concluded(
-    settings: Settings, problems: list[Problem], infos: list[OptimizeResult]
-) -> tuple[OptimizeResult, list[Solution]]:
-    """The same, for problems that are at their ends and have these `infos`."""
+    """Fit the task of each member of a model. Returns the ``fit_info``, and the solutions."""
+    infos = [Solver(settings.method, each, options).fit(settings.refine) for each in tasks]
     info = infos[0] if len(infos) == 1 else combined(infos)
-    info.dof = sum(each.terms.weights.size - len(each.free) for each in problems)
     if not info.success:
         warn(
             "not converged",
             f"The fit may be unsuccessful; it did not converge. {info.message}",
+            _BEST_FIT * (len(tasks) == 1 and ESTIMATORS[settings.statistic].calibrated),
             category=ConvergenceWarning,
         )
     elif info.message != "converged":
         warn("doubtful parameter", info.message)
+    return info, with_errors(settings, tasks, info)
+
+
+def with_errors(
+    settings: Settings, tasks: Sequence[Task], info: OptimizeResult, warns: bool = True
+) -> list[Solution]:
+    """Give `info` the covariance of tasks that are at their ends, and return their solutions."""
     # As in astropy's fitters, param_cov is there whether or not the model is given its errors.
-    calibrated, asked = settings.covariance == "calibrated", settings.calc_uncertainties
+    calibrated, asked = settings.covariance == "calibrated", settings.calc_uncertainties and warns
     find = errors.calibrated_errors if calibrated else errors.curvature_errors
     info.param_cov, solutions = None, []
     try:
         with np.errstate(all="ignore"):
-            solutions = [each.solution() for each in problems]
+            solutions = [each.solution() for each in tasks]
             found = [find(each, judge=asked) for each in solutions]
     except ValueError:  # as for a fit that ran off to where nothing is finite
         if asked or info.success:
@@ -113,37 +115,51 @@ def concluded(
                 warn_of_doubtful_errors(result, solution.terms)
         matrices = [each.covariance for each in found]
         info.param_cov = matrices[0] if len(found) == 1 else np.array(matrices)
-    for problem in problems:
-        problem.clear_solution = None  # it holds the model at dozens of points
-    return info, [each.detached() for each in solutions]
+    for task in tasks:
+        task.clear_solution = None  # it holds the model at dozens of points
+    return [each.detached() for each in solutions]
 
 
-class _Solver:
-    """One problem on its way to the minimum, within the user's limit on evaluations."""
+class Solver:
+    """One task on its way to the minimum, within the user's limit on evaluations."""
 
-    def __init__(self, method: str, problem: Problem, options: Options) -> None:
-        self.method, self.problem, self.options = method, problem, options
-        self.optimiser = make_optimiser(method, problem, options)
+    def __init__(self, method: str, task: Task, options: Options) -> None:
+        self.method, self.task, self.options = method, task, options
+        self.optimiser = make_optimiser(method, task, options)
         self.accurate = True
         self._clear: tuple[Minimum, Solution] | None = None
 
     def fit(self, refine: bool) -> OptimizeResult:
-        problem, terms = self.problem, self.problem.terms
+        """The whole fit, from the starting values."""
+        task, terms = self.task, self.task.terms
         finite = np.isfinite(self._model())
         if not finite.all():
             raise NonFiniteValueError(
                 f"The model is not finite in fitted bin {np.argmin(finite)} at its starting "
-                "parameters. Check x and the parameters, or mask that bin."
+                "parameters. Check x and the parameters, or mask that bin. After this error "
+                f"too, {_BEST_FIT}"
             )
-        if self.method == "lm" and terms.weights.size < len(problem.free):
+        if self.method == "lm" and terms.weights.size < task.parameters.values.size:
             raise ValueError("Method 'lm' needs at least as many bins as free parameters.")
-        if problem.integral is not None:
-            problem.integral.sharpen(problem.values)
-        minimum = self._finish(self._lowest_minimum())
+        task.sharpen()
+        minimum = self.conclude(self._lowest_minimum(), refine)
+        if not terms.estimator.least_squares and self._model().min() < 0:
+            warn(
+                "negative model",
+                "The fitted model is negative in some bins, where this statistic is undefined.",
+            )
+        if self._clear is not None and self._clear[0] is minimum:
+            task.clear_solution = self._clear[1]
+        return fit_info(task, minimum, self.method)
+
+    def conclude(self, minimum: Minimum, refine: bool) -> Minimum:
+        """Move to a minimum, and go on from there if the integrals or the weights must change."""
+        task, terms = self.task, self.task.terms
+        minimum = self._finish(minimum)
 
         def refit(factors: FloatArray) -> tuple[FloatArray, Minimum]:
-            problem.terms = replace(terms, weights=terms.own_weights * factors)
-            outcome = self._finish(self._minimise(problem.parameters.values))
+            task.terms = replace(terms, weights=terms.own_weights * factors)
+            outcome = self._finish(self._minimise(task.parameters.values))
             return self._model(), outcome
 
         if refine:
@@ -154,53 +170,50 @@ class _Solver:
                 f"The model could not be integrated over the bins to {ACCURACY:g}: it has a "
                 "feature that is too sharp for them.",
             )
-        if not terms.estimator.least_squares and self._model().min() < 0:
-            warn(
-                "negative model",
-                "The fitted model is negative in some bins, where this statistic is undefined.",
-            )
-        if self._clear is not None and self._clear[0] is minimum:
-            problem.clear_solution = self._clear[1]
-        return fit_info(problem, minimum, self.method)
+        return minimum
 
     def _model(self) -> FloatArray:
-        return self.problem.predict(self.problem.parameters.values)
+        return self.task.predict(self.task.parameters.values)
 
     def _objective(self) -> Objective:
-        return self.problem.terms.objective(self.problem.predict)
+        return self.task.terms.objective(self.task.predict)
 
     def _budget(self) -> int:
         if "maxiter" in self.options:
-            return int(self.options["maxiter"]) - self.problem.nfev
+            return int(self.options["maxiter"]) - self.task.nfev
         searches = self.method not in LEAST_SQUARES
-        return EVALUATIONS_PER_PARAMETER * len(self.problem.free) if searches else _EVALUATIONS
+        return (
+            EVALUATIONS_PER_PARAMETER * self.task.parameters.values.size
+            if searches
+            else _EVALUATIONS
+        )
 
     def _run(self, objective: Objective, start: Parameters) -> FloatArray:
         """One run of the method, with no check."""
         with np.errstate(all="ignore"):
             end, evaluations = self.optimiser(objective, start, self._budget())
-        self.problem.nfev += evaluations
+        self.task.nfev += evaluations
         return end
 
     def _minimise(self, values: FloatArray) -> Minimum:
-        start = self.problem.parameters.at(values)
+        start = self.task.parameters.at(values)
         minimum = minimise(self._objective(), start, [self.optimiser], self._budget())
-        self.problem.nfev += minimum.evaluations
+        self.task.nfev += minimum.evaluations
         return minimum
 
     def _lowest_minimum(self) -> Minimum:
         """The minimum by one route or, if that leaves any doubt, the best by a few."""
-        problem = self.problem
+        task = self.task
         # The optimiser, the check and the errors ask for many of the same points.
-        remembered = remembering(problem.predict, _POINTS_PER_PARAMETER * len(problem.free))
+        remembered = remembering(task.predict, _POINTS_PER_PARAMETER * task.parameters.values.size)
         by_astropy = self._end_of_astropys_route(remembered)
         if by_astropy is not None:
-            objective = problem.terms.objective(remembered)
-            first = check_convergence(objective, problem.parameters.at(by_astropy))
+            objective = task.terms.objective(remembered)
+            first = check_convergence(objective, task.parameters.at(by_astropy))
             if self._leaves_no_doubt(first, remembered):
                 return first
 
-        best = self._minimise(problem.parameters.values)
+        best = self._minimise(task.parameters.values)
         if by_astropy is None and self._leaves_no_doubt(best, remembered):
             return best
         for end in (self._end_with_amplitudes_first(best), by_astropy):
@@ -215,7 +228,7 @@ class _Solver:
         if not minimum.is_clear:
             return False
         with np.errstate(all="ignore"):
-            solution = linearise(self.problem.terms, predict, minimum.parameters, minimum.effects)
+            solution = linearise(self.task.terms, predict, minimum.parameters, minimum.effects)
         sigmas = np.linalg.norm(solution.directions, axis=1)
         ranges = np.array([each.linear_range for each in minimum.effects])
         is_well_measured = not solution.loose.any() and (ranges > _LINEAR_OVER * sigmas).all()
@@ -229,8 +242,8 @@ class _Solver:
         if self.method not in LEAST_SQUARES or self._budget() < 2:
             return None
         options = self.options | {"maxiter": self._budget()}
-        end, evaluations = as_astropy(self.method, self.problem, predict, options)
-        self.problem.nfev += evaluations
+        end, evaluations = as_astropy(self.method, self.task, predict, options)
+        self.task.nfev += evaluations
         return end
 
     def _end_with_amplitudes_first(self, direct: Minimum) -> FloatArray | None:
@@ -240,22 +253,20 @@ class _Solver:
         """
         if self.method == "linear":
             return None
-        problem = self.problem
-        start = problem.parameters
-        gamma = replace(problem.terms, estimator=GAMMA).objective(problem.predict)
+        task = self.task
+        start = task.parameters
+        gamma = replace(task.terms, estimator=GAMMA).objective(task.predict)
         effects = sensitivities(gamma.function, start, gamma.function(start.values))
         shapes = np.array([not each.is_linear for each in effects])
         rescaled = self._run(gamma, start.holding(shapes))
         with np.errstate(all="ignore"):
             amplitudes_were_off = gamma(rescaled) < _MUCH_BETTER * gamma(start.values)
-        if direct.converged and problem.terms.estimator.least_squares and not amplitudes_were_off:
+        if direct.converged and task.terms.estimator.least_squares and not amplitudes_were_off:
             return None
         return self._run(gamma, start.at(rescaled))
 
     def _finish(self, minimum: Minimum) -> Minimum:
         """Move to a minimum, and go on from it while the integrals over bins need sharpening."""
-        self.problem.move(minimum.parameters.values)
-        if self.problem.integral is None:
-            return minimum
-        changed, self.accurate = self.problem.integral.sharpen(self.problem.values)
+        self.task.move(minimum.parameters.values)
+        changed, self.accurate = self.task.sharpen()
         return self._finish(self._minimise(minimum.parameters.values)) if changed else minimum

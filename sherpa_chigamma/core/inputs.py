@@ -11,6 +11,11 @@ from . import checks
 from .statistics import Background, Modelled
 from .types import AnyArray, Axis, BoolArray, FloatArray
 
+_ONE_BACKGROUND = (
+    " For a known level, give background_error=0. To fit one measured count, add it to the counts "
+    "as one more bin, far from the source, and add a constant to the model. Then give each bin's "
+    "area as exposure=, and no background."
+)
 _MODELLED = " For a modelled background, give background_error, which may be 0."
 
 
@@ -121,7 +126,7 @@ def _pairs(
         return [(background, scale)]
     if found[1:] != shape:
         # One measured background cannot serve many bins: their noise would be shared.
-        hint = " For a known level, give background_error=0." if found == () else ""
+        hint = _ONE_BACKGROUND if found in ((), (1,)) else ""
         raise ValueError(f"The shapes differ: counts {shape} and background {found}.{hint}")
     if not isinstance(scale, Sequence) and np.ndim(scale) == 0:
         return [(each, scale) for each in background]

@@ -17,15 +17,16 @@ from ..core import progress
 from ..core.messages import Message
 from ..core.types import FloatArray
 from ..numerics.ends import End, Kind, Side
-from ..numerics.exchange import Exchange, Limit
+from ..numerics.exchange import Exchange
 from ..numerics.parts import Gap, find_gaps, is_real, separate_parts
-from ..numerics.problem import Function, Parameters, remembering
+from ..numerics.problem import remembering
 from ..numerics.profile import Profile
 from ..numerics.region import EDGE, Region
 from ..numerics.search import Plan
 from ..numerics.survey import Traces, survey
-from ..numerics.twins import Alike
 from . import limits
+from .plans import plan_of
+from .problem import Prediction, Problem
 from .terms import Terms
 
 _MOST_ROUNDS = 6  # of finding every end again, since another's search showed more of the region
@@ -45,32 +46,6 @@ _NOTES = {
     ),
     "open by area": "The area under the profile does not converge, so there is no {end} end.",
 }
-
-
-@dataclass(frozen=True)
-class Fitted:
-    """A fit, as a framework hands it over.
-
-    Attributes
-    ----------
-    predict, own : callable
-        The model in the bins of `terms`: in its quick form, and by the framework itself.
-    at : Parameters
-    alike : sequence
-        The components that are of one kind, and so may be twins.
-    limits : sequence of Limit
-        On functions of several parameters.
-    plan : Plan or None
-        What the framework knows of where to seek the shapes.
-    """
-
-    terms: Terms
-    predict: Function
-    own: Function
-    at: Parameters
-    alike: Alike = ()
-    limits: Sequence[Limit] = ()
-    plan: Plan | None = None
 
 
 @dataclass(frozen=True)
@@ -118,21 +93,24 @@ def _one_sided(percent: float) -> float:
 
 @progress.watched()
 def profile_intervals(
-    fitted: Fitted, quantities: Sequence[Quantity], percent: float
-) -> tuple[Fitted, list[Interval]]:
-    """The fit at the lowest minimum that was met, and each quantity's interval about that."""
-    exchange = Exchange(fitted.at, fitted.limits)
-    functions = exchange.of(fitted.predict), exchange.of(fitted.own)
-    exchanged = Fitted(fitted.terms, *functions, exchange.variables, fitted.alike, (), fitted.plan)
+    problem: Problem, quantities: Sequence[Quantity], percent: float
+) -> tuple[FloatArray, list[Interval]]:
+    """The lowest minimum that was met, and each quantity's interval about that."""
+    problem = problem.for_far_searches()
+    plan = plan_of(problem, seeks_all=True)
+    exchange = Exchange(problem.at, problem.limits)
+    predict = Prediction(exchange.of(problem.predict), exchange.of(problem.predict.own))
+    exchanged = replace(problem, predict=predict, at=exchange.variables, limits=())
     quantities = [_exchanged(each, exchange) for each in quantities]
 
-    found = _intervals(exchanged, quantities, percent)
+    found = _intervals(exchanged, plan, quantities, percent)
     if not found.agrees:
-        fitted = replace(fitted, predict=fitted.own)
-        found = _intervals(replace(exchanged, predict=exchanged.own), quantities, percent)
+        problem.predict.give_up()
+        found = _intervals(exchanged, plan, quantities, percent)
+    best = problem.at.values
     if not np.array_equal(found.best, exchange.variables.values):
-        fitted = replace(fitted, at=fitted.at.at(exchange.values_of(found.best)))
-    return fitted, [
+        best = problem.at.clip(exchange.values_of(found.best))
+    return best, [
         replace(each, witnesses=tuple(map(exchange.values_of, each.witnesses)))
         for each in found.intervals
     ]
@@ -157,25 +135,27 @@ class _Found(NamedTuple):
 
 
 @np.errstate(all="ignore")  # the searches go where the model is not finite
-def surveyed(fitted: Fitted, level: float) -> tuple[Region, Traces]:
+def surveyed(problem: Problem, plan: Plan, level: float) -> tuple[Region, Traces]:
     """The region in which Δ is within a level, after its survey."""
-    terms = fitted.terms
-    at = limits.without_negative_sources(terms, fitted.predict, fitted.at)
+    terms = problem.terms
+    at = problem.without_negative_sources().at
     farthest = _FARTHEST * np.maximum(np.abs(at.values), 1.0)
     at = replace(
         at,
         lower=np.where(np.isinf(at.lower), -farthest, at.lower),
         upper=np.where(np.isinf(at.upper), farthest, at.upper),
     )
-    region = Region(fitted.predict, terms.misfit, terms.per_sigma, at, level, fitted.alike)
-    return region, survey(region, (terms.surface(fitted.predict), fitted.plan or Plan(at)))
+    region = Region(problem.predict, terms.misfit, terms.per_sigma, at, level, plan.alike)
+    return region, survey(region, (terms.surface(problem.predict), plan))
 
 
 @np.errstate(all="ignore")
-def _intervals(fitted: Fitted, quantities: Sequence[Quantity], percent: float) -> _Found:
-    terms = fitted.terms
-    region, traces = surveyed(fitted, level_of(percent))
-    found = [_Ends(region, traces, fitted, each) for each in quantities]
+def _intervals(
+    problem: Problem, plan: Plan, quantities: Sequence[Quantity], percent: float
+) -> _Found:
+    terms = problem.terms
+    region, traces = surveyed(problem, plan, level_of(percent))
+    found = [_Ends(region, traces, problem, each) for each in quantities]
     _settle(region, found)
     for _ in range(_MOST_ROUNDS):
         best = region.best
@@ -187,9 +167,9 @@ def _intervals(fitted: Fitted, quantities: Sequence[Quantity], percent: float) -
         if region.best is best:
             break
 
-    own = remembering(fitted.own, _POINTS_KEPT)
+    own = remembering(problem.predict.own, _POINTS_KEPT)
     points = {region.best, *(end.witness for each in found for end in each.ends())}
-    agrees = all(_agree(terms, fitted.predict(each.values), own(each.values)) for each in points)
+    agrees = all(_agree(terms, problem.predict(each.values), own(each.values)) for each in points)
     intervals = [each.interval(terms.objective(own)) for each in found]
     return _Found(region.best.values, intervals, agrees)
 
@@ -214,9 +194,11 @@ def _settle(region: Region, quantities: list["_Ends"]) -> None:
 class _Ends:
     """One quantity's profile, and what the counts say of its ends."""
 
-    def __init__(self, region: Region, traces: Traces, fitted: Fitted, quantity: Quantity) -> None:
+    def __init__(
+        self, region: Region, traces: Traces, problem: Problem, quantity: Quantity
+    ) -> None:
         self._region = region
-        self._fitted = fitted
+        self._problem = problem
         self.profile = Profile(region, quantity.function, *quantity.bounds, quantity.parameter)
         self.sides = {side: Side(self.profile, side, traces) for side in _WORDS}
         self.gaps: list[Gap] = []
@@ -232,13 +214,13 @@ class _Ends:
 
     def seek_limits(self, probability: float) -> None:
         """Take the area on each side to which the quantity grows, if the counts are few."""
-        fitted = self._fitted
+        problem = self._problem
         self._limits.clear()
         for side in _WORDS:
             end = self.sides[side].end()
             growths = [] if end.kind is Kind.OPEN else self._growths(side)
             counts = [
-                limits.counts_scaled_by(each, fitted.terms, fitted.predict, end.witness.values)
+                limits.counts_scaled_by(each, problem.terms, problem.predict, end.witness.values)
                 for each in growths
             ]
             reaches_floor = self.sides[-side].end().kind is Kind.OPEN
@@ -299,7 +281,7 @@ class _Ends:
 
     def _leans_on_no_bound(self, values: FloatArray) -> bool:
         """Whether a parameter has come near the number that stands in for its lack of a bound."""
-        given, used = self._fitted.at, self._region.parameters
+        given, used = self._problem.at, self._region.parameters
         is_far_below = np.isinf(given.lower) & (used.lower < 0) & (values < used.lower / 2)
         is_far_above = np.isinf(given.upper) & (values > used.upper / 2)
         return bool((is_far_below | is_far_above).any())

@@ -1,41 +1,23 @@
-"""The value, the error and the interval of any function of a fit's parameters.
-
-Sherpa's sessions, astropy's fitters and the command all come here.
-"""
+"""Functions of a fit's parameters, as users give them, and their 1σ errors."""
 
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..core.messages import Message
 from ..core.ranges import LEAST_PERCENT, MOST_PERCENT
 from ..core.types import FloatArray
-from ..core.warning import listed, warn
 from ..numerics.bank import is_idle
-from ..numerics.convergence import check_convergence, differs
 from ..numerics.derivatives import jacobian_over
 from ..numerics.problem import Parameters
 from .errors import calibrated_errors
-from .estimates import Estimate, Estimates
-from .intervals import Fitted, Interval, Quantity, profile_intervals
-from .moves import moved_most, warn_of_a_lower_minimum
+from .intervals import Quantity
+from .problem import Problem
 from .results import ParameterErrors, why_no_error
-from .solution import Solution, linearise_within
-
-
-@dataclass(frozen=True)
-class Estimated:
-    """Estimates, with the fit that they belong to. It `has_moved` if a lower minimum turned up."""
-
-    estimates: Estimates
-    values: FloatArray
-    solution: Solution
-    errors: ParameterErrors
-    intervals: dict[str, Interval]
-    has_moved: bool
+from .solution import Solution
 
 
 def checked_percent(percent: object) -> float:
@@ -48,14 +30,25 @@ def checked_percent(percent: object) -> float:
     )
 
 
-def parameter_quantities(at: Parameters, units: Sequence[str]) -> list[Quantity]:
+def parameter_quantities(problem: Problem) -> list[Quantity]:
     """A quantity for each parameter. Components may share a name, and are then numbered."""
-    quantities = []
-    for k, (name, unit) in enumerate(zip(at.names, units, strict=True)):
-        if earlier := at.names[:k].count(name):
+    names, quantities = problem.at.names, []
+    for k, (name, unit) in enumerate(zip(names, problem.units, strict=True)):
+        if earlier := names[:k].count(name):
             name = f"{name} ({earlier + 1})"
-        quantities.append(Quantity.of_parameter(name, k, unit))
+        quantities.append(replace(Quantity.of_parameter(name, k, unit), note=_kept_in(problem, k)))
     return quantities
+
+
+def _kept_in(problem: Problem, k: int) -> str:
+    """A note on an energy that the fitted band keeps from its own bounds."""
+    if k not in problem.hints.band:
+        return ""
+    at, own, (low, high) = problem.at, problem.declared, problem.hints.band[k]
+    if not (own.lower[k] < at.lower[k] == low or own.upper[k] > at.upper[k] == high):
+        return ""
+    words = f"It is kept inside the fitted band, from {low:.4g} to {high:.4g}."
+    return Message(words, kind="kept in the band", low=low, high=high)
 
 
 def checked_functions(of: object, taken: Sequence[str]) -> Mapping[str, Callable[..., object]]:
@@ -91,46 +84,6 @@ def users_quantity(name: str, evaluate: Callable[[FloatArray], object], at: Para
     return Quantity(name, function, str(unit or ""))
 
 
-def estimate(fitted: Fitted, quantities: Sequence[Quantity], percent: float | None) -> Estimated:
-    """Estimate quantities of a fit, with intervals if `percent` is given."""
-    given = fitted.at.values
-    intervals = [Interval()] * len(quantities)
-    if percent is not None:
-        fitted, intervals = _with_intervals(fitted, quantities, percent)
-    solution = linearise_within(fitted.limits, fitted.terms, fitted.predict, fitted.at)
-    errors = calibrated_errors(solution)
-    estimates = {}
-    for quantity, interval in zip(quantities, intervals, strict=True):
-        error, remark = _error_of(quantity, solution, errors)
-        estimates[quantity.name] = Estimate(
-            quantity.function(fitted.at.values),
-            error,
-            interval.parts[0][0] if interval.parts else math.nan,
-            interval.parts[-1][1] if interval.parts else math.nan,
-            Message(quantity.note, remark, *interval.notes),
-            quantity.name,
-            quantity.unit,
-            percent,
-            interval.parts,
-        )
-    by_name = dict(zip(estimates, intervals, strict=True))
-    witnesses = {name: each.witnesses for name, each in by_name.items()}
-    has_moved = not np.array_equal(fitted.at.values, given)
-    found = Estimates(estimates, witnesses)
-    return Estimated(found, fitted.at.values, solution, errors, by_name, has_moved)
-
-
-def without_idle_shapes(result: Estimated) -> Estimated:
-    """The same, with no value for the shape of a component whose normalisation is 0."""
-    idle = idle_shapes(result.solution)
-    note = Message("It has no value, as its component is 0 at the best fit.", kind="no value")
-    estimates = dict(result.estimates)
-    for name in idle.intersection(estimates):
-        estimates[name] = replace(estimates[name], value=math.nan, note=note)
-    witnesses = {name: each.witnesses for name, each in result.intervals.items()}
-    return replace(result, estimates=Estimates(estimates, witnesses))
-
-
 @np.errstate(all="ignore")
 def idle_shapes(solution: Solution) -> set[str]:
     """The names of the parameters that lose all effect because another is at its bound."""
@@ -143,35 +96,7 @@ def idle_shapes(solution: Solution) -> set[str]:
     return {at.names[k] for k in loose if is_idle(in_sigma, at, values, k)}
 
 
-def _with_intervals(
-    given: Fitted, quantities: Sequence[Quantity], percent: float
-) -> tuple[Fitted, list[Interval]]:
-    """The fit and its intervals, with the warnings that belong to them."""
-    terms = given.terms
-    weights = terms.own_weights[terms.own_weights > 0]
-    if not np.allclose(weights, weights.mean(), atol=0):
-        warn(
-            "unequal weights",
-            "With unequal weights χ²_λ is no likelihood, so an interval may be too tight or too "
-            "wide. The 1σ errors allow for the weights.",
-        )
-    fitted, intervals = profile_intervals(given, quantities, percent)
-    before, after = (terms.statval(fitted.predict(each.at.values)) for each in (given, fitted))
-    if differs(before, after):
-        move = terms, fitted.predict, given.at, fitted.at
-        was_no_minimum = check_convergence(terms.objective(fitted.predict), given.at).failure
-        warn_of_a_lower_minimum(*move, [] if was_no_minimum else moved_most(*move))
-    pairs = zip(quantities, intervals, strict=True)
-    if ends := [f"the {word} end of {each.name}" for each, found in pairs for word in found.failed]:
-        warn(
-            "failed ends",
-            f"The search for {listed(ends)} failed, so the interval may be too tight. Freeze or "
-            "bound the parameters that the data hardly constrain.",
-        )
-    return fitted, intervals
-
-
-def _error_of(quantity: Quantity, solution: Solution, errors: ParameterErrors) -> tuple[float, str]:
+def error_of(quantity: Quantity, solution: Solution, errors: ParameterErrors) -> tuple[float, str]:
     """The 1σ error, and a sentence if there is none."""
     if quantity.parameter is not None:
         cause = why_no_error(errors, errors.parnames[quantity.parameter])

@@ -45,6 +45,14 @@ def refine(
     return outcome
 
 
+def warn_that_it_is_not_needed() -> None:
+    """For a user who refines a fit of χ²_λ."""
+    warn(
+        "refining not needed",
+        "Refining is not needed with chi2lambda, whose weights are the best already.",
+    )
+
+
 def _best_factors(terms: Terms, model: FloatArray) -> FloatArray:
     """The weights of least variance, E[1/V] / Var(u). They make A equal to B."""
     kept, keep = terms.kept()

@@ -13,10 +13,11 @@ from ..analysis.fitting import Reached, move_to_best_fit
 from ..core import remedies
 from ..core.messages import Message
 from ..core.warning import warn
-from ..sherpa.prediction import prepared
+from ..sherpa.optimisers import usual_optimisers
+from ..sherpa.refining import refine_fit
 from ..sherpa.sessions import Target
 from ..sherpa.stat import STATS
-from ..spectra.lines import ranges_in_band
+from ..spectra.adapter import SpectralAdapter
 from .building import Built, build_model, namesakes
 from .options import FitOptions
 
@@ -24,7 +25,7 @@ from .options import FitOptions
 class Best(NamedTuple):
     """A fit at its lowest minimum, and its model."""
 
-    fit: Fit
+    adapter: SpectralAdapter
     built: Built
     reached: Reached
 
@@ -36,13 +37,15 @@ def best_fit_of(spectra: Sequence[DataPHA], options: FitOptions) -> Iterator[Bes
     for remark in (*built.remarks, *namesakes(built.source)):
         warn("model options", remark)
     fit = _fit_of(spectra, built, options.stat)
-    with prepared(fit):
-        reached = move_to_best_fit(Target(fit), options.search, built.chosen, options.refine)
-        if reached.minimum.failure:
-            cause = reached.minimum.message
-            raise ValueError(Message(f"the fit did not converge. {cause}", remedies.START_NEARER))
-        _keep_in_the_band(fit, reached)
-        yield Best(fit, built, reached)
+    adapter = SpectralAdapter(Target(fit), built.chosen)
+    with adapter.working():
+        minimum, sought = move_to_best_fit(adapter, adapter.problem(), options.search)
+        if options.refine:
+            minimum = refine_fit(fit, usual_optimisers(), minimum.parameters)
+        if minimum.failure:
+            cause = f"the fit did not converge. {minimum.message}"
+            raise ValueError(Message(cause, remedies.START_NEARER))
+        yield Best(adapter, built, Reached(minimum, sought))
 
 
 def _fit_of(spectra: Sequence[DataPHA], built: Built, stat: str) -> Fit:
@@ -51,11 +54,3 @@ def _fit_of(spectra: Sequence[DataPHA], built: Built, stat: str) -> Fit:
     if built.factors:
         return Fit(DataSimulFit("", spectra), SimulFitModel("", models), STATS[stat]())
     return Fit(spectra[0], models[0], STATS[stat]())
-
-
-def _keep_in_the_band(fit: Fit, reached: Reached) -> None:
-    """An energy that was sought inside the band stays there for the intervals and the test."""
-    at, in_band = reached.minimum.parameters, ranges_in_band(fit)
-    for k, each in enumerate(fit.model.get_thawed_pars()):
-        if each in in_band and each in reached.sought:
-            each.set(min=max(each.min, at.lower[k]), max=min(each.max, at.upper[k]))

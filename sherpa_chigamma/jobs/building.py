@@ -8,10 +8,10 @@ import numpy as np
 from sherpa.models import Model, Parameter, Scale1D
 from sherpa.utils.err import ParameterErr
 
-from ..analysis.significance import require_testable
+from ..analysis.significance import require_room_for_zero
 from ..core.messages import message_of
 from ..sherpa.bounds import followed
-from ..sherpa.parts import components
+from ..sherpa.parts import components, require_free
 from ..spectra.checks import OPTICAL_POWER_LAW
 from ..spectra.lines import redshifts
 from ..xspec import catalogue as xspec
@@ -254,7 +254,8 @@ def _link(built: Built, name: str, text: str) -> None:
 def _tested(built: Built, name: str) -> Parameter:
     parameter = built.parameter(name)
     try:
-        require_testable(parameter)
+        require_free(parameter)
+        require_room_for_zero(parameter.fullname, parameter.min, parameter.max)
     except ValueError as error:
         raise ModelError(f"--test {name}: {in_flags(message_of(error))}") from None
     return parameter

@@ -13,8 +13,6 @@ from ..inference.errors import calibrated_errors
 from ..ogip.load import Used
 from ..output import require_writable
 from ..parallel import Workers, spread
-from ..sherpa.sessions import Target
-from ..sherpa.solution import solution_of
 from ..spectra.bands import warn_of_extrapolation
 from ..spectra.photons import energy_flux
 from ..spectra.subjects import Subject
@@ -73,13 +71,13 @@ def compare(
     if plot is not None:
         require_writable(plot, loaded.paths.values())
     data = loaded.data
-    with best_fit_of([data], job.fit) as (fit, built, reached):
-        solution = solution_of(fit)
+    with best_fit_of([data], job.fit) as (adapter, built, reached):
+        fit, solution = adapter.fit, adapter.problem().solution()
     expected = float(solution.model.sum())
     if not expected > 1e-3:
         raise ValueError("the fit has no source counts, so there is nothing to simulate.")
     errors = calibrated_errors(solution)
-    judged(Target(fit), reached, solution, errors)
+    judged(adapter, reached, solution, errors)
     unscored = errors.at_bound + errors.unconstrained
     if unscored:
         warn(

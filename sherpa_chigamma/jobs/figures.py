@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
-from sherpa.fit import Fit
-
+from ..analysis.adapter import Adapter
 from ..analysis.simulated import Significance
 from ..core.warning import warn
 from ..output import require_writable, whole_file
@@ -71,7 +70,7 @@ def save_figures(
     if has_area:
         ways["unfolded"] = lambda figure: draw_unfolded(figure, subjects)
     if job.fit.confidence:
-        ways["region"] = lambda figure: draw_shapes(figure, subjects[0].fit)
+        ways["region"] = lambda figure: draw_shapes(figure, subjects[0].adapter.problem())
     written = []
     for kind, draw in ways.items():
         path, figure = _path(job, kind), Figure()
@@ -88,14 +87,14 @@ def save_figures(
 
 
 def draw_counts(
-    figure: "Figure", fit: Fit, test: Significance | None, tables: Tables | None
+    figure: "Figure", adapter: Adapter, test: Significance | None, tables: Tables | None
 ) -> None:
     """The counts and the residuals, with the simulations of any test beside them."""
     from ..analysis.residual_plot import draw
 
     draw(
         figure,
-        fit,
+        adapter.shown(),
         overlay=True,
         beside=None if test is None else test._draw,
         remark=str(tables or ""),

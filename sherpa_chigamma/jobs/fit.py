@@ -8,8 +8,9 @@ from pathlib import Path, PurePath
 import numpy as np
 from sherpa.fit import Fit
 
+from ..analysis.checks import require_room
 from ..analysis.fitting import Reached
-from ..analysis.significance import NullTest, numbers_of
+from ..analysis.significance import NullTest
 from ..analysis.simulated import Significance
 from ..analysis.summary import Summary, summarise
 from ..core import progress
@@ -18,7 +19,6 @@ from ..ogip.load import Loaded, Used
 from ..output import printable, require_writable
 from ..parallel import WorkerError, Workers
 from ..sherpa.sessions import Target
-from ..spectra.checks import require_room
 from ..spectra.fitted import spectra_of
 from ..spectra.fluxes import warn_of_a_doubtful_limit
 from ..spectra.subjects import Subject
@@ -112,9 +112,9 @@ def _fit(job: Job, plot: Path | None, pool: Workers | None) -> Report:
     with best_fit_of([each.data for each in spectra], job.fit) as best:
         best, test = _tested(job, best, pool)
         report = replace(_report(job, spectra, best), test=test)
-        draw = partial(draw_counts, fit=best.fit, test=test, tables=report.tables)
+        draw = partial(draw_counts, adapter=best.adapter, test=test, tables=report.tables)
         if job.figures:
-            subjects = _subjects(best.fit, job.joint or [job.file])
+            subjects = _subjects(best.adapter.fit, job.joint or [job.file])
             report = replace(report, figures=save_figures(job, subjects, draw, spectra[0].has_area))
     if plot is not None:
         save_plot(plot, draw)
@@ -123,25 +123,26 @@ def _fit(job: Job, plot: Path | None, pool: Workers | None) -> Report:
 
 def _tested(job: Job, best: Best, pool: Workers | None) -> tuple[Best, Significance | None]:
     """The test that was asked for. Its search may move the fit, and allows for noise."""
-    fit, built, reached = best
+    adapter, built, reached = best
     if not built.tested:
         return best, None
-    test = NullTest(fit, numbers_of(built.tested, fit.model), built.chosen)
+    tested = sorted(set(map(adapter.number_of, built.tested)))
+    test = NullTest(adapter, adapter.problem(), tested)
     label = None if pool is None else "Simulating"
     result = test.run(job.fit.sims, job.fit.seed, pool or Workers(), label)
-    fit.model.thawedpars = test.minimum.parameters.values
-    untested = [each for each in reached.sought if each not in built.tested]
-    return Best(fit, built, Reached(test.minimum, untested)), result
+    adapter.move(test.minimum.parameters.values)
+    untested = set(reached.sought).difference(tested)
+    return Best(adapter, built, Reached(test.minimum, untested)), result
 
 
 def _report(job: Job, spectra: list[Loaded], best: Best) -> Report:
-    fit, built, reached = best
-    first = spectra[0]
+    adapter, built, reached = best
+    fit, first = adapter.fit, spectra[0]
     band = job.flux_band(spectra)
     derived = []
     if first.has_area:
         derived = derived_quantities(Subject(fit, first.data, built.source), band, job.fit)
-    summary = summarise(Target(fit), reached, derived, job.fit.confidence)
+    summary = summarise(adapter, reached, derived, job.fit.confidence)
     if any(each.name == "flux" for each in derived):
         warn_of_a_doubtful_limit(summary.estimate("flux"), built.source)
     return Report(

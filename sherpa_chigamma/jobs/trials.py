@@ -12,20 +12,25 @@ from sherpa.fit import Fit
 from sherpa.optmethods import LevMar
 from sherpa.utils.err import EstErr, FitErr
 
-from ..analysis.fitting import descent, refined_minimum
+from ..analysis.fitting import descent
 from ..core.types import FloatArray
 from ..inference.background import background_level
 from ..inference.errors import calibrated_errors
 from ..inference.quantities import function_error, propagated_error
 from ..inference.simulation import Means
+from ..numerics.convergence import Minimum
 from ..numerics.problem import Parameters
 from ..ogip.selection import group_by_background, regroup
 from ..sherpa.bounds import free_parameters
 from ..sherpa.datasets import background_scale, fitted_channels
+from ..sherpa.optimisers import usual_optimisers
 from ..sherpa.poisson import is_modelled
 from ..sherpa.prediction import prepared
-from ..sherpa.solution import solution_of
+from ..sherpa.refining import refine_fit
+from ..sherpa.sessions import Target
+from ..sherpa.solution import minimise_fit
 from ..sherpa.stat import Chi2Gamma, Chi2Lambda, CountsStat
+from ..spectra.adapter import SpectralAdapter
 from ..spectra.photons import energy_flux
 from ..spectra.subjects import Subject
 from .building import build_model
@@ -157,9 +162,7 @@ class _Twin:
             if name not in OURS:
                 fit.fit()  # one step, since only Sherpa's own fit knows what it would refuse
                 fit.method = LevMar()
-            with prepared(fit):
-                go_down = refined_minimum if name == OURS[1] else descent
-                minimum = go_down(fit, free_parameters(fit.model))
+            minimum = _minimum(fit, name)
         except FitErr:  # as when one of Sherpa's statistics meets a bin whose error is 0
             return failed
         if not minimum.converged:
@@ -170,10 +173,21 @@ class _Twin:
         return np.array([values, _errors(fit, at, self.flux)])
 
 
+def _minimum(fit: Fit, name: str) -> Minimum:
+    """The one that the truth leads to, with the statistic of this name."""
+    adapter = SpectralAdapter(Target(fit))
+    with prepared(fit):
+        if name == "chi2gamma refined":
+            return refine_fit(fit, usual_optimisers(), free_parameters(fit.model))
+        if name in OURS:
+            return descent(adapter.problem())
+        return minimise_fit(fit, adapter.optimisers(), free_parameters(fit.model))
+
+
 def _errors(fit: Fit, at: Parameters, flux: Callable[[FloatArray], float]) -> list[float]:
     """Of the parameters and the flux. Ours are calibrated, and the others are ``covar``'s."""
     if isinstance(fit.stat, CountsStat):
-        solution = solution_of(fit)
+        solution = SpectralAdapter(Target(fit)).problem().solution()
         errors = calibrated_errors(solution)
         return [*errors.errors, function_error(flux, solution, errors)]
     size, found = len(fit.model.thawedpars), None

@@ -8,11 +8,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..core import progress
 from ..core.types import BoolArray, FloatArray
 
 #: A vector as a function of the free parameters.
 Function = Callable[[FloatArray], FloatArray]
 
+_AGREEMENT = 1e-9  # relative: two ways to evaluate a model differ only by rounding
 _CLEAR_RESIDUAL = 1e-5  # σ: a smaller one may be mostly rounding
 
 
@@ -133,6 +135,24 @@ def remembering(function: Function, points: int) -> Function:
     """A function that is not evaluated again at its latest points. Leave its results unchanged."""
     of_bytes = functools.lru_cache(points)(lambda key: function(np.frombuffer(key)))
     return lambda values: of_bytes(values.tobytes())
+
+
+def by_rows(function: Function) -> Function:
+    """A function of one point, as one that takes rows of points too."""
+
+    def of_one_or_many(values: FloatArray) -> FloatArray:
+        progress.tick()
+        if values.ndim == 1:
+            return np.asarray(function(values), dtype=np.float64)
+        return np.array([function(row) for row in values], dtype=np.float64)
+
+    return of_one_or_many
+
+
+def is_same(quick: FloatArray, own: FloatArray) -> bool:
+    """Whether two evaluations of a model differ only by rounding."""
+    floor = _AGREEMENT * np.abs(np.nan_to_num(own)).mean()
+    return quick.shape == own.shape and np.allclose(quick, own, _AGREEMENT, floor, equal_nan=True)
 
 
 def norm(vector: FloatArray) -> float:

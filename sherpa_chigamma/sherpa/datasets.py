@@ -54,6 +54,11 @@ def is_pha(data: Data) -> bool:
     return hasattr(data, "background_ids")
 
 
+def has_response(data: Data) -> bool:
+    """Whether a data set is a spectrum whose model is one of photons."""
+    return is_pha(data) and any(each is not None for each in data.get_response())
+
+
 def members(data: Data, model: Model) -> list[tuple[Data, Model]]:
     """Pair each data set of a fit, simultaneous or not, with its model."""
     datasets = data.datasets if isinstance(data, DataSimulFit) else (data,)

@@ -3,12 +3,15 @@
 from typing import Any
 
 import numpy as np
-from sherpa.optmethods import OptMethod
+from sherpa.optmethods import LevMar, NelderMead, OptMethod
 
 from ..core.types import FloatArray
-from ..numerics.optimisers import walled
+from ..numerics.minimise import Optimiser
+from ..numerics.optimisers import powell, walled
 from ..numerics.problem import Objective, Parameters
 from .expressions import LARGEST
+
+_LEVMAR_TOLERANCE = 1e-11  # relative: with Sherpa's default, a large statistic stops short
 
 
 class SherpaOptimiser:
@@ -34,3 +37,9 @@ class SherpaOptimiser:
         lower, upper = np.maximum(start.lower, -LARGEST), np.minimum(start.upper, LARGEST)
         _, end, _, _, self.extra = self._method.fit(callback, start.values, lower, upper)
         return np.array(end, dtype=np.float64), self.extra.get("nfev") or 1
+
+
+def usual_optimisers() -> list[Optimiser]:
+    """Those of our own fits in Sherpa, in the order in which they are tried."""
+    methods = LevMar(ftol=_LEVMAR_TOLERANCE), NelderMead()
+    return [*map(SherpaOptimiser, methods), powell()]

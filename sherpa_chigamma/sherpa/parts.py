@@ -8,11 +8,11 @@ from sherpa.data import Data
 from sherpa.models import Model, Parameter, SimulFitModel
 from sherpa.models.model import ArithmeticConstantModel, BinaryOpModel, model_deconstruct
 
+from ..analysis.shown import MOST_PARTS
 from ..core.types import FloatArray
 from ..output import printable
 from .datasets import is_pha
 
-_MOST_PARTS = 12  # more could not be told apart in a plot
 _LONG_NUMBER = re.compile(r"(?<![\w.])\d+\.\d{7,}(e[+-]\d+)?")  # as a background's scale is
 
 
@@ -43,14 +43,13 @@ def parameter_of(parameter: Parameter | str, model: Model) -> Parameter:
     return found
 
 
-def free_parameter(parameter: Parameter | str, model: Model) -> Parameter:
-    """The same for one that must be free."""
-    found = parameter_of(parameter, model)
-    if found.link is not None:
-        raise ValueError(f"{found.fullname} is linked to {found.link.fullname}. Give that one.")
-    if found.frozen:
-        raise ValueError(f"{found.fullname} is frozen. Thaw it, and fit again.")
-    return found
+def require_free(parameter: Parameter) -> None:
+    """Refuse a parameter that is linked or frozen."""
+    name = parameter.fullname
+    if parameter.link is not None:
+        raise ValueError(f"{name} is linked to {parameter.link.fullname}. Give that, or unlink it.")
+    if parameter.frozen:
+        raise ValueError(f"{name} is frozen. Thaw it.")
 
 
 def alike(model: Model) -> list[list[list[int]]]:
@@ -95,7 +94,7 @@ def additive_parts(data: Data, model: Model) -> dict[str, FloatArray]:
     """Each term's counts in the fitted bins, by its name; or none if there is only one term."""
     source = inside_response(data, model)
     whole = model if source is None else source
-    if not 1 < _terms_in(whole) <= _MOST_PARTS:
+    if not 1 < _terms_in(whole) <= MOST_PARTS:
         return {}
     parts = {}
     for term in model_deconstruct(whole):

@@ -18,7 +18,7 @@ from sherpa.utils.err import ModelErr
 
 from ..core import progress
 from ..core.types import FloatArray
-from ..numerics.problem import Function
+from ..numerics.problem import Function, by_rows, is_same
 from .bounds import free_parameters, within_sherpas_range
 from .chatter import quietly
 from .datasets import bins_of, members
@@ -26,7 +26,6 @@ from .expressions import source_function, varying
 from .folding import Fold, Folds
 from .joint import Joint, Pieces
 
-_AGREEMENT = 1e-9  # relative: the two ways differ only by rounding
 _MOVE = 0.1  # about the share of each parameter by which the second point of a check is moved
 
 _folds: dict[tuple[Data, Model], Fold | None] = {}  # of the data sets that are prepared
@@ -56,6 +55,11 @@ def prepared(fit: Fit) -> Iterator[None]:
         yield
 
 
+def is_prepared(fit: Fit) -> bool:
+    """Whether any of a fit's responses is a matrix now."""
+    return any(map(_folds.get, members(fit.data, fit.model)))
+
+
 def _starts_up(data: Data, model: Model) -> bool:
     """Let Sherpa drop the energies that reach no fitted channel, if the model can do without."""
     model.startup(cache=True)
@@ -66,20 +70,6 @@ def _starts_up(data: Data, model: Model) -> bool:
         model.teardown()
         return False
     return True
-
-
-def check_folds(fit: Fit, values: FloatArray) -> bool:
-    """Whether the matrices give Sherpa's counts at a point. Those that do not are given up."""
-    pairs = members(fit.data, fit.model)
-    if not any(map(_folds.get, pairs)):
-        return True
-    starts = np.cumsum([bins_of(data).counts.size for data, _ in pairs])[:-1]
-    with np.errstate(all="ignore"):
-        quick, own = (np.split(way(fit)(values), starts) for way in (model_function, by_sherpa))
-    wrong = [pair for pair, *both in zip(pairs, quick, own, strict=True) if not is_same(*both)]
-    wrong = list(filter(_folds.get, wrong))
-    _folds.update(dict.fromkeys(wrong))
-    return not wrong
 
 
 def matching_fold(data: Data, model: Model, folds: Folds | None = None) -> Fold | None:
@@ -103,12 +93,6 @@ def moved_values(model: Model) -> FloatArray:
     return at.clip(at.values + np.where(has_room_above, steps, -steps))
 
 
-def is_same(quick: FloatArray, own: FloatArray) -> bool:
-    """Whether two evaluations of a model differ only by rounding."""
-    floor = _AGREEMENT * np.abs(np.nan_to_num(own)).mean()
-    return quick.shape == own.shape and np.allclose(quick, own, _AGREEMENT, floor, equal_nan=True)
-
-
 @np.errstate(all="ignore")
 def _matches(fold: Fold, data: Data, model: Model, values: FloatArray) -> bool:
     try:
@@ -121,7 +105,7 @@ def _matches(fold: Fold, data: Data, model: Model, values: FloatArray) -> bool:
 def model_function(fit: Fit) -> Function:
     """The model in every fitted bin, as a function of a point or of rows of points."""
     pairs = members(fit.data, fit.model)
-    if not any(map(_folds.get, pairs)):
+    if not is_prepared(fit):
         return by_sherpa(fit)
     if len(pairs) == 1 and (fold := _folds[pairs[0]]):
         return _by_matrix(fold, pairs[0][1])
@@ -132,7 +116,7 @@ def model_function(fit: Fit) -> Function:
             pieces.append(making.by_sherpa(_by_sherpa(fit.model, run), _bins_in(run)))
         else:
             pieces += [making.by_matrix(fold, model.model) for _, model in run]
-    return _by_rows(Joint(pieces, len(fit.model.get_thawed_pars())))
+    return by_rows(Joint(pieces, len(fit.model.get_thawed_pars())))
 
 
 def by_sherpa(fit: Fit) -> Function:
@@ -141,13 +125,13 @@ def by_sherpa(fit: Fit) -> Function:
 
 
 def _by_matrix(fold: Fold, model: Model) -> Function:
-    photons = _by_rows(source_function(model.model, fold.grid, model))
+    photons = by_rows(source_function(model.model, fold.grid, model))
     return lambda values: fold(photons(values))
 
 
 def _by_sherpa(owner: Model, pairs: list[tuple[Data, Model]]) -> Function:
     invalid = np.full(_bins_in(pairs), np.nan)
-    return _by_rows(quietly(varying(owner, lambda: _evaluated(pairs), invalid), owner))
+    return by_rows(quietly(varying(owner, lambda: _evaluated(pairs), invalid), owner))
 
 
 def _bins_in(pairs: list[tuple[Data, Model]]) -> int:
@@ -156,13 +140,3 @@ def _bins_in(pairs: list[tuple[Data, Model]]) -> int:
 
 def _evaluated(pairs: list[tuple[Data, Model]]) -> FloatArray:
     return np.concatenate([data.eval_model_to_fit(model) for data, model in pairs], dtype=float)
-
-
-def _by_rows(function: Function) -> Function:
-    def of_one_or_many(values: FloatArray) -> FloatArray:
-        progress.tick()
-        if values.ndim == 1:
-            return np.asarray(function(values), dtype=np.float64)
-        return np.array([function(row) for row in values], dtype=np.float64)
-
-    return of_one_or_many

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 from sherpa.fit import Fit
 from sherpa.utils.err import IdentifierErr, SherpaErr
@@ -31,8 +31,18 @@ class Target:
     bkg: bool = False
 
 
+def is_a_fitter(fit: object) -> TypeGuard[Any]:
+    """Whether this is one of our astropy fitters, without the cost of importing their class."""
+    return hasattr(fit, "_adapter") and not isinstance(fit, type)
+
+
 def resolve(fit: FitOrIds, others: tuple[private.Id, ...] = (), bkg: bool = False) -> Target:
     """Take a `Fit`, ids or None, and check that the statistic is one of ours."""
+    if is_a_fitter(fit):
+        raise ValueError(
+            "This needs a spectrum with a response, in Sherpa. For any function of an astropy "
+            "model, use intervals(fitter, of=)."
+        )
     if isinstance(fit, Fit):
         if others or bkg:
             raise TypeError("A sherpa.fit.Fit holds its own data: give no ids or bkg with it.")
@@ -44,7 +54,10 @@ def resolve(fit: FitOrIds, others: tuple[private.Id, ...] = (), bkg: bool = Fals
         for each in ids:
             if not (isinstance(each, str) or hasattr(each, "__index__")):
                 kind = type(each).__name__
-                raise TypeError(f"Expected a sherpa.fit.Fit or a data set's id, not a {kind}.")
+                raise TypeError(
+                    f"Expected a sherpa.fit.Fit or a data set's id, not a {kind}. For astropy, "
+                    "give the Chi2GammaFitter or PoissonFitter that made the fit."
+                )
         session = _session(ids)
         used, found = _session_fit(session, ids, bkg)
         target = Target(found, session, used, bkg)
@@ -128,7 +141,9 @@ def _session_fit(
 def _session(ids: list[private.Id]) -> Session:
     sessions = [each for each in private.ui_sessions() if each.list_data_ids()]
     if not sessions:
-        raise ValueError("No Sherpa session has any data. Load some, or pass a sherpa.fit.Fit.")
+        raise ValueError(
+            "No Sherpa session has any data. Load some, or pass a sherpa.fit.Fit or your fitter."
+        )
     for wanted in (
         lambda session: set(ids) <= set(session.list_data_ids()),
         lambda session: isinstance(session.get_stat(), CountsStat),

@@ -1,20 +1,17 @@
-"""Hand a Sherpa `Fit` to `inference`, and its optimisers to the rule of convergence."""
+"""The statistic of a Sherpa `Fit`, a descent by its own optimisers, and its kind of results."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from sherpa.fit import Fit, FitResults
 
 from ..core.types import FloatArray
-from ..inference.solution import Solution, linearise_within
 from ..inference.terms import Terms
-from ..numerics.convergence import Minimum, check_convergence
-from ..numerics.exchange import Exchange
+from ..numerics.convergence import Minimum
 from ..numerics.minimise import Optimiser, minimise_within
 from ..numerics.problem import Objective, Parameters
-from .bounds import free_parameters, shared_limits
+from .bounds import shared_limits
 from .datasets import members
 from .expressions import varying
 from .prediction import model_function
@@ -24,30 +21,6 @@ from .stat import CountsStat, terms_in, without_a_misleading_q
 def terms_of(fit: Fit) -> Terms:
     """The bins and weights of all the data sets."""
     return Terms.joined([terms_in(fit.stat, data) for data, _ in members(fit.data, fit.model)])
-
-
-@contextmanager
-def moved_to(fit: Fit, parameters: Parameters) -> Iterator[None]:
-    """Move a fit to these parameters, and back again if the block raises an error."""
-    start = fit.model.thawedpars
-    try:
-        fit.model.thawedpars = parameters.values
-        yield
-    except BaseException:
-        fit.model.thawedpars = start
-        raise
-
-
-def solution_of(fit: Fit, at: Parameters | None = None) -> Solution:
-    """The fit, made linear about these parameters or else its current ones."""
-    at = at or free_parameters(fit.model)
-    return linearise_within(shared_limits(fit.model), terms_of(fit), model_function(fit), at)
-
-
-def check_fit(fit: Fit) -> Minimum:
-    """Whether a fit is at its minimum."""
-    exchange = Exchange(free_parameters(fit.model), shared_limits(fit.model))
-    return check_convergence(Objective(exchange.of(objective_of(fit).function)), exchange.variables)
 
 
 def minimise_fit(fit: Fit, optimisers: Sequence[Optimiser], bounded: Parameters) -> Minimum:

@@ -15,11 +15,10 @@ from ..core.types import BoolArray, IntArray
 from ..inference.aperture import Totals, hardness_percentile, log_chance_of_split
 from ..inference.estimates import Estimate
 from ..inference.quantities import checked_percent
-from ..sherpa.datasets import SOUND_QUALITY, Channels, channel_edges, channels_of
+from ..sherpa.datasets import SOUND_QUALITY, Channels, channel_edges, channels_of, has_response
 from ..sherpa.private import Id
 from ..sherpa.sessions import spectrum_of
 from .bands import Band, band_between
-from .fitted import has_response
 
 _ONE_SIGMA = float(special.ndtr(-1.0))
 

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 from sherpa.astro.data import DataPHA
-from sherpa.data import Data
 from sherpa.fit import Fit
 from sherpa.models import Model
 from sherpa.utils.err import IdentifierErr
 
 from ..core.types import FloatArray
-from ..sherpa.datasets import bin_edges, bins_of, is_pha, members
+from ..sherpa.datasets import bin_edges, bins_of, has_response, members
 from ..sherpa.parts import inside_response
 from ..sherpa.sessions import Target
 
@@ -23,11 +22,6 @@ class Spectrum(NamedTuple):
 
     data: DataPHA
     source: Model | None
-
-
-def has_response(data: Data) -> bool:
-    """Whether a data set is a spectrum whose model is one of photons."""
-    return is_pha(data) and any(each is not None for each in data.get_response())
 
 
 def spectra_of(target: Target) -> list[Spectrum]:

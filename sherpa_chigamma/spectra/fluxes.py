@@ -176,7 +176,7 @@ def _estimate(
         )
     # The search for the absorbed flux's ends is evidence for those of the unabsorbed one.
     quantities = flux_quantities(subject, part, band)[: 2 if unabsorbed else 1]
-    result = estimate_of(subject.fit, quantities, percent)
+    result = estimate_of(subject.adapter, quantities, percent)
     if percent is None and math.isnan(result.error):
         warn(
             "flux has no error",

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
 from sherpa.fit import Fit
 from sherpa.models import CompositeModel, Model, Parameter
 
-from ..sherpa.datasets import PLANCK, members
+from ..sherpa.datasets import PLANCK, has_response, members
 from ..sherpa.parts import components
 from ..xspec.catalogue import is_convolution, is_normalising
-from .fitted import band_of, has_response
+from .fitted import band_of
 
 #: The names, in lower case, of the energy of a line; and of that of a break or an edge.
 LINE_ENERGIES = ("pos", "linee")
@@ -19,10 +18,8 @@ BREAK_ENERGIES = ("eb", "thresh", "xcut", "breake", "edgee", "cutoffe")
 WIDTHS = ("fwhm", "fwhm_g", "fwhm_l", "width", "sigma")
 AMPLITUDES = ("ampl", "norm", "c0", "flux", "area")
 
-_LANDMARKS = 17
 _IN_KEV = "keV", "km/s"  # XSPEC gives the energy of some lines the unit of their width
-_AXES = dict.fromkeys((*LINE_ENERGIES, "xpos"), 0) | {"ypos": 1}
-_PLACES = *_AXES, *BREAK_ENERGIES
+_PLACES = *LINE_ENERGIES, "xpos", "ypos", *BREAK_ENERGIES
 
 
 def named(model: Model, names: tuple[str, ...]) -> list[Parameter]:
@@ -85,27 +82,3 @@ def _shifted(model: Model, outer: list[Parameter]) -> Iterator[tuple[Model, list
         yield from _shifted(
             part, outer + redshifts(kernel) if shifts and part is not kernel else outer
         )
-
-
-def ranges_in_data(fit: Fit) -> dict[Parameter, tuple[float, float]]:
-    """The same; and for each free position in data with no response, their fitted extent."""
-    extents: dict[Parameter, list[float]] = {}
-    for data, model in members(fit.data, fit.model):
-        if has_response(data):
-            continue
-        for each in model.get_thawed_pars():
-            axis = _AXES.get(each.name.lower())
-            if axis is not None and axis < data.ndim:
-                # Integrated data give the lower edges of each axis, and then the upper ones.
-                edges = np.concatenate(data.get_indep(True)[axis :: data.ndim])
-                extents.setdefault(each, []).extend([edges.min(), edges.max()])
-    return {each: (min(ends), max(ends)) for each, ends in extents.items()} | ranges_in_band(fit)
-
-
-def landmarks(fit: Fit) -> list[float]:
-    """Places along the axes of the data that have no response. Any parameter may be a position."""
-    found: list[float] = []
-    for data, _ in members(fit.data, fit.model):
-        for axis in () if has_response(data) else data.get_indep(True)[: data.ndim]:
-            found += np.linspace(axis.min(), axis.max(), _LANDMARKS).tolist()
-    return found

@@ -11,6 +11,7 @@ from ..output import printable
 from ..sherpa.parts import components
 from ..sherpa.private import Id
 from ..sherpa.sessions import FitOrIds, Target, resolve, whole_fit
+from .adapter import SpectralAdapter
 from .fitted import Spectrum, spectra_of
 
 _RESPONSES = (
@@ -29,6 +30,11 @@ class Subject(NamedTuple):
     data: DataPHA
     source: Model
     label: str = ""
+
+    @property
+    def adapter(self) -> SpectralAdapter:
+        """That of the whole fit."""
+        return SpectralAdapter(Target(self.fit))
 
 
 def subject_of(fit: FitOrIds, others: tuple[Id, ...], part: Model | None = None) -> Subject:

@@ -13,15 +13,15 @@ import numpy as np
 from scipy import special
 from sherpa.models import Model, PowLaw1D
 
-from ..analysis.intervals import fitted_of, warn_of_a_fit_that_is_not_best
+from ..analysis.intervals import warn_of_a_fit_that_is_not_best
 from ..core.statistics import sum_by_bin
 from ..core.types import BoolArray, FloatArray, IntArray
 from ..inference.estimators import LAMBDA
-from ..inference.intervals import Fitted, Quantity, profile_intervals
+from ..inference.intervals import Quantity, profile_intervals
+from ..inference.problem import Problem
 from ..numerics.problem import Function, remembering
 from ..sherpa.datasets import bin_edges, bins_of, members, model_grid
 from ..sherpa.parts import inside_response
-from ..sherpa.prediction import prepared
 from .fitted import band_of, photon_edges
 from .makeup import emitters, lines, term_of
 from .photons import photon_function
@@ -142,11 +142,12 @@ class Unfolded:
             return lambda values: float(source(values)[i])
 
         quantities = [Quantity(str(i), at_node(i)) for i in nodes]
-        with prepared(self._subject.fit):
-            given = _by_lambda(fitted_of(self._subject.fit))
-            fitted, intervals = profile_intervals(given, quantities, percent)
-            if not self._subject.fit.stat.estimator.least_squares:
-                warn_of_a_fit_that_is_not_best(given, fitted.at.values, "band is")
+        adapter = self._subject.adapter
+        with adapter.working():
+            problem = _by_lambda(adapter.problem())
+            best, intervals = profile_intervals(problem, quantities, percent)
+            if not adapter.is_least_squares:
+                warn_of_a_fit_that_is_not_best(problem, best, "band is")
         with np.errstate(all="ignore"):
             allowed = np.array([source(point) for each in intervals for point in each.witnesses])
             lower, upper = np.nanmin(allowed, axis=0), np.nanmax(allowed, axis=0)
@@ -167,9 +168,9 @@ class Unfolded:
         return sorted(set(nodes))
 
 
-def _by_lambda(fitted: Fitted) -> Fitted:
-    terms = replace(fitted.terms, estimator=LAMBDA, weights=fitted.terms.own_weights)
-    return replace(fitted, terms=terms)
+def _by_lambda(problem: Problem) -> Problem:
+    terms = replace(problem.terms, estimator=LAMBDA, weights=problem.terms.own_weights)
+    return replace(problem, terms=terms)
 
 
 def _pools(

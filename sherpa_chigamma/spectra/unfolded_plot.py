@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..analysis.curve_plot import DASHES, PART_COLOURS, legend_above, plain_ticks
-from ..analysis.residual_plot import new_figure
+from ..analysis.figures import new_figure
 from ..core.types import FloatArray
 from ..inference.quantities import checked_percent
 from ..output import printable

@@ -82,7 +82,7 @@ def equivalent_width(
         line = _component_called(line, resolve(fit, others).fit.model)
     subject = subject_of(fit, others, line)
     quantity = width_quantity(subject, line, redshift)
-    result = estimate_of(subject.fit, [quantity], percent)
+    result = estimate_of(subject.adapter, [quantity], percent)
     if percent is None and not abs(result.value) > 2 * result.error:
         warn(
             "line not detected",

@@ -269,3 +269,17 @@ class TestTheCommand:
     )
     def test_wrong_usage(self, refusal, arguments, cause):
         assert cause in refusal("fit", "3c273.pi", *arguments, status=2)
+
+
+def test_a_weak_line_stays_in_the_band_in_a_session_as_in_the_command(session, folder, fit_json):
+    """Outside the band it can have any strength, which made the upper end 380 times too high."""
+    session.set_source("powlaw1d.pl + normgauss1d.fe")
+    session.set_par("fe.fwhm", 0.1, frozen=True)
+    session.set_par("fe.ampl", min=0)
+    cg.best_fit()
+    found = cg.intervals()
+    record = fit_json("3c273.pi", *LAMBDA, *IRON, "--confidence", "90")
+    (amplitude,) = (each for each in record["parameters"] if each["name"] == "fe.ampl")
+    assert [found["fe.ampl"].upper, amplitude["upper"]] == pytest.approx([4.60e-6] * 2, rel=2e-3)
+    assert "band" in found["fe.pos"].note
+    assert session.get_par("fe.pos").max > 1e30

@@ -6,6 +6,7 @@ from pytest import approx
 from sherpa.stats import CStat
 
 import sherpa_chigamma as cg
+from harness.problems import solution_of
 from harness.simulation import (
     NINETY,
     Case,
@@ -18,7 +19,6 @@ from harness.simulation import (
     rival_row,
 )
 from sherpa_chigamma.inference.goodness import goodness
-from sherpa_chigamma.sherpa.solution import solution_of
 
 
 def assert_rate(flags, rate):
