@@ -11,16 +11,12 @@ import math
 import subprocess
 import sys
 import tarfile
-from collections import Counter
 from pathlib import Path
 
-from sweep import messages
+from sweep.report import report
 
 ROOT = Path(__file__).parents[1]
 MOVED = 0.03  # of a value's error, of an error, or of an end's distance from the value
-MOST_WRONG = 0.005  # of the ends
-ONE_CASE = 5  # ends that one missed valley can make wrong, which a short run must allow
-FATAL = "traceback", "statistic", "flux", "command"
 
 
 def options():
@@ -30,10 +26,12 @@ def options():
     parser.add_argument("--only", type=int, nargs="+", help="the numbers of the cases to run")
     parser.add_argument("--jobs", type=int, help="by default, one for each core")
     parser.add_argument("--keep", type=Path, default=ROOT / "build" / "sweep")
-    parser.add_argument("--on", metavar="COMMIT", help="run on the package of this commit")
+    parser.add_argument("--on", metavar="COMMIT", help="only find the numbers of this commit")
     parser.add_argument("--since", metavar="COMMIT", help="list the numbers that have moved")
     parser.add_argument("--unchecked", action="store_true", help="only find the numbers")
-    return parser.parse_args()
+    chosen = parser.parse_args()
+    chosen.unchecked |= bool(chosen.on)  # the checks read what today's results say of themselves
+    return chosen
 
 
 def package_of(commit, keep):
@@ -50,7 +48,8 @@ def package_of(commit, keep):
 
 def paths_of(package, chosen):
     """Where each case is kept. The folder is named for the code, so no stale result is read."""
-    files = sorted([*package.glob("sherpa_chigamma/**/*.py"), *ROOT.glob("sweep/*.py")])
+    ours = *ROOT.glob("sweep/*.py"), *ROOT.glob("harness/*.py")
+    files = sorted([*package.glob("sherpa_chigamma/**/*.py"), *ours])
     code = hashlib.sha256(b"".join(each.read_bytes() for each in files)).hexdigest()[:12]
     paths = {}
     for k in chosen.only or range(chosen.cases):
@@ -80,25 +79,6 @@ def outcomes(chosen):
 
 def read(paths):
     return {k: json.loads(path.read_text()) for k, path in paths.items()}
-
-
-def report(found, seed):
-    """Print the failures and the totals. Returns whether the sweep has passed."""
-    for k, outcome in found.items():
-        if outcome["faults"]:
-            print(f"\n# Case {k} of seed {seed}")
-            for kind, text in outcome["faults"]:
-                print("# " + f"{kind}: {text}".strip().replace("\n", "\n# "))
-            print(*outcome["script"], sep="\n")
-    cases = Counter(kind for each in found.values() for kind in {f[0] for f in each["faults"]})
-    ends = Counter(verdict for each in found.values() for verdict in each["ends"].values())
-    refused = sum(bool(each["refusal"]) for each in found.values())
-    print(f"\n{len(found)} cases, of which {refused} were refused with their cause.")
-    print(sum(each["has_command"] for each in found.values()), "were put to the command too.")
-    print("Cases with a fault:", dict(cases) or "none")
-    print(f"{ends.total()} ends:", dict(ends))
-    allowed = max(MOST_WRONG * ends.total(), ONE_CASE)
-    return not any(cases[kind] for kind in FATAL) and ends["wrong"] <= allowed
 
 
 def has_moved(key, old, new):
@@ -142,8 +122,6 @@ def main():
     chosen = options()
     found = outcomes(chosen)
     has_passed = chosen.unchecked or report(found, chosen.seed)
-    if not chosen.on:
-        messages.report(found.values())
     if chosen.since:
         report_moves(found, chosen)
     return int(not has_passed)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from harness.curves import between, pick
 from harness.steps import FILES
 
 BAND = 0.5, 7
@@ -95,8 +96,8 @@ def expression(factors, terms):
 
 
 def draw(rng):
-    file = _pick(rng, [*FILES, *QUICK_FILES, *QUICK_FILES])
-    ids = _pick(rng, [*[[1]] * 13, ["core"], [1, 2, 3], [3, 10, "b"], [1, 2, 3, 4, 5, 6]])
+    file = pick(rng, [*FILES, *QUICK_FILES, *QUICK_FILES])
+    ids = pick(rng, [*[[1]] * 13, ["core"], [1, 2, 3], [3, 10, "b"], [1, 2, 3, 4, 5, 6]])
     case = Case(file, GAMMA_RAYS if file.startswith("bn") else BAND, ids)
     counts = between(rng, 0.3, 30) if rng.random() < 0.25 else between(rng, 30, 10_000)
     has_frozen_shapes = rng.random() < (0.5 if counts < 30 else 0.1)  # as for a limit
@@ -111,23 +112,14 @@ def draw(rng):
     return case
 
 
-def _pick(rng, choices):
-    return list(choices)[rng.integers(len(choices))]
-
-
-def between(rng, low, high):
-    """A number of three digits, even in the logarithm."""
-    return float(f"{np.exp(rng.uniform(np.log(low), np.log(high))):.3g}")
-
-
 def _model(rng, case, prefix, most_terms=3):
-    kinds = [_pick(rng, CONTINUA)]
-    for _ in range(min(_pick(rng, [0, 0, 0, 1, 1, 1, 1, 2]), most_terms - 1)):
-        extra = _pick(rng, [*CONTINUA, *LINES, *LINES, *LINES, "twin", "twin", "twin", "echo"])
+    kinds = [pick(rng, CONTINUA)]
+    for _ in range(min(pick(rng, [0, 0, 0, 1, 1, 1, 1, 2]), most_terms - 1)):
+        extra = pick(rng, [*CONTINUA, *LINES, *LINES, *LINES, "twin", "twin", "twin", "echo"])
         kind = kinds[-1] if extra == "twin" else extra
         if kinds.count(kind) < (1 if kind in ("table", "echo") else 2):
             kinds.append(kind)
-    factors = _pick(rng, FACTORS)
+    factors = pick(rng, FACTORS)
     if case.band == GAMMA_RAYS:
         factors = []
     terms = [_component(rng, case, kind, f"{prefix}{k}") for k, kind in enumerate(kinds, 1)]
@@ -142,10 +134,9 @@ def _component(rng, case, kind, name):
     ranges = {}
     for shape, ends in KINDS[kind][1].items():
         stretch = 1 if shape in NO_SCALE else case.band[0] / BAND[0]
-        ranges[f"{name}.{shape}"] = stretch * ends[0], stretch * ends[1]
+        most = HOTTEST_APEC if kind == "xsapec" else np.inf
+        ranges[f"{name}.{shape}"] = stretch * ends[0], min(stretch * ends[1], most)
     values = {key: between(rng, *ends) for key, ends in ranges.items()}
-    if kind == "xsapec":
-        values = {key: min(value, HOTTEST_APEC) for key, value in values.items()}
     return Component(kind, name, ranges, values)
 
 
@@ -169,7 +160,7 @@ def _set(values):
 
 def _counts(rng, case, counts):
     """Add the lines that make about so many counts, unless the real ones are kept."""
-    origin = _pick(rng, ["real", "thinned", "simulated", "simulated"])
+    origin = pick(rng, ["real", "thinned", "simulated", "simulated"])
     if origin == "real" and len(case.ids) > 1:
         origin = "thinned"
     case.settings.add(origin)
@@ -183,7 +174,7 @@ def _counts(rng, case, counts):
         for each in factors + terms:
             case.lines += _set(each.values)
         case.lines.append(f"share_counts({counts}, {case.ids[0]!r})")
-    background, scale = _pick(rng, [(0, 1), (3, 1), (max(counts, 30), 0.2)])
+    background, scale = pick(rng, [(0, 1), (3, 1), (max(counts, 30), 0.2)])
     is_grouped = rng.random() < 0.2
     for each in case.ids:
         seed = rng.integers(10**6)
@@ -212,13 +203,15 @@ def _start(rng, case, counts):
         energies = [name for name in each.values if name.endswith(ENERGIES)]
         if is_near or energies:
             case.lines += _set(each.values)
+        has_bounds = not energies or rng.random() < 0.6
         if each.kind in LINES:
             energy, width = each.values
-            case.lines.append(f"bound({each.amplitude!r}, low=0)")
+            if has_bounds or each.sign == "-":
+                case.lines.append(f"bound({each.amplitude!r}, low=0)")
             case.lines.append(f"ui.freeze({width!r})")
             if rng.random() < 0.5:
                 case.lines.append(f"ui.freeze({energy!r})")
-        for name in energies:
+        for name in energies if has_bounds else ():
             case.lines.append(f"bound({name!r}, {case.band[0]}, {case.band[1]})")
     if is_near or any(each.sign == "-" for each in case.terms):
         case.lines.append(f"share_counts({counts}, {case.ids[0]!r})")
@@ -234,10 +227,10 @@ def _settings(rng, case, has_frozen_shapes):
         for each in case.factors + case.terms:
             case.lines += _set(each.values) + [f"ui.freeze({name!r})" for name in each.values]
     elif shapes and rng.random() < 0.4:
-        name, side = _pick(rng, shapes), _pick(rng, ["low", "high"])
+        name, side = pick(rng, shapes), pick(rng, ["low", "high"])
         case.bounded.append(name)
         case.lines.append(f"bound({name!r}, {side}={between(rng, *case.ranges[name])})")
-    setting = _pick(rng, ["minimum", "frozen component", "ratio", "none", "none"])
+    setting = pick(rng, ["minimum", "frozen component", "ratio", "none", "none"])
     if setting == "minimum":
         case.bounded.append(first.amplitude)
         least = f"worth({first.amplitude!r}, {between(rng, 0.3, 3)}, {identifier!r})"

@@ -1,27 +1,17 @@
 """Check what a paper quotes besides the parameters. Each check takes a session's trial."""
 
 import io
-import traceback
 
 import numpy as np
 from astropy.table import Table
 from matplotlib import pyplot
 from scipy import stats
 from sherpa.astro import ui
-from sherpa.utils.err import SherpaErr
 
 from harness import steps
 from sweep import cases, command
 from sweep.refits import SLACK
-
-FEW_PARAMETERS = 4  # a fit with more takes long, so fewer of those are analysed twice
-
-
-def names_its_cause(error):
-    """Whether the package raised an error on purpose."""
-    last = traceback.extract_tb(error.__traceback__)[-1]
-    is_ours = "sherpa_chigamma" in last.filename and last.line.startswith("raise")
-    return is_ours and isinstance(error, ValueError | SherpaErr)
+from sweep.trials import FEW_PARAMETERS, names_its_cause
 
 
 def two_bands(case):

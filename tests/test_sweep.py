@@ -3,14 +3,17 @@
 import json
 import subprocess
 import sys
+from dataclasses import asdict
 
 import numpy as np
 import pytest
 from pytest import approx
 
+from sweep import cases
 from sweep.__main__ import has_moved
-from sweep.messages import kind_of
 from sweep.refits import LEVEL, Refits
+from sweep.report import why_it_fails
+from sweep.trials import Outcome
 from tests.helpers import ROOT, needs_xspec, python
 
 
@@ -44,15 +47,50 @@ def test_which_numbers_count_as_moved():
     assert [key for key in old if has_moved(key, old, new)] == ["a error", "a upper"]
 
 
-def test_warnings_that_differ_in_names_and_numbers_are_counted_as_one_kind():
-    first, second = "c1.kT is 3e-05 off.", "Each of c_tbabs.nH, k2.c0 and mean_1 is -2.5 off."
-    assert kind_of(first) == kind_of(second) == "X is N off."
+def outcomes(number, end="right", **changes):
+    ends = {f"p{k} lower": end for k in range(8)}
+    return [asdict(Outcome(ends=ends)) | changes] * number
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"refusal": "No.", "ends": {}}, "refused"),
+        ({"faults": [("slow", "")], "ends": {}}, "given up"),
+        ({"faults": [("unchecked", "")], "ends": {}}, "given up"),
+        ({"faults": [("minimum", "")], "end": "about a higher minimum"}, "at a higher minimum"),
+        ({"end": "failed, and said so"}, "ends failed"),
+        ({"end": "wrong"}, "ends are wrong"),
+    ],
+)
+def test_a_run_fails_if_too_much_of_it_is_unjudged_or_wrong(changes, cause):
+    assert why_it_fails(outcomes(399) + outcomes(1, **changes)) == []
+    for good in (0, 300):
+        assert cause in why_it_fails(outcomes(good) + outcomes(100, **changes))[0]
+    assert why_it_fails(outcomes(1, **changes))
+
+
+def test_a_run_that_judges_nothing_fails():
+    assert (
+        why_it_fails([]) == why_it_fails(outcomes(9, ends={})) == ["no end was found to be right"]
+    )
+
+
+@needs_xspec
+@pytest.mark.filterwarnings("ignore:The background")
+def test_a_bound_on_a_plasma_in_gamma_rays_is_one_that_it_can_have(pha, xspec_files, ui):
+    rng = np.random.default_rng([9127, 16])
+    rng.random()
+    script = "\n".join(cases.draw(rng).lines)
+    exec(script, {})
+    assert "bound('c1.kT', low=" in script
+    assert 10 <= ui.get_par("c1.kT").min <= 64
 
 
 @needs_xspec
 def test_a_run_goes_on_where_it_was_and_its_script_gives_its_numbers(pha, tmp_path):
-    def sweep(*cases):
-        options = "--unchecked", "--jobs", "1", "--keep", tmp_path, "--only", *cases
+    def sweep(*numbers):
+        options = "--unchecked", "--jobs", "1", "--keep", tmp_path, "--only", *numbers
         subprocess.run([sys.executable, "-m", "sweep", *options], cwd=ROOT, check=True)
         return {path.name: path for path in tmp_path.glob("*/*/*.json")}
 
