@@ -23,6 +23,7 @@ from tests.helpers import ROOT, has_drawn, needs_xspec
 
 EXAMPLES = ROOT / "docs" / "examples.md"  # whose commands need the files that its Python writes
 PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {EXAMPLES})]
+ON_REAL_COUNTS = "germanium_peak.py", "fluorescence_decay.py"
 # The manual's long commands are checked as written, and run on a smaller scale.
 SMALLER = {"compare": ["--sims", "4"]}
 # The paper's experiment by a grid search over 100,000 spectra: Neyman's χ² and χ²_γ, at 100 and
@@ -63,11 +64,38 @@ def skip_without_xspec(page):
         pytest.skip(needs_xspec.kwargs["reason"])
 
 
-@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def output_of(example, arguments, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [example, *map(str, arguments)])
+    runpy.run_path(str(ROOT / "examples" / example), run_name="__main__")
+    return capsys.readouterr().out
+
+
+def test_the_germanium_example(counts_files, folder, monkeypatch, capsys, figures):
+    with pytest.warns(cg.ChiGammaWarning, match="best_fit"):
+        out = output_of(ON_REAL_COUNTS[0], counts_files.glob("*.Spe"), monkeypatch, capsys)
+    assert "The peak at 661.66 keV holds 530 counts (442 to 622, at 90%)" in out
+    assert has_drawn(figures, "germanium.png", "Gaussian1D 0")
+
+
+@pytest.mark.filterwarnings("ignore:The fit may be unsuccessful")
+def test_the_fluorescence_example(counts_files, folder, monkeypatch, capsys, figures):
+    files = counts_files / "Atto550_DNA.txt", counts_files / "irf.txt"
+    with pytest.warns(cg.ChiGammaWarning, match="may not describe the data"):
+        out = output_of(ON_REAL_COUNTS[1], files, monkeypatch, capsys)
+    found = np.array(re.findall(r"lifetime_\d = (\S+) ± (\S+)", out), dtype=float)
+    (short, error), (long, _) = sorted(found.tolist())
+    assert (short, long) == pytest.approx((1.547, 4.205), abs=0.002)
+    assert error == pytest.approx(0.025, rel=0.2)
+    assert has_drawn(figures, "decay.png", "Decay 1")
+
+
+@pytest.mark.parametrize(
+    "script",
+    [each for each in sorted(ROOT.glob("examples/*.py")) if each.name not in ON_REAL_COUNTS],
+    ids=lambda path: path.name,
+)
 def test_examples(script, folder, ui, capsys, monkeypatch, figures):
-    monkeypatch.setattr(sys, "argv", [script.name, *["12"] * ("experiment" in script.name)])
-    runpy.run_path(str(script), run_name="__main__")
-    out = capsys.readouterr().out
+    out = output_of(script.name, ["12"] * ("experiment" in script.name), monkeypatch, capsys)
     if script.name == "fit_3c273.py":
         assert "gamma 1.9275, χ²_γ 38.456 on 42 bins" in out
         assert has_drawn(figures, "3c273.png", "Model")
