@@ -29,7 +29,7 @@ class Adapter(ABC):
     @property
     @abstractmethod
     def tested(self) -> set[float]:
-        """The values of the statistic at which the test of fit has been made on these data."""
+        """The values of the statistic at which these data had a test of fit, which adds to it."""
 
     @abstractmethod
     def working(self) -> AbstractContextManager[None]:
@@ -52,7 +52,7 @@ class Adapter(ABC):
 
     @abstractmethod
     def move(self, values: FloatArray) -> None:
-        """Give the user's model these values."""
+        """Give the user's model these values, which an analysis has found to fit no worse."""
 
     @abstractmethod
     def result(self, minimum: Minimum, errors: ParameterErrors, first_statistic: float) -> Any:

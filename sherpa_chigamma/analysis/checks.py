@@ -108,7 +108,6 @@ def _key_of(solution: Solution) -> float:
 
 def tested(adapter: Adapter, solution: Solution) -> Goodness:
     """The test of fit, with a warning if the background or the model does not suit the counts."""
-    adapter.tested.add(_key_of(solution))
     for bins in solution.terms.parts:
         noise = np.sqrt(LAMBDA.floor(bins).sum())  # of the net counts, with no source
         if bins.net.sum() < -_OVERSUBTRACTED * noise:
@@ -134,4 +133,5 @@ def tested(adapter: Adapter, solution: Solution) -> Goodness:
             adapter.way_to_a_better_fit(),
             pvalue=test.pvalue,
         )
+    adapter.tested.add(_key_of(solution))  # only now, since a warning may be raised as an error
     return test

@@ -136,7 +136,7 @@ def _searched(problem: Problem, plan: Plan) -> tuple[Found, int]:
 
 
 def _warn_of_leaving(problem: Problem, own: Parameters, lowest: Parameters) -> None:
-    """Say so if the lowest minimum is far from the one that the user's own values lead to."""
+    """Say so if the lowest minimum is far from `own`, where the values that the user set lead."""
     if not problem.hints.chosen:
         return
     is_lower = differs(problem.statistic(own.values), problem.statistic(lowest.values))

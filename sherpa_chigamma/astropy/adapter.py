@@ -57,6 +57,8 @@ class AstropyAdapter(Adapter):
             raise ValueError(
                 "This needs one model, and the fit is of a model set. Fit each member alone."
             )
+        if last.is_fitted:
+            last.let_go_of_changed_models()
         self._last = last
         self._fitter = fitter
         self._task = last.tasks[0]
@@ -79,9 +81,9 @@ class AstropyAdapter(Adapter):
             with progress.watched():
                 yield
         except BaseException:
+            task.terms, last.settings, last.is_fitted = terms, settings, was_fitted
             if fitter is not None and task.parameters is not at:
                 task.move(at.values)
-                task.terms, last.settings, last.is_fitted = terms, settings, was_fitted
                 fitter.__dict__.update(state)
                 last.update_models(fitter.fit_info)
             raise
@@ -100,9 +102,16 @@ class AstropyAdapter(Adapter):
         for data_set, numbers in zip(self._last.data_sets, task.numbers, strict=True):
             for name, k in zip(data_set.members[0].names, numbers, strict=True):
                 units[k] = str(getattr(data_set.model, name).unit or "")
-        hints, optimisers = hints_of(self._last).times(factors), [trust_region, powell()]
-        sky = self._last.settings.sky
-        return Problem(self._terms(), predict, at, at, units, hints, optimisers, sky=sky).settled()
+        return Problem(
+            self._terms(),
+            predict,
+            at,
+            declared=at,
+            units=units,
+            hints=hints_of(self._last).times(factors),
+            optimisers=[trust_region, powell()],
+            sky=self._last.settings.sky,
+        ).settled()
 
     def _terms(self) -> Terms:
         return replace(self._task.terms, estimator=_ESTIMATORS[self._last.settings.statistic])

@@ -11,12 +11,16 @@ from astropy.modeling.fitting import Covariance, StandardDeviations
 from scipy.optimize import OptimizeResult
 
 from ..core.types import FloatArray
+from ..core.warning import warn
 from ..inference.estimators import ESTIMATORS, LAMBDA
 from .arguments import Call, DataSet, read_data_set
 from .joint import calls_of, checked_shared
+from .members import free_parameters
 from .solving import Settings
 from .task import Task
 from .weights import WeightFilter
+
+_SAME_BOUND = 1e-30  # astropy keeps a width above 1e-38, in whatever unit it has
 
 
 @dataclass
@@ -68,6 +72,24 @@ class LastFit:
             if self.settings.calc_uncertainties and info.param_cov is not None:
                 _set_errors(data_set, info.param_cov[..., own[:, None], own])
 
+    def let_go_of_changed_models(self) -> None:
+        """A model that the user has changed since the fit is theirs, so go on with a copy."""
+        data_sets = list(self.data_sets)
+        for i, each in enumerate(data_sets):
+            (member,) = each.members
+            values = each.factors * member.values
+            has_its_constraints = _has_its_constraints(each)
+            if not has_its_constraints:
+                warn(
+                    "model changed",
+                    "The model's bounds, ties or fixed parameters have changed since the fit, and "
+                    "this result is without that change. Call the fitter again, with that model.",
+                )
+            if not has_its_constraints or not np.array_equal(each.model.parameters, values):
+                data_sets[i] = each._replace(model=each.model.copy())
+                data_sets[i].model.parameters = values
+        self.data_sets = data_sets
+
     def predicted(self) -> FloatArray | list[FloatArray]:
         """The counts that each model expects, in the shape of its data."""
         found = []
@@ -106,6 +128,16 @@ def prepared_fit(
     if not tasks[0].parameters.names:
         raise ValueError("The model has no free parameters.")
     return LastFit(settings, data_sets, tasks, tasks[0].parameters.values)
+
+
+def _has_its_constraints(data_set: DataSet) -> bool:
+    """Whether the user's model has those that it was fitted with."""
+    (member,) = data_set.members
+    free, *bounds = free_parameters(data_set.model)
+    if free != member.free:
+        return False
+    fitted = data_set.factors[free] * np.array([member.lower, member.upper])
+    return np.allclose(bounds, fitted, atol=_SAME_BOUND)
 
 
 def _clear_errors(model: Model) -> None:

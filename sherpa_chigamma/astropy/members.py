@@ -16,6 +16,16 @@ from .integration import BinIntegral, evaluate
 from .measured import Counts
 
 
+def free_parameters(model: Model) -> tuple[list[int], FloatArray, FloatArray]:
+    """The numbers of those that are neither fixed nor tied, and their lower and upper bounds."""
+    names, fixed, tied, bounds = model.param_names, model.fixed, model.tied, model.bounds
+    free = [i for i, name in enumerate(names) if not (fixed[name] or tied[name])]
+    limits = np.array([bounds[names[i]] for i in free], dtype=np.float64)
+    limits = limits.reshape(-1, 2)  # in which None is NaN
+    lower, upper = np.where(np.isnan(limits), [-np.inf, np.inf], limits).T
+    return free, lower, upper
+
+
 class Member:
     """One model, or one member of a model set, and the counts that it is fitted to.
 
@@ -37,16 +47,13 @@ class Member:
         values = model.parameters
         if values.size != len(names) * len(model):
             raise ValueError("Parameters that are arrays cannot be fitted.")
-        fixed, tied, bounds = model.fixed, model.tied, model.bounds
+        tied = model.tied
         self.model, self.coordinates, self.counts = model, coordinates, counts
         self.sky = sky
         self.values: FloatArray = values.reshape(len(names), -1)[:, member].copy()
         self.ties = [(i, tied[name]) for i, name in enumerate(names) if tied[name]]
-        self.free = [i for i, name in enumerate(names) if not (fixed[name] or tied[name])]
+        self.free, self.lower, self.upper = free_parameters(model)
         self.names = tuple(names[i] for i in self.free)
-        limits = np.array([bounds[name] for name in self.names], dtype=np.float64)
-        limits = limits.reshape(-1, 2)  # in which None is NaN
-        self.lower, self.upper = np.where(np.isnan(limits), [-np.inf, np.inf], limits).T
         start = self.values[self.free]
         self.values[self.free] = inside = start.clip(self.lower, self.upper)
         for position in np.flatnonzero(np.abs(inside - start) > 1e-30):

@@ -137,7 +137,7 @@ class Solver:
             raise NonFiniteValueError(
                 f"The model is not finite in fitted bin {np.argmin(finite)} at its starting "
                 "parameters. Check x and the parameters, or mask that bin. After this error "
-                f"too, {_BEST_FIT}"
+                "too, best_fit(fitter) can look for a decay's or a peak's own values."
             )
         if self.method == "lm" and terms.weights.size < task.parameters.values.size:
             raise ValueError("Method 'lm' needs at least as many bins as free parameters.")

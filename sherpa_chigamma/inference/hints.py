@@ -1,7 +1,8 @@
 """What a framework knows of a model beyond its values: where its shapes may lie.
 
-Parameters go by their numbers among the free ones. A hint only tells a search where to look. A
-parameter that has none is still sought, by what it does to the model (`numerics.spans`).
+Parameters go by their numbers among the free ones. Most hints only tell a search where to look, and
+a parameter that has none is still sought, by what it does to the model (`numerics.spans`). Two of
+them, `band` and `even`, also become bounds in every analysis (`Problem.settled`).
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -17,7 +18,8 @@ Range = tuple[float, float]
 class Line(NamedTuple):
     """A line in a spectrum. Its `energy` is a parameter, or is None and frozen at `value`.
 
-    `widths` has each one's share of the full width, or None if its unit is not that of the energy.
+    `widths` has each width's ratio to the line's full width, as 0.5 for a σ; or None if its unit is
+    not that of the energy.
     """
 
     energy: int | None
@@ -69,7 +71,7 @@ class Hints:
     chosen : set
         The parameters whose values the user has set.
     placed : set
-        The places that are only fitted from their values, unless all are sought.
+        Those of them that are places. These are only fitted from there, unless all are sought.
     start : ndarray or None
         The values that a search starts from, if they are not the present ones.
     has_one_valley : callable
@@ -100,8 +102,11 @@ class Hints:
         def converted(k: int, ends: Range) -> Range:
             return factors[k] * ends[0], factors[k] * ends[1]
 
+        # A landmark serves every shape, so it is given in the unit of each place.
+        units = {float(factors[k]) for k in self.extents} or {1.0}
         return replace(
             self,
+            landmarks=[unit * each for unit in sorted(units) for each in self.landmarks],
             extents={k: converted(k, each) for k, each in self.extents.items()},
             scales={k: Scale(converted(k, s.ends), s.is_a_width) for k, s in self.scales.items()},
             start=None if self.start is None else factors * self.start,

@@ -77,7 +77,7 @@ class _Planner:
             self._features.append(self._free([*sought, *component.parameters]))
         for k in self._free(component.parameters):
             if k in self._hints.scales:
-                self._draw_scale(k, may_move=self._held.isdisjoint(component.places))
+                self._span_scale(k, may_move=self._held.isdisjoint(component.places))
         if (line := component.line) is not None:
             is_sought = line.energy in sought and line.energy in self._hints.band
             self._start_narrow(line, is_sought)
@@ -93,7 +93,7 @@ class _Planner:
         return (low, high) if low < high else None
 
     def _seek(self, k: int) -> None:
-        """Draw a place from the whole of the data. An energy is kept inside the band too."""
+        """Give a place the data as its span, and a start in them. An energy is bounded too."""
         ranges = self._hints.ranges_of_places
         room = self._room(k, *ranges[k]) if k in ranges else None
         if room is None:
@@ -106,8 +106,8 @@ class _Planner:
         if not is_inside(self._at.values[k], room):
             self._at.values[k] = self._spans[k].at(np.array(0.5))
 
-    def _draw_scale(self, k: int, may_move: bool) -> None:
-        """Draw it by decades, and start it where the data can feel it."""
+    def _span_scale(self, k: int, may_move: bool) -> None:
+        """Give it a span by decades, and start it where the data can feel it."""
         (low, high), is_a_width = self._hints.scales[k]
         value = self._at.values[k]
         sign = -1.0 if value < 0 else 1.0

@@ -40,7 +40,10 @@ class Prediction:
 
     @np.errstate(all="ignore")
     def confirm(self, values: FloatArray) -> bool:
-        """Whether it gives the framework's own counts at a point. If not, it does from now on."""
+        """Whether it gives the framework's own counts at a point.
+
+        If not, it does from now on, in every copy of its problem.
+        """
         if self._function is self.own or is_same(self._function(values), self.own(values)):
             return True
         self.give_up()
@@ -100,11 +103,11 @@ class Problem:
         return self.terms.statval(self.predict(values))
 
     def moved_to(self, values: FloatArray) -> Self:
-        """The same problem at other values."""
+        """The same problem at other values, and `settled` there."""
         return self.within(self.at.at(values)).settled()
 
     def settled(self) -> Self:
-        """The same, with the bounds that the hints add at the present values.
+        """The same, with the bounds that the hints add at the present values, and inside those.
 
         An energy that lies in the fitted band stays there, since outside it a line can have any
         strength. A width whose sign changes nothing is positive, or each minimum would be two.

@@ -79,10 +79,16 @@ class SherpaAdapter(Adapter):
         at, terms, own = free_parameters(model), terms_of(self.fit), by_sherpa(self.fit)
         predict = Prediction(model_function(self.fit) if is_prepared(self.fit) else own, own)
         predict.confirm(at.values)
-        units = [each.units for each in model.get_thawed_pars()]
-        advice = self.hints(), self.optimisers()
         return Problem(
-            terms, predict, at, own_limits(model), units, *advice, shared_limits(model), LARGEST
+            terms,
+            predict,
+            at,
+            declared=own_limits(model),
+            units=[each.units for each in model.get_thawed_pars()],
+            hints=self.hints(),
+            optimisers=self.optimisers(),
+            limits=shared_limits(model),
+            largest=LARGEST,
         ).settled()
 
     def hints(self) -> Hints:

@@ -355,3 +355,28 @@ def test_no_session_of_sherpas_is_imported():
     """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("[]\n", "")
+
+
+def test_a_model_that_was_changed_after_the_fit_is_never_overwritten():
+    counts, truth = displaced(0)
+    fitter = cg.PoissonFitter("lambda")
+    fitted = fitter(Gaussian1D(*truth[:3]) + Const1D(2), X, counts)
+    width = fitted.stddev_0.value
+    fitted.stddev_0 = 3
+    fitted.stddev_0.fixed = True
+    with pytest.warns(cg.ChiGammaWarning, match="have changed since the fit"):
+        again = cg.best_fit(fitter)
+    assert fitted.stddev_0.value == 3
+    assert again.stddev_0.value == pytest.approx(width, abs=0.01)
+
+    fitter(fitted, X, counts)  # as the warning says
+    assert cg.best_fit(fitter).stddev_0.value == 3
+
+
+def test_a_poor_fit_is_refused_each_time_if_warnings_are_errors():
+    fitter = cg.PoissonFitter("lambda")
+    fitter(Const1D(), X, displaced(0)[0])
+    for _ in range(2):
+        with warnings.catch_warnings(), pytest.raises(cg.ChiGammaWarning, match="not describe"):
+            warnings.simplefilter("error", cg.ChiGammaWarning)
+            cg.calibrated_errors(fitter)
