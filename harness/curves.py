@@ -218,7 +218,7 @@ class Curve:
                 continue
             other, factor = names[name]
             value = f"{factor} * start.{name}.value" if factor else f"1 / start.{name}.value"
-            low, high = term.bounds.get(own, (None, None))
+            low, high = (None, None) if name in self.ties else term.bounds.get(own, (None, None))
             limits = [
                 f"{side}={factor * end}, "
                 for side, end in (("min", low), ("max", high))

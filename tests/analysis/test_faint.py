@@ -96,7 +96,7 @@ def test_the_limit_on_a_line(fit_json):
 @pytest.mark.parametrize("percent", [68.27, 90, 99.73])
 def test_few_counts_have_the_exact_poisson_limit_in_both_frameworks(counts, percent):
     exact = special.gammaincinv(counts + 1, 0.5 + percent / 200) / 5
-    x, n = np.arange(5), [counts, 0, 0, 0, 0]
+    x, n = np.arange(5), np.bincount(np.arange(counts) % 5, minlength=5)
     level = Const1D()
     level.c0 = counts / 5
     in_sherpa = cg.intervals(Fit(Data1D("", x, n), level, cg.Chi2Lambda()), percent=percent)

@@ -330,12 +330,13 @@ def test_a_break_of_the_continuum_is_no_part_of_the_component(session, line):
     assert "broken.eb" not in [at.names[k] for k in searched]
 
 
-def test_an_interval_that_takes_a_line_out_of_the_band_is_warned_of(line):
+def test_no_interval_takes_a_line_out_of_the_band(line):
     line.pos.set(val=6.8, frozen=False)
     line.ampl = 2e-6
     cg.best_fit()
-    with pytest.warns(cg.ChiGammaWarning, match="line.pos leaves the fitted band"):
-        cg.intervals()
+    found = cg.intervals()
+    assert "kept inside the fitted band" in found["line.pos"].note
+    assert found["line.ampl"].upper < 1e-5  # outside the band it could be anything
 
 
 @pytest.mark.parametrize(

@@ -332,6 +332,7 @@ def test_other_mistakes_name_their_cause(strong):
 
 def test_an_error_in_an_analysis_leaves_the_fit_as_it_was():
     counts, _ = displaced(2)
+    counts[:20] += 4  # which no one peak describes
     fitter = local_fit(Gaussian1D(1, 70, 2) + Const1D(2), X, counts)
     before, model = fitter.fit_info.statval, fitter.predicted()
     with pytest.raises(cg.ChiGammaWarning):  # which the tests turn into an error
@@ -377,6 +378,5 @@ def test_a_poor_fit_is_refused_each_time_if_warnings_are_errors():
     fitter = cg.PoissonFitter("lambda")
     fitter(Const1D(), X, displaced(0)[0])
     for _ in range(2):
-        with warnings.catch_warnings(), pytest.raises(cg.ChiGammaWarning, match="not describe"):
-            warnings.simplefilter("error", cg.ChiGammaWarning)
+        with pytest.raises(cg.ChiGammaWarning, match="not describe"):  # as the tests have them
             cg.calibrated_errors(fitter)

@@ -40,8 +40,8 @@ def test_absorbed_3c273(folder, fit_json, model, abund, expected):
 
 
 def fitted(source, model, stat):
-    with best_fit_of([source.data], FitOptions(model, stat=stat)) as (fit, _, _):
-        return fit
+    with best_fit_of([source.data], FitOptions(model, stat=stat)) as best:
+        return best.adapter.fit
 
 
 @needs_xspec

@@ -94,8 +94,10 @@ def test_a_parameter_at_its_bound_gets_no_error():
     fit = paper_fit()
     fit.model.gamma.set(val=1, max=1.2)
     fit.fit()
-    with pytest.warns(cg.ChiGammaWarning, match="powlaw1d.gamma is at its bound"):
+    with pytest.warns(cg.ChiGammaWarning) as caught:
         found = cg.calibrated_errors(fit)
+    assert "powlaw1d.gamma is at its bound" in str(caught[0].message)
+    assert "the fit is poor" in str(caught[1].message)  # the true slope is 2
     assert found.at_bound == ("powlaw1d.gamma",)
     assert np.isnan(found.errors).tolist() == [True, False]
 
