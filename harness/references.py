@@ -74,7 +74,8 @@ class Reference:
                 residuals.append(self._stat.calc_stat(self._spectra[k], self._table)[1])
                 continue
             mean = np.maximum(np.maximum(model, 0) + self.curve.level, 1e-25)
-            terms = 2 * (special.kl_div(counts, mean) - np.minimum(model, 0))
+            depth = np.maximum(-model, 0)
+            terms = 2 * special.kl_div(counts, mean) + 2 * depth + (1e4 * depth) ** 2
             residuals.append(np.sign(mean - counts) * np.sqrt(np.abs(terms)))
         return np.concatenate(residuals)
 

@@ -15,7 +15,7 @@ from ..core.types import FloatArray
 from ..core.warning import listed, warn
 from ..inference.errors import calibrated_errors
 from ..inference.estimates import Estimate, Estimates
-from ..inference.intervals import Interval, Quantity, profile_intervals
+from ..inference.intervals import Interval, Profiled, Quantity, profile_intervals
 from ..inference.moves import moved_most, warn_of_a_lower_minimum
 from ..inference.problem import Problem
 from ..inference.quantities import (
@@ -38,12 +38,16 @@ _NO_VALUE = Message("It has no value, as its component is 0 at the best fit.", k
 
 @dataclass(frozen=True)
 class Estimated:
-    """Estimates and their intervals, with the fit that they belong to."""
+    """Estimates and their intervals, with the fit that they belong to.
+
+    `is_detected` is None if no intervals were asked for.
+    """
 
     estimates: Estimates
     solution: Solution
     errors: ParameterErrors
     intervals: dict[str, Interval]
+    is_detected: bool | None
 
 
 def intervals(
@@ -80,9 +84,10 @@ def estimated(
     adapter: Adapter, problem: Problem, quantities: Sequence[Quantity], percent: float | None
 ) -> Estimated:
     """With a `percent` they get intervals, and the fit moves to any lower minimum that is met."""
-    found = [Interval()] * len(quantities)
+    found, profiled = [Interval()] * len(quantities), None
     if percent is not None:
-        problem, found = _with_intervals(adapter, problem, quantities, percent)
+        problem, profiled = _with_intervals(adapter, problem, quantities, percent)
+        found = profiled.intervals
     solution = problem.for_far_searches().solution()
     errors, idle = calibrated_errors(solution), idle_shapes(solution)
     estimates = {}
@@ -102,16 +107,24 @@ def estimated(
         if quantity.name in idle:
             estimate = replace(estimate, value=math.nan, note=_NO_VALUE)
         estimates[quantity.name] = estimate
-    if percent is not None:
+    if profiled and profiled.has_only_limits:
+        warn(
+            "not detected",
+            "The source is not detected, so it has only upper limits, and the limit on its flux "
+            "rests on its shape: its width, place, photon index, temperature or column density.",
+            remedies.FREEZE_SHAPE,
+        )
+    elif profiled:
         _warn_of_places_outside_the_data(problem, estimates)
     by_name = dict(zip(estimates, found, strict=True))
     witnesses = {name: each.witnesses for name, each in by_name.items()}
-    return Estimated(Estimates(estimates, witnesses), solution, errors, by_name)
+    is_detected = profiled.is_detected if profiled else None
+    return Estimated(Estimates(estimates, witnesses), solution, errors, by_name, is_detected)
 
 
 def _with_intervals(
     adapter: Adapter, given: Problem, quantities: Sequence[Quantity], percent: float
-) -> tuple[Problem, list[Interval]]:
+) -> tuple[Problem, Profiled]:
     """The problem at its minimum and the intervals, with the warnings that belong to them."""
     weights = given.terms.own_weights[given.terms.own_weights > 0]
     if not np.allclose(weights, weights.mean(), atol=0):
@@ -121,7 +134,8 @@ def _with_intervals(
             "wide. The 1σ errors allow for the weights.",
         )
     start = at_a_minimum(given)
-    best, found = profile_intervals(start, quantities, percent)
+    found = profile_intervals(start, quantities, percent)
+    best = found.best
     problem = start.moved_to(best)
     with np.errstate(all="ignore"):
         before, after = given.statistic(given.at.values), given.statistic(best)
@@ -133,7 +147,7 @@ def _with_intervals(
         warn_of_a_lower_minimum(*move, [] if was_no_minimum else moved_most(*move))
     if not np.array_equal(problem.at.values, given.at.values):
         adapter.move(best)
-    pairs = zip(quantities, found, strict=True)
+    pairs = zip(quantities, found.intervals, strict=True)
     if ends := [f"the {end} end of {each.name}" for each, own in pairs for end in own.failed]:
         warn(
             "failed ends",

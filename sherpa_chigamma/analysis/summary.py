@@ -7,10 +7,13 @@ import numpy as np
 
 from ..core.bins import Bins
 from ..core.messages import Message
-from ..inference.errors import curvature_errors
+from ..inference.detection import detection
+from ..inference.errors import linear_covariance
 from ..inference.estimates import Estimate
 from ..inference.estimators import GAMMA, LAMBDA
-from ..inference.intervals import Quantity
+from ..inference.intervals import Quantity, chance_of
+from ..inference.plans import plan_of
+from ..inference.problem import Problem
 from ..inference.quantities import parameter_quantities
 from ..inference.results import why_no_error
 from .adapter import Adapter
@@ -19,6 +22,7 @@ from .intervals import Estimated, estimated
 
 #: σ. Below this a source is not clearly there, and a symmetric error misleads.
 DETECTED = 3.0
+_PERCENT = 90.0  # if no intervals are asked for
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,9 @@ class Summary:
         Why each parameter that has no error has none; and the notes on each interval.
     gains : dict
         For χ²_γ, the share by which χ²_λ would shrink each parameter's error.
-    detected : tuple of bool
+    is_detected : bool or None
+        Whether the source is, at the level of one end of the intervals, or of a 90% one.
+    are_clear : tuple of bool
         For each data set, whether its net counts stand clear of 0.
     """
 
@@ -47,7 +53,8 @@ class Summary:
     no_error: dict[str, str] = field(default_factory=dict)
     notes: dict[str, str] = field(default_factory=dict)
     gains: dict[str, float] = field(default_factory=dict)
-    detected: tuple[bool, ...] = ()
+    is_detected: bool | None = None
+    are_clear: tuple[bool, ...] = ()
 
     def estimate(self, name: str) -> Estimate:
         """A parameter or a derived quantity. One that was not estimated has no numbers."""
@@ -77,7 +84,8 @@ def summarise(
         no_error={name: cause for name, cause in causes.items() if cause},
         notes={name: each for name, each in notes.items() if each},
         gains=_gains_by_lambda(result),
-        detected=tuple(map(_is_detected, result.solution.terms.parts)),
+        is_detected=_is_detected(problem) if result.is_detected is None else result.is_detected,
+        are_clear=tuple(map(_is_clear, result.solution.terms.parts)),
     )
 
 
@@ -86,12 +94,18 @@ def _gains_by_lambda(result: Estimated) -> dict[str, float]:
     if terms.estimator is not GAMMA or (terms.weights != terms.own_weights).any():
         return {}
     by_lambda = replace(result.solution, terms=replace(terms, estimator=LAMBDA))
-    tighter = curvature_errors(by_lambda, judge=False)
-    ratios = np.nan_to_num(np.divide(tighter.errors, result.errors.errors), nan=1.0)
+    tighter = np.diag(linear_covariance(by_lambda, is_calibrated=False))
+    variances = np.diag(linear_covariance(result.solution, is_calibrated=True))
+    ratios = np.nan_to_num(np.sqrt(tighter / variances), nan=1.0)
     return dict(zip(result.errors.parnames, (1 - ratios).tolist(), strict=True))
 
 
-def _is_detected(bins: Bins) -> bool:
+def _is_detected(problem: Problem) -> bool:
+    problem = problem.for_far_searches()
+    return detection(problem, plan_of(problem, seeks_all=True), chance_of(_PERCENT)).is_detected
+
+
+def _is_clear(bins: Bins) -> bool:
     """For the noise of both the source and the background."""
     net = bins.net.sum()
     return bool(net > DETECTED * np.sqrt(max(net, 0.0) + LAMBDA.floor(bins).sum()))

@@ -19,7 +19,7 @@ from ..analysis.adapter import Adapter
 from ..analysis.shown import Shown
 from ..core import progress
 from ..core.types import FloatArray
-from ..inference.estimators import GAMMA, LAMBDA
+from ..inference.estimators import ESTIMATORS
 from ..inference.problem import Prediction, Problem
 from ..inference.refinement import warn_that_it_is_not_needed
 from ..inference.results import ParameterErrors
@@ -36,10 +36,6 @@ from .solving import Solver, with_errors
 if TYPE_CHECKING:
     from .fitters import PoissonFitter
 
-# The fitter's own χ²_λ takes a negative model for 0, so a search could hide an empty bin under an
-# infinitely deep line. This form is the same where the model is sound, and forbids that.
-_ESTIMATORS = {"gamma": GAMMA, "lambda": LAMBDA}
-
 
 class AstropyAdapter(Adapter):
     """A fit of one model, or a joint one. It keeps the `fitter` that made it up to date."""
@@ -48,7 +44,7 @@ class AstropyAdapter(Adapter):
     way_to_doubt_gamma = "Fit again with PoissonFitter('lambda') before you doubt the model."
 
     def __init__(self, last: LastFit, fitter: PoissonFitter | None = None) -> None:
-        if last.settings.statistic not in _ESTIMATORS:
+        if not ESTIMATORS[last.settings.statistic].calibrated:
             raise ValueError(
                 f"This needs χ²_γ or χ²_λ, and not the statistic {last.settings.statistic!r}. "
                 "Fit with Chi2GammaFitter() or PoissonFitter('lambda')."
@@ -103,7 +99,7 @@ class AstropyAdapter(Adapter):
             for name, k in zip(data_set.members[0].names, numbers, strict=True):
                 units[k] = str(getattr(data_set.model, name).unit or "")
         return Problem(
-            self._terms(),
+            self._task.terms,
             predict,
             at,
             declared=at,
@@ -112,9 +108,6 @@ class AstropyAdapter(Adapter):
             optimisers=[trust_region, powell()],
             sky=self._last.settings.sky,
         ).settled()
-
-    def _terms(self) -> Terms:
-        return replace(self._task.terms, estimator=_ESTIMATORS[self._last.settings.statistic])
 
     def number_of(self, parameter: Parameter | str) -> int:
         if not isinstance(parameter, Parameter | str):
@@ -155,7 +148,7 @@ class AstropyAdapter(Adapter):
 
     def move(self, values: FloatArray) -> None:
         """It never goes up: on a known sky the fit itself may be negative, and lower than ours."""
-        objective = self._terms().objective(self._task.predict)
+        objective = self._task.terms.objective(self._task.predict)
         here, there = objective(self._task.parameters.values), objective(values / self._factors)
         if there < here or not differs(here, there):
             self._report(self._checked(values))
@@ -179,7 +172,6 @@ class AstropyAdapter(Adapter):
     def _checked(self, values: FloatArray) -> Minimum:
         """Move the task, and check it there."""
         task = self._task
-        task.terms = self._terms()
         task.move(values / self._factors)
         checked = check_convergence(task.terms.objective(task.predict), task.parameters)
         return replace(checked, parameters=task.parameters)
@@ -197,7 +189,7 @@ class AstropyAdapter(Adapter):
         return self._last.fitted
 
     def shown(self) -> list[Shown]:
-        terms, found = self._terms(), []
+        terms, found = self._task.terms, []
         shares = zip(
             terms.parts, *map(terms.shares, (terms.own_weights, terms.weights)), strict=True
         )

@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult
 
 from ..core.types import FloatArray
 from ..core.warning import warn
-from ..inference.estimators import ESTIMATORS, LAMBDA
+from ..inference.estimators import ESTIMATORS
 from .arguments import Call, DataSet, read_data_set
 from .joint import calls_of, checked_shared
 from .members import free_parameters
@@ -117,8 +117,7 @@ def prepared_fit(
             except Exception as error:
                 error.add_note(f"That is in data set {number} of the joint fit, counted from 0.")
                 raise
-    is_net = settings.statistic == "lambda" and any(c.given.background is not None for c in calls)
-    estimator = LAMBDA if is_net else ESTIMATORS[settings.statistic]
+    estimator = ESTIMATORS[settings.statistic]
     members = [member for each in data_sets for member in each.members]
     if isinstance(call.model, list | tuple):
         names = checked_shared(shared, [each.in_data_units for each in data_sets])

@@ -20,6 +20,7 @@ from ..inference.solution import Solution, linearise
 from ..numerics.convergence import Minimum, better, check_convergence
 from ..numerics.derivatives import sensitivities
 from ..numerics.minimise import minimise
+from ..numerics.nonnegative import NEGLIGIBLE
 from ..numerics.optimisers import EVALUATIONS_PER_PARAMETER
 from ..numerics.problem import Function, Objective, Parameters, remembering
 from .info import combined, fit_info
@@ -100,12 +101,11 @@ def with_errors(
     """Give `info` the covariance of tasks that are at their ends, and return their solutions."""
     # As in astropy's fitters, param_cov is there whether or not the model is given its errors.
     calibrated, asked = settings.covariance == "calibrated", settings.calc_uncertainties and warns
-    find = errors.calibrated_errors if calibrated else errors.curvature_errors
     info.param_cov, solutions = None, []
     try:
         with np.errstate(all="ignore"):
             solutions = [each.solution() for each in tasks]
-            found = [find(each, judge=asked) for each in solutions]
+            found = [errors.checked_errors(each, calibrated, judge=asked) for each in solutions]
     except ValueError:  # as for a fit that ran off to where nothing is finite
         if asked or info.success:
             raise
@@ -143,7 +143,7 @@ class Solver:
             raise ValueError("Method 'lm' needs at least as many bins as free parameters.")
         task.sharpen()
         minimum = self.conclude(self._lowest_minimum(), refine)
-        if not terms.estimator.least_squares and self._model().min() < 0:
+        if not terms.estimator.least_squares and self._model().min() < -NEGLIGIBLE:
             warn(
                 "negative model",
                 "The fitted model is negative in some bins, where this statistic is undefined.",

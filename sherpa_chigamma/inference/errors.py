@@ -11,24 +11,65 @@ from .estimators import Gamma
 from .moments import plain_score_moments
 from .results import ParameterErrors
 from .solution import Solution, weighted_product
+from .witness import Witness
 
 # An error is rough if a step of 1σ in truth moves its parameter by this much more or less,
 _MISPLACED = 0.8  # σ
 # or if the model levels off by this share within the first of these distances, in σ. At the
 # others it must also change in the same way as before, as up the stairs of a grid.
 _LEVELLED, _DISTANCES = 0.6, (8.0, 40.0, 200.0)
+# It is rough too if it rests on fewer counts than this.
+_FEW_COUNTS = 3.5
 
 
-def calibrated_errors(solution: Solution, judge: bool = True) -> ParameterErrors:
-    """The sandwich estimator A⁻¹ B A⁻¹, with A = Σ q J Jᵀ E[1/V] and B = Σ q² J Jᵀ Var(u).
+def calibrated_errors(solution: Solution) -> ParameterErrors:
+    """Those of the sandwich estimator, after every check."""
+    return checked_errors(solution, is_calibrated=True, judge=True)
 
-    `judge` looks for rough errors, which takes more evaluations of the model.
+
+def checked_errors(solution: Solution, is_calibrated: bool, judge: bool) -> ParameterErrors:
+    """Each error has a witness, or is replaced or withheld.
+
+    `judge` looks for rough errors too, which takes more evaluations of the model.
     """
+    covariance = linear_covariance(solution, is_calibrated)
+    errors = np.sqrt(np.diag(covariance))
+    has_error = ~np.isnan(errors)
+    has_error[list(solution.at_zero)] = False
+    with np.errstate(all="ignore"):
+        rough = _far_from_linear(solution, np.nan_to_num(covariance), has_error & judge)
+        if judge and errors.size > 1:
+            rough = rough | _rest_on_few_counts(solution)
+    witness, ratios = Witness(solution), np.full(errors.size, np.nan)
+    for k in np.flatnonzero(has_error).tolist():
+        ratios[k] = witness.of_parameter(k, errors[k]) / errors[k]
+    rough = (rough | (ratios != 1)) & ~np.isnan(ratios)
+    return _report(solution, covariance * np.outer(ratios, ratios), rough)
+
+
+def linear_covariance(solution: Solution, is_calibrated: bool) -> FloatArray:
+    """That of a linear model, unchecked, with NaN for each parameter that has no error."""
+    inner = _sandwich(solution) if is_calibrated else _by_curvature(solution)
+    covariance: FloatArray = solution.directions @ inner @ solution.directions.T
+    covariance = (covariance + covariance.T) / 2
+    errors = np.sqrt(np.maximum(np.diag(covariance), 0.0))
+    no_counts = not any(
+        bins.counts.any() or bins.background.any() or bins.known.any()
+        for bins in solution.terms.parts
+    )
+    at = solution.parameters
+    void = solution.loose | solution.at_bound | no_counts
+    void |= ~(errors > 0) | (errors > at.upper - at.lower)
+    covariance[void, :] = covariance[:, void] = np.nan
+    return covariance
+
+
+def _sandwich(solution: Solution) -> FloatArray:
+    """A⁻¹ B A⁻¹ along the directions, with A = Σ q J Jᵀ E[1/V] and B = Σ q² J Jᵀ Var(u)."""
     weight, score_variance = _score_moments(solution)
     q, basis = solution.terms.weights, solution.basis
     inverse = np.linalg.inv(weighted_product(basis, q * weight))
-    spread = weighted_product(basis, q * q * score_variance)
-    return _report(solution, inverse @ spread @ inverse, judge)
+    return np.asarray(inverse @ weighted_product(basis, q * q * score_variance) @ inverse)
 
 
 def _score_moments(solution: Solution) -> tuple[FloatArray, FloatArray]:
@@ -41,58 +82,60 @@ def _score_moments(solution: Solution) -> tuple[FloatArray, FloatArray]:
     return found.weight, found.score_variance
 
 
-def curvature_errors(solution: Solution, judge: bool = True) -> ParameterErrors:
-    """The covariance (Σ q J Jᵀ / variance)⁻¹, which Δχ² = 1 gives."""
+def _by_curvature(solution: Solution) -> FloatArray:
+    """(Σ q J Jᵀ / variance)⁻¹ along the directions, which Δχ² = 1 gives."""
     curvature = weighted_product(solution.basis, solution.terms.information(solution.model))
-    return _report(solution, np.linalg.inv(curvature).astype(np.float64), judge)
+    return np.linalg.inv(curvature).astype(np.float64)
 
 
-def _report(solution: Solution, inner: FloatArray, judge: bool) -> ParameterErrors:
-    """Turn a covariance along the directions into the parameters', with NaN where it is void."""
-    parameters = solution.parameters
-    covariance = solution.directions @ inner @ solution.directions.T
-    covariance = (covariance + covariance.T) / 2
-    errors = np.sqrt(np.maximum(np.diag(covariance), 0.0))
-    no_counts = not any(
-        bins.counts.any() or bins.background.any() or bins.known.any()
-        for bins in solution.terms.parts
-    )
-    void = (
-        solution.loose | no_counts | ~(errors > 0) | (errors > parameters.upper - parameters.lower)
-    )
-    void |= solution.at_bound
-    with np.errstate(all="ignore"):
-        rough = _far_from_linear(solution, covariance, ~void & judge)
-    is_held = solution.at_bound
+def _report(solution: Solution, covariance: FloatArray, rough: BoolArray) -> ParameterErrors:
+    """The errors of the user's parameters, which the solution's may only stand in for."""
+    parameters, void = solution.parameters, np.isnan(np.diag(covariance))
+    is_held = at_bound = solution.at_bound | np.isin(np.arange(void.size), solution.at_zero)
     if (exchange := solution.exchange) is not None:
         # A pivot moves along with the other parameters of its limit, even if that is at its bound.
         parameters = exchange.given
-        covariance = exchange.covariance(covariance, solution.steps * ~solution.at_bound)
+        covariance = exchange.covariance(
+            np.nan_to_num(covariance), solution.steps * ~solution.at_bound
+        )
         is_held = is_held & ~np.isin(np.arange(void.size), list(exchange.pivots))
         for k, limit in exchange.pivots.items():
-            void[k] = (void & ~solution.at_bound)[limit.numbers].any() or not covariance[k, k] > 0
+            void[k] = (void & ~at_bound)[limit.numbers].any() or not covariance[k, k] > 0
     covariance[void, :] = covariance[:, void] = np.nan
     return ParameterErrors(
         parnames=parameters.names,
         parvals=tuple(parameters.values.tolist()),
         errors=tuple(np.sqrt(np.diag(covariance)).tolist()),
         covariance=covariance,
-        at_bound=solution.parameters.named(solution.at_bound),
+        at_bound=solution.parameters.named(at_bound),
         unconstrained=parameters.named(void & ~is_held),
         nonlinear=parameters.named(rough),
     )
 
 
-def _far_from_linear(solution: Solution, covariance: FloatArray, judged: BoolArray) -> list[bool]:
+def _linear_refit(solution: Solution) -> FloatArray:
+    """A row for each parameter: how far it moves for one more count in each bin."""
+    basis, weights = solution.basis, solution.terms.information(solution.model)
+    along = np.linalg.solve(weighted_product(basis, weights), basis.T * weights)
+    return np.asarray(solution.directions @ along)
+
+
+def _rest_on_few_counts(solution: Solution) -> BoolArray:
+    """Whether each value is as skewed as a count of so few. Its error then scatters with it."""
+    terms, moves = solution.terms, _linear_refit(solution)
+    if not terms.estimator.is_a_likelihood:
+        return np.zeros(len(moves), dtype=bool)
+    variances = terms.estimator.variance(terms.data, solution.model)
+    return np.asarray((moves**2 @ variances) ** 3 < _FEW_COUNTS * (moves**3 @ variances) ** 2)
+
+
+def _far_from_linear(solution: Solution, covariance: FloatArray, judged: BoolArray) -> BoolArray:
     """Whether the linear model, on which each error rests, fails over the range of that error."""
     if not judged.any():
-        return [False] * judged.size
+        return judged
     at, terms = solution.parameters, solution.terms
     weights = terms.information(solution.model) / terms.unit
-    factor, basis = np.sqrt(weights), solution.basis
-    refit = solution.directions @ np.linalg.solve(
-        weighted_product(basis, weights), basis.T * weights
-    )
+    factor, refit = np.sqrt(weights), _linear_refit(solution)
 
     def change(x: FloatArray) -> FloatArray:
         return solution.predict(x) - solution.model
@@ -113,4 +156,4 @@ def _far_from_linear(solution: Solution, covariance: FloatArray, judged: BoolArr
                 return alike or distance == _DISTANCES[0]
         return False
 
-    return [bool(flag) and is_rough(k) for k, flag in enumerate(judged)]
+    return np.array([bool(flag) and is_rough(k) for k, flag in enumerate(judged)])

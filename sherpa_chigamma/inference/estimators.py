@@ -14,10 +14,12 @@ import numpy as np
 from ..core.bins import Bins
 from ..core.statistics import STATISTICS, Background, Shifted, model_variance, shift_net, unshifted
 from ..core.types import FloatArray
+from ..numerics.nonnegative import price
 from .background import background_level
 
 _MOST_REMOVED = 0.8  # of the model in a bin, by a linear refit whose variance is the model
 _LEAST_CURVATURE = 0.02  # of its expectation: an empty bin's term has none, but has a slope
+_NEARLY_EMPTY = 1e-3  # counts: that expectation is 1/m, and is taken at no lower a model
 
 
 class Estimator(ABC):
@@ -26,6 +28,7 @@ class Estimator(ABC):
     symbol: str
     least_squares: bool  # whether the data alone fix the variances
     calibrated = False  # whether it has calibrated errors and a test of fit
+    is_a_likelihood = False  # of Poisson counts, whose mean cannot be negative
 
     @abstractmethod
     def prepare(self, bins: Bins) -> Shifted:
@@ -113,10 +116,14 @@ class Pearson(Estimator):
 
 
 class Lambda(Estimator):
-    """χ²_λ, equation 23. Like Sherpa's ``cstat``, it takes a model below 0 as 0."""
+    """χ²_λ, equation 23; of net counts by the shifted-Poisson model of Yavuz & Fessler (1997).
+
+    It is defined for a model of 0 or more. Below that it has a steep price, so no fit stays there.
+    """
 
     symbol = "χ²_λ"
     least_squares = False
+    is_a_likelihood = True
     calibrated = True
 
     def prepare(self, bins: Bins) -> Shifted:
@@ -142,7 +149,8 @@ class Lambda(Estimator):
         return model_variance(np.maximum(model, 0.0) + data.variance)
 
     def residuals(self, data: Shifted, model: FloatArray) -> FloatArray:
-        sign = np.maximum(model, 0.0) - data.values
+        # Each keeps its sign as the model passes 0, but for that of an empty bin, which is 0 there.
+        sign = np.where(data.values == 0, model, np.maximum(model, 0.0) - data.values)
         return np.copysign(np.sqrt(self.terms(data, model)), sign)
 
     def terms(self, data: Shifted, model: FloatArray) -> FloatArray:
@@ -153,23 +161,18 @@ class Lambda(Estimator):
         if z.min(initial=0.0) < 0:
             # Clipping y + c at 0 would bias the fit. This keeps the score at (y − m)/(m + c).
             terms -= 2.0 * np.minimum(z, 0.0) * np.log1p(m / model_variance(c))
-        return terms
+        return terms + price(model) if model.min(initial=0.0) < 0 else terms
 
     def working(self, data: Shifted, model: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Newton's method: half a term's slope is (m − y)/(m + c), and its rate is f²."""
         y, c = data
-        variance = self.variance(data, model)
-        root = np.sqrt(np.maximum(y + c, _LEAST_CURVATURE * variance))
-        residuals = np.where(model < 0, np.nan, (variance - (y + c)) / root)  # 0 is a kink
-        return residuals, root / variance
-
-
-class NetLambda(Lambda):
-    """χ²_λ of net counts, by the shifted-Poisson model of Yavuz & Fessler (1997)."""
-
-    def terms(self, data: Shifted, model: FloatArray) -> FloatArray:
-        # A model below 0 costs more the lower it goes, or a fit could stray there and stay.
-        return super().terms(data, model) - 2.0 * np.minimum(model, 0.0)
+        z, variance = y + c, self.variance(data, model)
+        if model.min(initial=1.0) <= 0:  # where counts have a mean of 0, take their own variance
+            variance = np.where((model <= 0) & (c == 0), np.maximum(z, variance), variance)
+        empty_bins = _LEAST_CURVATURE / np.maximum(variance, _NEARLY_EMPTY)
+        factors = np.sqrt(np.maximum(z / variance**2, empty_bins))
+        half_slopes = np.where(z == 0, 1.0, (np.maximum(model, 0.0) - y) / variance)
+        return half_slopes / factors + factors * np.minimum(model, 0.0), factors
 
 
 class Cash(Lambda):
@@ -178,20 +181,21 @@ class Cash(Lambda):
     calibrated = False
 
     def residuals(self, data: Shifted, model: FloatArray) -> FloatArray:
-        return ESTIMATORS["lambda"].residuals(data, model)
+        return LAMBDA.residuals(data, model)
 
     def terms(self, data: Shifted, model: FloatArray) -> FloatArray:
-        return STATISTICS["cash"].terms(data.values, model)
+        return STATISTICS["cash"].terms(data.values, model) + price(model)
 
 
 GAMMA = Gamma()
-LAMBDA = NetLambda()
+LAMBDA = Lambda()
+NetLambda = Lambda  # the name in pickles of a fit with a background
 
-#: The paper's five. With a background, `LAMBDA` stands in for "lambda".
+#: The paper's five.
 ESTIMATORS = {
     "gamma": GAMMA,
     "neyman": Neyman(),
     "pearson": Pearson(),
-    "lambda": Lambda(),
+    "lambda": LAMBDA,
     "cash": Cash(),
 }

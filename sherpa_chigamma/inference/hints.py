@@ -66,6 +66,8 @@ class Hints:
         The scales whose sign changes nothing.
     decades : dict
         The likely range of a parameter that spans decades, such as a column density.
+    grids : dict
+        The values at which a table has each of its parameters. Any cell may hold a valley.
     landmarks : sequence
         Places along the data's axes, at which any shape is tried.
     chosen : set
@@ -85,6 +87,7 @@ class Hints:
     scales: Mapping[int, Scale] = field(default_factory=dict)
     even: Collection[int] = ()
     decades: Mapping[int, Range] = field(default_factory=dict)
+    grids: Mapping[int, Sequence[float]] = field(default_factory=dict)
     landmarks: Sequence[float] = ()
     chosen: Collection[int] = ()
     placed: Collection[int] = ()

@@ -2,7 +2,8 @@
 
 `numerics` finds the region and its ends, on a quick form of the model. Here the framework's own
 model confirms each end's witness. Here too are the rules that belong to counts: what cannot be
-negative, when an end comes from the area under the profile, and what the user should be told.
+negative, when an end comes from the area under the profile, and what the user should be told. A
+source that is not detected has only upper limits, and none of its other ends is sought.
 """
 
 import math
@@ -19,12 +20,13 @@ from ..core.types import FloatArray
 from ..numerics.ends import End, Kind, Side
 from ..numerics.exchange import Exchange
 from ..numerics.parts import Gap, find_gaps, is_real, separate_parts
-from ..numerics.problem import remembering
+from ..numerics.problem import Function, remembering
 from ..numerics.profile import Profile
 from ..numerics.region import EDGE, Region
 from ..numerics.search import Plan
 from ..numerics.survey import Traces, survey
 from . import limits
+from .detection import detection
 from .plans import plan_of
 from .problem import Prediction, Problem
 from .terms import Terms
@@ -34,6 +36,7 @@ _LOPSIDED = 2.0  # one side of an interval over the other: no one error describe
 # Times a parameter's value, in place of no bound. A peak that narrows between two bins can grow
 # until it overflows, which would pass for an end.
 _FARTHEST = 1e30
+_SAME = 1e-5  # relative: a quantity that changes less as the source fades is one of its shape
 _POINTS_KEPT = 256  # at which the framework's model was evaluated
 
 _WORDS = {-1: "lower", 1: "upper"}
@@ -44,6 +47,8 @@ _NOTES = {
     "end by area": (
         "The {end} end is from the area under the profile, which is valid even on few counts."
     ),
+    "open by zero": "There is no {end} end, as the model would first go below 0.",
+    "not detected": "The source is not detected, so only upper limits on its strength stand.",
     "open by area": "The area under the profile does not converge, so there is no {end} end.",
 }
 
@@ -87,15 +92,30 @@ def level_of(percent: float) -> float:
     return float(special.ndtri(_one_sided(percent))) ** 2
 
 
+def chance_of(percent: float) -> float:
+    """That of a miss at one end of a central interval: 0.05 for 90%."""
+    return 1 - _one_sided(percent)
+
+
 def _one_sided(percent: float) -> float:
     return 0.5 + percent / 200
 
 
+class Profiled(NamedTuple):
+    """The lowest minimum that was met, and each quantity's interval about that.
+
+    `has_only_limits` says that ends were left open because the source is not detected.
+    """
+
+    best: FloatArray
+    intervals: list[Interval]
+    is_detected: bool
+    has_only_limits: bool
+
+
 @progress.watched()
-def profile_intervals(
-    problem: Problem, quantities: Sequence[Quantity], percent: float
-) -> tuple[FloatArray, list[Interval]]:
-    """The lowest minimum that was met, and each quantity's interval about that."""
+def profile_intervals(problem: Problem, quantities: Sequence[Quantity], percent: float) -> Profiled:
+    """Those of all the quantities, from one survey."""
     problem = problem.for_far_searches()
     plan = plan_of(problem, seeks_all=True)
     exchange = Exchange(problem.at, problem.limits)
@@ -103,17 +123,18 @@ def profile_intervals(
     exchanged = replace(problem, predict=predict, at=exchange.variables, limits=())
     quantities = [_exchanged(each, exchange) for each in quantities]
 
-    found = _intervals(exchanged, plan, quantities, percent)
-    if not found.agrees:
+    found, agrees = _intervals(exchanged, plan, quantities, percent)
+    if not agrees:
         problem.predict.give_up()
-        found = _intervals(exchanged, plan, quantities, percent)
+        found, _ = _intervals(exchanged, plan, quantities, percent)
     best = problem.at.values
     if not np.array_equal(found.best, exchange.variables.values):
         best = problem.at.clip(exchange.values_of(found.best))
-    return best, [
+    intervals = [
         replace(each, witnesses=tuple(map(exchange.values_of, each.witnesses)))
         for each in found.intervals
     ]
+    return found._replace(best=best, intervals=intervals)
 
 
 def _exchanged(quantity: Quantity, exchange: Exchange) -> Quantity:
@@ -124,14 +145,6 @@ def _exchanged(quantity: Quantity, exchange: Exchange) -> Quantity:
         return quantity
     bounds = exchange.given.lower[k], exchange.given.upper[k]
     return replace(quantity, parameter=None, bounds=bounds)
-
-
-class _Found(NamedTuple):
-    """`agrees` says whether the quick model gives the framework's statistic at every witness."""
-
-    best: FloatArray
-    intervals: list[Interval]
-    agrees: bool
 
 
 @np.errstate(all="ignore")  # the searches go where the model is not finite
@@ -152,14 +165,19 @@ def surveyed(problem: Problem, plan: Plan, level: float) -> tuple[Region, Traces
 @np.errstate(all="ignore")
 def _intervals(
     problem: Problem, plan: Plan, quantities: Sequence[Quantity], percent: float
-) -> _Found:
+) -> tuple[Profiled, bool]:
+    """And whether the quick model gives the framework's statistic at every witness."""
     terms = problem.terms
     region, traces = surveyed(problem, plan, level_of(percent))
-    found = [_Ends(region, traces, problem, each) for each in quantities]
+    at_best = problem.within(region.parameters.at(region.best.values))
+    seen = detection(at_best, plan, chance_of(percent))
+    # A lone amplitude's own profile is that test, so it needs no rule.
+    dimmed = None if seen.is_detected or problem.at.values.size == 1 else seen.dimmed
+    found = [_Ends(region, traces, problem, each, dimmed) for each in quantities]
     _settle(region, found)
     for _ in range(_MOST_ROUNDS):
         best = region.best
-        parts = separate_parts(region, traces)
+        parts = [] if dimmed else separate_parts(region, traces)
         for each in found:
             each.gaps = find_gaps(each.profile, parts)
             each.seek_limits(_one_sided(percent))
@@ -171,7 +189,7 @@ def _intervals(
     points = {region.best, *(end.witness for each in found for end in each.ends())}
     agrees = all(_agree(terms, problem.predict(each.values), own(each.values)) for each in points)
     intervals = [each.interval(terms.objective(own)) for each in found]
-    return _Found(region.best.values, intervals, agrees)
+    return Profiled(region.best.values, intervals, seen.is_detected, bool(dimmed)), agrees
 
 
 def _agree(terms: Terms, quick: FloatArray, own: FloatArray) -> bool:
@@ -192,15 +210,24 @@ def _settle(region: Region, quantities: list["_Ends"]) -> None:
 
 
 class _Ends:
-    """One quantity's profile, and what the counts say of its ends."""
+    """One quantity's profile, and what the counts say of its ends.
+
+    For a source that is not detected, `dimmed` gives the parameters of a fainter one.
+    """
 
     def __init__(
-        self, region: Region, traces: Traces, problem: Problem, quantity: Quantity
+        self,
+        region: Region,
+        traces: Traces,
+        problem: Problem,
+        quantity: Quantity,
+        dimmed: Function | None,
     ) -> None:
         self._region = region
         self._problem = problem
         self.profile = Profile(region, quantity.function, *quantity.bounds, quantity.parameter)
-        self.sides = {side: Side(self.profile, side, traces) for side in _WORDS}
+        sought = [side for side in _WORDS if dimmed is None or self._grows(side, dimmed)]
+        self.sides = {side: Side(self.profile, side, traces) for side in sought}
         self.gaps: list[Gap] = []
         self._limits: dict[int, float] = {}  # from the area
         for side in _WORDS:
@@ -216,14 +243,14 @@ class _Ends:
         """Take the area on each side to which the quantity grows, if the counts are few."""
         problem = self._problem
         self._limits.clear()
-        for side in _WORDS:
+        for side in self.sides:
             end = self.sides[side].end()
             growths = [] if end.kind is Kind.OPEN else self._growths(side)
             counts = [
                 limits.counts_scaled_by(each, problem.terms, problem.predict, end.witness.values)
                 for each in growths
             ]
-            reaches_floor = self.sides[-side].end().kind is Kind.OPEN
+            reaches_floor = -side not in self.sides or self.sides[-side].end().kind is Kind.OPEN
             if growths and (reaches_floor or min(counts) < limits.FEW_COUNTS):
                 floor = side * min(side * each.floor for each in growths)
                 self._limits[side] = limits.area_limit(self.profile, side, floor, probability)
@@ -231,12 +258,20 @@ class _Ends:
     def interval(self, statistic: Callable[[FloatArray], float]) -> Interval:
         """The interval that is reported. `statistic` is the framework's own."""
         values, notes, failed, witnesses = [], [], [], []
+        if len(self.sides) < len(_WORDS):
+            notes.append(_note("not detected"))
         for side, word in _WORDS.items():
+            if side not in self.sides:
+                values.append(math.nan)
+                witnesses.append(self._region.best.values)
+                continue
             end = self.sides[side].end()
             if not self._is_confirmed(end, statistic):
                 end = replace(end, kind=Kind.FAILED)
                 failed.append(word)
                 notes.append(_note("failed end", end=word))
+            elif end.kind is Kind.OPEN and self._region.is_stopped_by_zero(end.witness):
+                notes.append(_note("open by zero", end=word))
             value = end.value
             if side in self._limits and end.kind is not Kind.OPEN:
                 limit = self._limits[side]
@@ -264,6 +299,11 @@ class _Ends:
         elif longer > _LOPSIDED * shorter:
             notes.append(_note("asymmetric"))
         return Interval(parts, tuple(notes), tuple(failed), tuple(witnesses))
+
+    def _grows(self, side: int, dimmed: Function) -> bool:
+        """Whether the quantity goes to this side as the source brightens."""
+        function, values = self.profile.function, self.profile.farthest(side).values
+        return side * (function(values) - function(dimmed(values))) > _SAME * abs(function(values))
 
     def _starts_at_zero(self, side: int, traces: Traces) -> bool:
         """Whether the quantity is proportional to amplitudes, and no shape changes its sign."""

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.messages import Message
 from ..core.warning import warn
 from ..numerics.problem import Function, Parameters
-from .errors import curvature_errors
+from .errors import linear_covariance
 from .solution import linearise
 from .terms import Terms
 
@@ -57,7 +57,8 @@ def moved_most(
     Unless only those `among` some are wanted, the one that moved most is named in any case.
     """
     with np.errstate(all="ignore"):
-        errors = np.array(curvature_errors(linearise(terms, predict, before), judge=False).errors)
+        solution = linearise(terms, predict, before)
+        errors = np.sqrt(np.diag(linear_covariance(solution, is_calibrated=False)))
         sizes = np.maximum(np.abs(before.values), np.abs(after.values))
         moves = np.abs(after.values - before.values) / np.where(np.isnan(errors), sizes, errors)
     has_moved = moves >= np.where(np.isnan(errors), _SHARE, 1.0)

@@ -53,6 +53,11 @@ class _Planner:
         for k in self._free(hints.decades):
             if room := self._room(k, *hints.decades[k]):
                 self._spans[k] = Span.by_decades(*room)
+        for k in self._free(hints.grids):
+            nodes = np.clip(hints.grids[k], self._at.lower[k], self._at.upper[k])
+            self._spans[k] = Span(np.unique(nodes))
+        if len(tabulated := self._free(hints.grids)) > 1:
+            self._features.append(tabulated)  # the next cell's valley is as near as a line's
         for component in hints.components:
             self._add(component)
         return Plan(

@@ -146,5 +146,5 @@ class Problem:
     def check(self) -> Minimum:
         """Whether the present values are a minimum."""
         exchange = Exchange(self.at, self.limits)
-        objective = Objective(exchange.of(self.objective.function))
+        objective = self.terms.objective(exchange.of(self.predict))
         return check_convergence(objective, exchange.variables)

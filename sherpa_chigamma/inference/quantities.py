@@ -13,11 +13,17 @@ from ..core.types import FloatArray
 from ..numerics.bank import is_idle
 from ..numerics.derivatives import jacobian_over
 from ..numerics.problem import Parameters
-from .errors import calibrated_errors
+from .errors import linear_covariance
 from .intervals import Quantity
 from .problem import Problem
 from .results import ParameterErrors, why_no_error
 from .solution import Solution
+from .witness import Witness
+
+_FROM_THE_PROFILE = Message(
+    "Its 1σ error is from the profile, as the model is far from linear over it.",
+    kind="error from the profile",
+)
 
 
 def checked_percent(percent: object) -> float:
@@ -91,7 +97,8 @@ def idle_shapes(solution: Solution) -> set[str]:
         return set()
     at, in_sigma = solution.parameters, solution.terms.in_sigma(solution.predict)
     nearest = np.where(at.values - at.lower < at.upper - at.values, at.lower, at.upper)
-    values = np.where(solution.at_bound, nearest, at.values)  # 1e-12 may be as good as 0
+    is_near = solution.at_bound & (np.abs(nearest - at.values) <= solution.steps)
+    values = np.where(is_near, nearest, at.values)  # 1e-12 may be as good as 0
     loose = np.flatnonzero(solution.loose).tolist()
     return {at.names[k] for k in loose if is_idle(in_sigma, at, values, k)}
 
@@ -102,10 +109,12 @@ def error_of(quantity: Quantity, solution: Solution, errors: ParameterErrors) ->
         cause = why_no_error(errors, errors.parnames[quantity.parameter])
         remark = _no_error(f"it is {cause}") if cause else ""
         return errors.errors[quantity.parameter], remark
-    error = function_error(quantity.function, solution, errors)
-    if np.isnan(error):
+    linear, error = _function_errors(quantity.function, solution)
+    if np.isnan(linear):
         return error, _no_error(_why_not(quantity, solution, errors))
-    return error, ""
+    if np.isnan(error):
+        return error, _no_error("it is not constrained by the data")
+    return error, "" if error == linear else _FROM_THE_PROFILE
 
 
 def _no_error(cause: str) -> Message:
@@ -118,7 +127,7 @@ def _why_not(quantity: Quantity, solution: Solution, errors: ParameterErrors) ->
     if solution.exchange is not None:
         function = solution.exchange.of(function)
     at = solution.parameters
-    (slopes,) = jacobian_over(lambda values: np.array([function(values)]), at, solution.steps)
+    slopes = _slopes(function, at, solution.steps)
     for names in (errors.unconstrained, errors.at_bound):
         for name in at.named(slopes != 0):
             if name in names:
@@ -126,16 +135,22 @@ def _why_not(quantity: Quantity, solution: Solution, errors: ParameterErrors) ->
     return "no free parameter changes it"
 
 
-def function_error(
-    function: Callable[[FloatArray], float], solution: Solution, errors: ParameterErrors
-) -> float:
+def function_error(function: Callable[[FloatArray], float], solution: Solution) -> float:
     """The calibrated error of a function of the parameters, with those at a bound held there."""
-    covariance = errors.covariance
+    return _function_errors(function, solution)[1]
+
+
+def _function_errors(
+    function: Callable[[FloatArray], float], solution: Solution
+) -> tuple[float, float]:
+    """That of linear propagation, and what its witness leaves of it."""
     if solution.exchange is not None:
         function = solution.exchange.of(function)
-        covariance = calibrated_errors(replace(solution, exchange=None), judge=False).covariance
-    steps = solution.steps * ~solution.at_bound
-    return propagated_error(function, solution.parameters, covariance, steps)
+    slopes = _slopes(function, solution.parameters, solution.steps * ~solution.at_bound)
+    linear = _propagated(slopes, linear_covariance(solution, is_calibrated=True))
+    if np.isnan(linear):
+        return linear, linear
+    return linear, Witness(solution).of_function(function, slopes, linear)
 
 
 def propagated_error(
@@ -145,7 +160,16 @@ def propagated_error(
     steps: FloatArray,
 ) -> float:
     """A function's error by linear propagation over `steps`. A step of 0 holds a parameter."""
-    (gradient,) = jacobian_over(lambda values: np.array([function(values)]), at, steps)
-    matters = gradient != 0
-    variance = gradient[matters] @ covariance[np.ix_(matters, matters)] @ gradient[matters]
+    return _propagated(_slopes(function, at, steps), covariance)
+
+
+def _slopes(
+    function: Callable[[FloatArray], float], at: Parameters, steps: FloatArray
+) -> FloatArray:
+    return np.asarray(jacobian_over(lambda values: np.array([function(values)]), at, steps)[0])
+
+
+def _propagated(slopes: FloatArray, covariance: FloatArray) -> float:
+    matters = slopes != 0
+    variance = slopes[matters] @ covariance[np.ix_(matters, matters)] @ slopes[matters]
     return float(np.sqrt(variance)) if variance > 0 else np.nan

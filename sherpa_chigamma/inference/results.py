@@ -41,11 +41,13 @@ class ParameterErrors(_Printable):
     covariance : ndarray
         With NaN in the rows and columns of those parameters.
     at_bound : tuple of str
-        Parameters at a bound. The others' errors are for these held fixed.
+        Parameters at a bound, or where they keep the model from going below 0. The others' errors
+        are for these held there.
     unconstrained : tuple of str
         Parameters that the data do not determine, or whose error exceeds their allowed range.
     nonlinear : tuple of str
-        Parameters over whose error the model is far from linear, so that the error is rough.
+        Parameters over whose error the model is far from linear, so that the error is rough. Each
+        error is checked against the statistic, and one that fails is taken from the profile.
     """
 
     parnames: tuple[str, ...]
@@ -150,8 +152,8 @@ def warn_of_doubtful_errors(
         sentences.append(f"The errors of χ²_γ do not hold on only {counts:.0f} counts.")
     elif rough:
         sentences.append(
-            f"The model is far from linear over the error of {listed(rough)}, so that error is "
-            "only rough."
+            f"The model is far from linear over the error of {listed(rough)}, or a few counts "
+            "decide it, so that error is only rough."
         )
     if at_bound or rough or is_too_faint:
         sentences.append(remedies.TAKE_INTERVALS)

@@ -129,19 +129,29 @@ class Simulator:
 
 
 def _way_to_draw(bins: Bins, model: FloatArray) -> Callable[[np.random.Generator], Bins]:
-    is_all_counted = bins.regions and not (bins.known.any() or bins.systematic.any())
-    if is_all_counted and np.abs(model).sum() < _NO_SOURCE:
+    if is_all_counted(bins) and np.abs(model).sum() < _NO_SOURCE:
         return partial(_split_bins, bins)
     return partial(_drawn_bins, bins, Means.of(bins, model, from_both_regions=True))
 
 
-def _split_bins(bins: Bins, rng: np.random.Generator) -> Bins:
-    """The same photons in each bin, each given to a region by chance."""
+def is_all_counted(bins: Bins) -> bool:
+    """Whether there is a background, and all of it is photons that were counted."""
+    return bool(bins.regions) and not (bins.known.any() or bins.systematic.any())
+
+
+def photons_and_shares(bins: Bins) -> tuple[FloatArray, FloatArray]:
+    """Each bin's photons in all regions, and a row for each region's chance of one of them."""
     totals = np.rint(bins.counts + (bins.background / bins.scale).sum(axis=0))
     # Backgrounds are averaged, so each one's scale holds a division by their number.
     shares = np.array(bins.regions)[:, None] / sum(bins.regions)
     sizes = np.vstack([np.ones(totals.size), shares / bins.scale])
-    split = rng.multinomial(totals.astype(np.int64), (sizes / sizes.sum(axis=0)).T)
+    return totals, sizes / sizes.sum(axis=0)
+
+
+def _split_bins(bins: Bins, rng: np.random.Generator) -> Bins:
+    """The same photons in each bin, each given to a region by chance."""
+    totals, chances = photons_and_shares(bins)
+    split = rng.multinomial(totals.astype(np.int64), chances.T)
     counts, *others = split.T.astype(np.float64)
     drawn = make_bins(counts, list(map(Background, others, bins.scale)), position=bins.position)
     return replace(drawn, width=bins.width)

@@ -6,11 +6,19 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import linalg
 
 from ..core import progress
 from ..core.types import BoolArray, FloatArray
-from ..numerics.derivatives import Sensitivity, bounds_reached, jacobian_over, sensitivities
+from ..numerics.derivatives import (
+    NEAR_BOUND,
+    Sensitivity,
+    bounds_reached,
+    jacobian_over,
+    sensitivities,
+)
 from ..numerics.exchange import Exchange, Limit
+from ..numerics.nonnegative import NEGLIGIBLE
 from ..numerics.problem import Function, Parameters, norm
 from .moments import Expectation, Moments, moments
 from .terms import Terms
@@ -18,6 +26,9 @@ from .terms import Terms
 _SLACK = 1.02  # of the 1σ step: errors should not depend on where its search happened to end
 _WEAK = 0.5  # σ: a parameter that changes the model no more has no mean slope over 1σ
 _AGREEMENT = 0.2  # between the derivative and the change over 1σ
+_HELD = (
+    0.1  # of its error: a parameter that has less left, with the model kept at 0, is held by that
+)
 
 
 @dataclass(frozen=True)
@@ -34,9 +45,12 @@ class Solution:
         Columns of changes in the parameters, each of about 1σ, that the data determine apart from
         each other. Sums over these keep their digits however strongly the parameters correlate.
     at_bound, loose : ndarray
-        The parameters that a bound holds, and those that the data do not determine.
+        The parameters that a bound holds, and those that the data do not determine. A model that
+        touches 0 may hold one too, and no direction then takes it off 0.
     exchange : Exchange or None
         If the fit has limits that are no bounds. All the rest is then of its variables.
+    at_zero : tuple of int
+        For each direction that is lost where the model touches 0, the parameter that loses most.
     """
 
     terms: Terms
@@ -49,6 +63,7 @@ class Solution:
     at_bound: BoolArray
     loose: BoolArray
     exchange: Exchange | None = None
+    at_zero: tuple[int, ...] = ()
 
     @property
     def basis(self) -> FloatArray:
@@ -96,7 +111,7 @@ def linearise(
     model = kept(parameters.values)
     if not np.isfinite(model).all():
         raise ValueError("The model is not finite at these parameters.")
-    factor = np.sqrt(terms.information(model) / terms.unit)
+    factor = np.sqrt(terms.information(_off_zero(terms, model)) / terms.unit)
     in_sigma = (lambda x: factor * kept(x)), parameters, factor * model
     effects = [each.of(*in_sigma, k) for k, each in enumerate(known)]
     effects = effects or sensitivities(*in_sigma, _SLACK)
@@ -121,9 +136,58 @@ def linearise(
     directions[moving] = vectors[firm].T / singular[firm] / sizes[:, None]
     loose[moving] = np.square(vectors[firm]).sum(axis=0) < 1 - 1e-6
     jacobian = columns / factor[:, None]
-    return Solution(
+    found = Solution(
         terms, parameters, kept, model, jacobian, np.array(steps), directions, at_bound, loose
     )
+    return _held_at_zero(found) if terms.estimator.is_a_likelihood else found
+
+
+def _held_at_zero(free: Solution) -> Solution:
+    """The same without the directions that would take the model below 0."""
+    along = _along_zero(free)
+    if along.shape == free.directions.shape:
+        return free
+    left, before = (np.linalg.norm(each, axis=1) for each in (along, free.directions))
+    shares = np.divide(left, before, out=np.ones(left.size), where=before > 0)
+    lost = free.directions.shape[1] - along.shape[1]
+    return replace(
+        free,
+        jacobian=free.jacobian * (free.model >= NEGLIGIBLE)[:, None],  # the rest is rounding
+        directions=along,
+        at_bound=free.at_bound | (~free.loose & (shares < _HELD)),
+        at_zero=tuple(np.argsort(shares, kind="stable")[:lost].tolist()),
+    )
+
+
+def _off_zero(terms: Terms, model: FloatArray) -> FloatArray:
+    """A model whose bins have finite information: none has less than one count for them all."""
+    return model if terms.estimator.least_squares else np.maximum(model, 1 / model.size)
+
+
+@np.errstate(all="ignore")
+def _along_zero(free: Solution) -> FloatArray:
+    """The directions that are left, if each bin in which the model is 0 stays so.
+
+    Such a bin holds the fit as a bound does. The bins beside it are nearly 0 too, so they are taken
+    one at a time, and judged again along what is left.
+    """
+    at, model, directions = free.parameters, free.model, free.directions
+    values = at.values
+    while directions.size:
+        changes = free.jacobian @ directions
+        sigmas = np.linalg.norm(changes, axis=1)
+        heights = np.where(sigmas > NEGLIGIBLE, model / sigmas, np.inf)
+        lowest = int(heights.argmin())
+        if not heights[lowest] < NEAR_BOUND:
+            break
+        normal = changes[lowest] / sigmas[lowest]
+        # A loose shape can make a wing seem as near, but the true model then stays above 0.
+        if not free.predict(at.clip(values - 2 * NEAR_BOUND * directions @ normal))[lowest] < 0:
+            break
+        model = model - heights[lowest] * changes @ normal
+        values = values - heights[lowest] * directions @ normal
+        directions = directions @ linalg.null_space(normal[None])
+    return directions
 
 
 def _slope(effect: Sensitivity, size: int) -> tuple[FloatArray, float]:

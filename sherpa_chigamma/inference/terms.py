@@ -135,8 +135,7 @@ class Terms:
 
     def objective(self, predict: Function) -> Objective:
         """The statistic in units of `unit`, given the model as a function of the parameters."""
-        residuals = self.misfit.residuals
-        return Objective(lambda values: residuals(predict(values)))
+        return Objective.of_model(predict, self.misfit)
 
     @property
     def misfit(self) -> Misfit:
@@ -149,9 +148,14 @@ class Terms:
             residuals, factors = self.estimator.working(self.data, model)
             return roots * residuals, roots * factors
 
+        def of_all_bins(model: FloatArray) -> FloatArray:
+            return np.asarray(roots * self.estimator.residuals(self.data, model))
+
+        residuals: Function = of_all_bins
         if len(self.parts) >= _MANY_PARTS:
-            return Misfit(_Residuals(self.estimator, self.data, roots), working)
-        return Misfit(lambda model: roots * self.estimator.residuals(self.data, model), working)
+            residuals = _Residuals(self.estimator, self.data, roots)
+        counted = self.weights > 0 if self.estimator.is_a_likelihood else None
+        return Misfit(residuals, working, counted=counted)
 
     def surface(self, predict: Function) -> Surface:
         """The statistic of a model, as the search for its lowest minimum takes it."""

@@ -19,7 +19,7 @@ def hints(job: Job, fit: Fit, summary: Summary) -> Iterator[str]:
     name, gain = max(summary.gains.items(), key=lambda pair: pair[1], default=("", 0.0))
     if gain >= _WORTH_SWITCHING:
         yield f"--stat chi2lambda would shrink the error of {name} by about {gain:.0%}."
-    first, *others = summary.detected
+    first, *others = summary.are_clear
     if not first and any(others):
         yield (
             "The first file holds no clear source, so the normalisation and the factors mean "

@@ -390,6 +390,7 @@ ITEMS = (
         lambda r: {f"test_{key}": each for key, each in _test(r).items()},
         when=lambda r: r.job.fit.test,
     ),
+    Item("detected", lambda r: r.report.summary.is_detected),
     Item("statval", lambda r: r.report.summary.statval),
     Item("dof", lambda r: r.report.summary.dof),
     Item("pvalue", lambda r: r.report.summary.pvalue),

@@ -189,7 +189,7 @@ def _errors(fit: Fit, at: Parameters, flux: Callable[[FloatArray], float]) -> li
     if isinstance(fit.stat, CountsStat):
         solution = SpectralAdapter(Target(fit)).problem().solution()
         errors = calibrated_errors(solution)
-        return [*errors.errors, function_error(flux, solution, errors)]
+        return [*errors.errors, function_error(flux, solution)]
     size, found = len(fit.model.thawedpars), None
     with suppress(EstErr):  # it refuses a poor fit, which is then a fit with no errors
         found = fit.est_errors().extra_output

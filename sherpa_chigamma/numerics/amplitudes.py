@@ -71,6 +71,8 @@ class Amplitudes:
         inside = self._at.clip(values)
         if not np.array_equal(inside, values):
             model = self._separable.model_at(inside)
+        if self._surface.misfit.counted is not None:
+            model = np.abs(model)  # a refit will lift it, for far less than the price below 0
         return inside, norm(self._surface.misfit.residuals(model)) ** 2
 
     def unscaled(self, values: FloatArray) -> FloatArray:

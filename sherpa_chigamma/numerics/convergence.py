@@ -15,10 +15,13 @@ with each prediction put to the test.
 
 Flat ground has nothing lower nearby either. So a fit with an insensitive parameter has not
 converged, unless a bound may explain that. The minimum is a local one.
+
+If any trial takes a Poisson model below 0, the check starts again with steps that keep it at 0 or
+more (`nonnegative`). They rest on the model's derivatives, since the residuals have none at 0.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 
 import numpy as np
@@ -26,7 +29,8 @@ import numpy as np
 from ..core.types import BoolArray, FloatArray
 from .derivatives import Sensitivity, bounds_reached, jacobian_of, sensitivities
 from .gauss_newton import Step, gauss_newton_step
-from .problem import Function, Objective, Parameters
+from .nonnegative import Linearised, is_forbidden, price_paid
+from .problem import Function, Objective, OfModel, Parameters
 
 #: A point is a minimum if the statistic cannot fall by this much: it is within a tenth of σ.
 TOLERANCE = 1e-2
@@ -87,6 +91,8 @@ class Minimum:
         The parameters that the Gauss-Newton step moves most.
     is_diverging : bool
         Whether those may be running off along a curved valley that has no bottom.
+    is_near_zero : bool
+        Whether a trial took the model below 0, where it may not go.
     jacobian : ndarray or None
         Of the residuals, at the point that was checked.
     effects : tuple of Sensitivity
@@ -105,6 +111,7 @@ class Minimum:
     unidentifiable_at_bound: bool = False
     leading: tuple[str, ...] = ()
     is_diverging: bool = False
+    is_near_zero: bool = False
     jacobian: FloatArray | None = None
     effects: tuple[Sensitivity, ...] = ()
     evaluations: int = 0
@@ -129,7 +136,7 @@ class Minimum:
     @property
     def is_clear(self) -> bool:
         """Whether it is on target, with no bound and no kink nearby."""
-        if not (self.is_on_target and self.converged and self.decrease == 0):
+        if self.is_near_zero or not (self.is_on_target and self.converged and self.decrease == 0):
             return False
         is_smooth = all(each.is_smooth for each in self.effects)
         return is_smooth and bool(np.isnan(bounds_reached(self.parameters, self.effects)).all())
@@ -179,11 +186,35 @@ def check_convergence(objective: Objective, at: Parameters) -> Minimum:
     if abs(statistic) >= _TOO_LARGE:
         return Minimum(at, statistic, "The statistic is too large to show a minimum.")
 
-    trials = _Neighbours(objective, at, centre)
-    effects = sensitivities(objective.function, at, centre)
-    trials.move_each_alone(effects)
+    if objective.made_of is None or objective.made_of.misfit.counted is None:
+        return _judged(_Neighbours(objective, at, centre))
+    try:
+        return _judged(_Neighbours(_stopping_below_zero(objective.made_of), at, centre))
+    except _BelowZero:
+        trials = _NeighboursAtZero(objective, objective.made_of, at, centre)
+        minimum = _judged(trials)
+        return replace(minimum, is_near_zero=True, jacobian=trials.jacobian_of_residuals())
+
+
+class _BelowZero(Exception):
+    """A trial has gone there."""
+
+
+def _stopping_below_zero(parts: OfModel) -> Objective:
+    def model(values: FloatArray) -> FloatArray:
+        heights = parts.model(values)
+        if is_forbidden(parts.misfit, heights):
+            raise _BelowZero
+        return heights
+
+    return Objective.of_model(model, parts.misfit, parts.penalty)
+
+
+def _judged(trials: "_Neighbours") -> Minimum:
+    at, centre, statistic = trials.at, trials.centre, trials.start
+    effects = trials.move_each_alone()
     insensitive = np.array([each.one_sigma is None for each in effects]) & ~at.held
-    if objective.is_scalar:
+    if trials.objective.is_scalar:
         step = None
         jacobian = None
         stepwise = [False] * len(effects)  # a scalar has no slope at any minimum
@@ -193,6 +224,7 @@ def check_convergence(objective: Objective, at: Parameters) -> Minimum:
         stepwise = [bool(each.one_sigma and not each.local) for each in effects]
 
     decrease = statistic - trials.least
+    is_held_at_zero = step is not None and step.limited_by_room
     failure = None
     if trials.found_lower:
         failure = f"The statistic can still fall by {decrease:.2g} or more."
@@ -204,7 +236,8 @@ def check_convergence(objective: Objective, at: Parameters) -> Minimum:
         predicted_decrease=step.predicted_decrease if step else math.inf,
         insensitive=at.named(insensitive),
         stepwise=at.named(stepwise),
-        unidentifiable_at_bound=bool(insensitive.any()) and _has_vanished(at, effects, statistic),
+        unidentifiable_at_bound=bool(insensitive.any())
+        and (is_held_at_zero or _has_vanished(at, effects, statistic)),
         leading=at.named(step.in_sigma > _LEADING * step.in_sigma.max()) if step else (),
         is_diverging=trials.overshot and not trials.found_lower,
         jacobian=jacobian,
@@ -227,39 +260,40 @@ class _Neighbours:
     """The search for a lower point around `at`, which keeps the lowest that it sees."""
 
     def __init__(self, objective: Objective, at: Parameters, centre: FloatArray) -> None:
-        self._objective = objective
-        self._at = at
-        self._centre = centre
-        self._start = objective.statistic_of(centre)
+        self.objective = objective
+        self.at = at
+        self.centre = centre
+        self.start = objective.statistic_of(centre)
         self.lowest = at.values
-        self.least = self._start
+        self.least = self.start
         self.overshot = False
 
     @property
     def found_lower(self) -> bool:
         """Whether any trial was lower by more than the tolerance."""
-        return differs(self._start, self.least)
+        return differs(self.start, self.least)
 
-    def move_each_alone(self, effects: list[Sensitivity]) -> None:
-        """Take the points of the 1σ steps as trials. They have been evaluated already."""
+    def move_each_alone(self) -> list[Sensitivity]:
+        """Find what each parameter does, and take the points of its 1σ step as trials."""
+        effects = sensitivities(self.objective.function, self.at, self.centre)
         for each in effects:
             if each.one_sigma:
                 for point, change in zip(
                     each.one_sigma.points, each.one_sigma.changes, strict=True
                 ):
-                    self._keep(point, self._objective.statistic_of(self._centre + change))
+                    self._keep(point, self.objective.statistic_of(self.centre + change))
+        return effects
 
     def move_together(self, jacobian: FloatArray, accuracy: FloatArray) -> Step:
         """Try the Gauss-Newton step, and others like it where that one may mislead. Returns it."""
         step = self._step(jacobian, _RIDGE * accuracy)
         whole_step_rise = 0.0
-        # However little it gains, a step onto a bound is tried: a column of 0 should read 0.
-        if step.predicted_decrease > TARGET or self._ends_on_a_bound(step):
+        if self._is_worth_a_try(step):
             whole_step_rise = self._backtrack(step)
         if step.limited_by_ridge:
             # The valley may be real, and only too narrow for the derivatives to prove it.
             self._backtrack(self._step(jacobian, _SLIGHT_RIDGE * accuracy))
-        if differs(self._start, self._start - step.predicted_decrease) and not self.found_lower:
+        if differs(self.start, self.start - step.predicted_decrease) and not self.found_lower:
             self.overshot = whole_step_rise > _OVERSHOOT * max(step.predicted_decrease, 1.0)
             for k in np.flatnonzero(jacobian.any(axis=0)):
                 without_one = jacobian.copy()
@@ -268,22 +302,26 @@ class _Neighbours:
         return step
 
     def _step(self, jacobian: FloatArray, ridge: FloatArray) -> Step:
-        return gauss_newton_step(self._at, self._centre, jacobian, ridge)
+        return gauss_newton_step(self.at, self.centre, jacobian, ridge)
 
-    def _ends_on_a_bound(self, step: Step) -> bool:
-        end = self._at.values + step.change
-        on_a_bound = (end <= self._at.lower) | (end >= self._at.upper)
-        return bool((on_a_bound & (step.change != 0)).any())
+    def _is_worth_a_try(self, step: Step) -> bool:
+        """However little it gains, a step onto a bound is: a column of 0 should read 0."""
+        end = self.at.values + step.change
+        on_a_bound = (end <= self.at.lower) | (end >= self.at.upper)
+        return step.predicted_decrease > TARGET or bool((on_a_bound & (step.change != 0)).any())
+
+    def _end_of(self, change: FloatArray) -> FloatArray:
+        return self.at.clip(self.at.values + change)
 
     def _backtrack(self, step: Step) -> float:
         """Try less and less of a step until it goes down. Returns the whole step's rise."""
         rises = []
         for share in _BACKTRACKING:
-            point = self._at.clip(self._at.values + share * step.change)
-            statistic = self._objective(point)
+            point = self._end_of(share * step.change)
+            statistic = self.objective(point)
             self._keep(point, statistic)
-            rises.append(statistic - self._start)
-            if statistic < self._start:
+            rises.append(statistic - self.start)
+            if statistic < self.start:
                 break
         return rises[0]
 
@@ -291,6 +329,62 @@ class _Neighbours:
         if statistic < self.least:
             self.lowest = point
             self.least = statistic
+
+
+class _NeighboursAtZero(_Neighbours):
+    """The same on the working residuals, with steps that keep the model at 0 or more."""
+
+    def __init__(
+        self, objective: Objective, parts: OfModel, at: Parameters, centre: FloatArray
+    ) -> None:
+        super().__init__(objective, at, centre)
+        self._parts = parts
+        heights = parts.model(at.values)
+        residuals, factors = parts.misfit.working(heights)
+
+        def in_sigma(values: FloatArray) -> FloatArray:
+            scaled = factors * parts.model(values)
+            return scaled if parts.penalty is None else np.append(scaled, parts.penalty(values))
+
+        self._effects = sensitivities(in_sigma, at, in_sigma(at.values))
+        self._ridge = _RIDGE * np.array([each.accuracy for each in self._effects])
+        residuals = np.append(residuals, centre[heights.size :])
+        jacobian = jacobian_of(self._effects, centre.size)
+        self._linear = Linearised(at, heights, factors, residuals, jacobian)
+
+    def move_each_alone(self) -> list[Sensitivity]:
+        for each in self._effects:
+            for point in each.one_sigma.points if each.one_sigma else ():
+                self._keep(point, self.objective(point))
+        return self._effects
+
+    def move_together(self, jacobian: FloatArray, accuracy: FloatArray) -> Step:
+        step = super().move_together(jacobian, accuracy)
+        # The price leaves an optimiser just below 0. The point above it is as good, and is allowed.
+        lifted = self._end_of(self.lowest - self.at.values)
+        if not differs(statistic := self.objective(lifted), self.least):
+            self.lowest, self.least = lifted, statistic
+        return step
+
+    def jacobian_of_residuals(self) -> FloatArray:
+        """That of the true ones, as any other check gives it."""
+        linear = self._linear
+        ratios = np.nan_to_num(self._parts.misfit.slopes(linear.heights) / linear.factors)
+        jacobian = linear.jacobian.copy()
+        jacobian[: ratios.size] *= ratios[:, None]
+        return jacobian
+
+    def _step(self, jacobian: FloatArray, ridge: FloatArray) -> Step:
+        step = replace(self._linear, jacobian=jacobian).step(ridge)
+        saved = price_paid(self._parts.misfit, self._linear.heights)
+        return replace(step, predicted_decrease=step.predicted_decrease + saved)
+
+    def _is_worth_a_try(self, step: Step) -> bool:
+        return True
+
+    def _end_of(self, change: FloatArray) -> FloatArray:
+        end = self.at.at(self.at.values + change)
+        return self._linear.lifted(end, self._parts.model, self._ridge).values
 
 
 @np.errstate(all="ignore")

@@ -51,7 +51,7 @@ _SHORTENING = 10.0
 _MOST_SHORTENING = 1e-5  # of the 1σ change: a function that is still curved has a kink
 _AGREEMENT = 1e-3  # relative: two slopes that are closer are the same
 _LEAST_SLOPE = 1e-3  # of the mean slope over 1σ: a smaller derivative is the tread of a stair
-_NEAR_BOUND = 1e-3  # σ
+NEAR_BOUND = 1e-3  # σ
 _KINK = 1.5  # times the curvature that a smooth function would have
 
 # Of more parameters than this, most are one spectrum's, so only the bins that change are kept.
@@ -364,6 +364,6 @@ def bounds_reached(at: Parameters, sensitivities: Sequence[Sensitivity]) -> Floa
         # linear range and the room between its bounds limit what counts as near.
         sigma = each.one_sigma.step if each.one_sigma else 0.0
         scale = min(sigma, each.linear_range, at.upper[k] - at.lower[k])
-        if abs(value - nearest) <= _NEAR_BOUND * scale:
+        if abs(value - nearest) <= NEAR_BOUND * scale:
             reached[k] = nearest
     return reached

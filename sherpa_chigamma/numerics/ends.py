@@ -50,7 +50,9 @@ class Kind(Enum):
     """What an end's witness shows."""
 
     EDGE = auto()  # Δ is at the level there, and no refit lowers it
-    OPEN = auto()  # the quantity is at its bound or decades out, or a parameter's bound stops it
+    OPEN = (
+        auto()
+    )  # the quantity is at its bound or decades out, or a bound or a model of 0 stops it
     EXTREME = auto()  # the quantity has its own extreme there, as a cosine has
     FAILED = auto()  # nothing: it is only the farthest point that was found
 
@@ -230,7 +232,9 @@ class _Search:
             return self._outside[1]
 
         if self._place(point) >= (1 - _SAME_END) * self._place(self._inside):
-            if self._profile.is_unbounded_at(point, self._side):
+            if self._profile.is_unbounded_at(point, self._side) or (
+                region.is_on_edge(point) and region.is_stopped_by_zero(point)
+            ):
                 self._kind = Kind.OPEN
             elif region.is_on_edge(point):
                 self._kind = Kind.EDGE if is_minimum else Kind.FAILED

@@ -6,6 +6,10 @@ MINUIT calls the estimated distance to the minimum.
 
 Where two columns of J are nearly parallel, their errors alone would open a direction for an
 enormous step. A ridge as large as those errors prevents that.
+
+A step may also have limited *room*: each element of J s may fall only so far. That problem becomes
+one of least distance, and then one of non-negative least squares (Lawson & Hanson 1974, Solving
+Least Squares Problems, chapter 23).
 """
 
 from dataclasses import dataclass
@@ -18,6 +22,8 @@ from .problem import Parameters
 _NEAR_RIDGE = 10.0  # a singular value within this factor of the ridge is partly the ridge's doing
 _MANY_COLUMNS = 8
 _WELL_DETERMINED = 1e-7  # the square of the least singular value, which leaves nine digits
+_KEPT = 1e-10  # relative: a constraint that is missed by less is kept
+_FEASIBLE = 1e-12  # a smaller residual of the non-negative fit says that no step keeps them all
 
 
 @dataclass(frozen=True)
@@ -34,18 +40,28 @@ class Step:
         Of the sum of squares.
     limited_by_ridge : bool
         Whether the ridge cut the step short in some direction.
+    limited_by_room : bool
+        Whether the room did.
     """
 
     change: FloatArray
     in_sigma: FloatArray
     predicted_decrease: float
     limited_by_ridge: bool
+    limited_by_room: bool = False
 
 
 def gauss_newton_step(
-    at: Parameters, residuals: FloatArray, jacobian: FloatArray, ridge: FloatArray
+    at: Parameters,
+    residuals: FloatArray,
+    jacobian: FloatArray,
+    ridge: FloatArray,
+    room: FloatArray | None = None,
 ) -> Step:
-    """The step from `at`. `ridge` is relative to each column, and a column of 0 does not move."""
+    """The step from `at`. `ridge` is relative to each column, and a column of 0 does not move.
+
+    `room` is for the first rows of the Jacobian. It is ignored if no step can keep to it.
+    """
     change = np.zeros(at.values.size)
     lengths = np.sqrt(np.einsum("ij,ij->j", jacobian, jacobian))
     moving = lengths > 0
@@ -54,7 +70,8 @@ def gauss_newton_step(
 
     # Solve in units of σ, in which every column has length 1.
     scale = lengths[moving]
-    matrix, target = _system(jacobian.T[moving] / scale[:, None], ridge[moving], residuals)
+    columns = jacobian.T[moving] / scale[:, None]
+    matrix, target = _system(columns, ridge[moving], residuals)
     solution, _, _, singular_values = np.linalg.lstsq(matrix, target, rcond=0)
     least = (at.lower - at.values)[moving] * scale
     most = (at.upper - at.values)[moving] * scale
@@ -62,6 +79,13 @@ def gauss_newton_step(
         from scipy.optimize import lsq_linear  # slow to import, and astropy imports us
 
         solution = lsq_linear(matrix, target, (least, most), method="bvls").x
+    within = None
+    if room is not None and (solution @ columns[:, : room.size] < -room).any():
+        identity = np.eye(scale.size)
+        rows = np.concatenate([identity, -identity, columns.T[: room.size]])
+        within = _least_squares_above(matrix, target, rows, np.concatenate([least, -most, -room]))
+    if within is not None:
+        solution = np.clip(within, least, most)
     change[moving] = solution / scale
 
     shift = jacobian @ change
@@ -70,7 +94,47 @@ def gauss_newton_step(
         in_sigma=np.abs(change) * lengths,
         predicted_decrease=-float(shift @ (2 * residuals + shift)),  # |r|² − |r + J s|²
         limited_by_ridge=bool(singular_values[-1] < _NEAR_RIDGE * ridge[moving].max()),
+        limited_by_room=within is not None,
     )
+
+
+def _least_squares_above(
+    matrix: FloatArray, target: FloatArray, rows: FloatArray, limits: FloatArray
+) -> FloatArray | None:
+    """The s that minimises |matrix s − target| with rows s ≥ limits; or None if none keeps those.
+
+    Only a few of thousands of rows hold the solution, so the most violated is added each time.
+    """
+    from scipy.optimize import nnls
+
+    # With s = free + ways z, the sum of squares rises by |z|².
+    left, singular, right = np.linalg.svd(matrix, full_matrices=False)
+    ways = right.T / singular
+    free = ways @ (left.T @ target)
+    is_finite = np.isfinite(limits)
+    normals = rows[is_finite] @ ways
+    lengths = np.linalg.norm(normals, axis=1)
+    distances = (limits[is_finite] - rows[is_finite] @ free) / lengths
+    normals, unit = normals / lengths[:, None], distances.max()
+    if not 0 < unit < np.inf:
+        return None
+
+    z, taken = np.zeros(free.size), []
+    last_axis = np.append(z, 1.0)
+    while True:
+        misses = distances - normals @ z
+        worst = int(misses.argmax())
+        if misses[worst] <= _KEPT * unit or worst in taken:
+            return np.asarray(free + ways @ z)
+        taken.append(worst)
+        system = np.vstack([normals[taken].T, distances[taken] / unit])
+        try:
+            remainder = system @ nnls(system, last_axis)[0] - last_axis
+        except (RuntimeError, ValueError):  # an older SciPy, on rows that are alike
+            return None
+        if not remainder[-1] < -_FEASIBLE:
+            return None
+        z = -unit * remainder[:-1] / remainder[-1]
 
 
 def _system(

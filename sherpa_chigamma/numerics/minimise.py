@@ -8,6 +8,8 @@ it had learnt of the surface, and takes its scales afresh.
 An optimiser has *stalled* if a run and its check together gained next to nothing. The next one in
 the list takes over then, or after two runs. When the last stalls, no more can be done, and the last
 check stands.
+
+No optimiser can follow a model along 0 (`nonnegative`). There the check's own steps go on.
 """
 
 import math
@@ -31,6 +33,8 @@ OUT_OF_EVALUATIONS = "It ran out of evaluations."
 
 _MOST_RUNS = 12  # a fit that needs more is running off, and will not arrive
 _RUNS_EACH = 2  # after one restart, a slow optimiser gives way to the next
+_MOST_STEPS_AT_ZERO = 40
+_LEAST_GAIN = 0.1  # of the target, for one of those steps
 
 
 def minimise(
@@ -71,7 +75,7 @@ def minimise_within(
     exchange = Exchange(minimum.parameters, limits)
     if not exchange.pivots:
         return minimum
-    exchanged = replace(objective, function=exchange.of(objective.function))
+    exchanged = objective.of_variables(exchange.values_of)
     onward = minimise(exchanged, exchange.variables, optimisers)
     parameters = start.at(exchange.values_of(onward.parameters.values))
     evaluations = minimum.evaluations + onward.evaluations
@@ -83,6 +87,8 @@ def checked_and_polished(objective: Objective, near: Parameters) -> Minimum:
     """The check of a point that needs no optimiser, with the last small step that it predicts."""
     minimum = check_convergence(objective, near)
     if minimum.jacobian is None or not minimum.is_on_target or minimum.decrease:
+        return minimum
+    if minimum.is_near_zero:  # its check has tried that step
         return minimum
     ridge = np.array([each.accuracy for each in minimum.effects])
     step = gauss_newton_step(near, objective.function(near.values), minimum.jacobian, ridge)
@@ -107,8 +113,17 @@ def _run_and_check(
         end, evaluations = optimiser(objective, start, budget - previous.evaluations)
         if previous.statistic < math.inf and objective(end) > previous.statistic:
             end = start.values  # some optimisers can end higher than they began
-    checked = check_convergence(objective, start.at(end))
+    checked = along_zero(objective, check_convergence(objective, start.at(end)))
     return replace(checked, evaluations=previous.evaluations + evaluations)
+
+
+def along_zero(objective: Objective, checked: Minimum) -> Minimum:
+    """The last of the checks that go on from this one, while they are near 0 and find lower."""
+    for _ in range(_MOST_STEPS_AT_ZERO):
+        if not (checked.is_near_zero and checked.decrease > _LEAST_GAIN * checked.target):
+            break
+        checked = check_convergence(objective, checked.parameters)
+    return checked
 
 
 def _out_of_evaluations(best: Minimum) -> Minimum:

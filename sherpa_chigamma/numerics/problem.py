@@ -13,9 +13,12 @@ from ..core.types import BoolArray, FloatArray
 
 #: A vector as a function of the free parameters.
 Function = Callable[[FloatArray], FloatArray]
+#: One more residual, as a function of those.
+Penalty = Callable[[FloatArray], float]
 
 _AGREEMENT = 1e-9  # relative: two ways to evaluate a model differ only by rounding
 _CLEAR_RESIDUAL = 1e-5  # σ: a smaller one may be mostly rounding
+_RELATIVE_STEP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -58,28 +61,6 @@ class Parameters:
 
 
 @dataclass(frozen=True)
-class Objective:
-    """A statistic as a function of the free parameters.
-
-    `function` gives the residuals whose squares the statistic sums. Some statistics, such as
-    Cash's, have none. Then `is_scalar` is true, and `function` gives the statistic itself, as a
-    vector of one.
-    """
-
-    function: Function
-    is_scalar: bool = False
-
-    def statistic_of(self, vector: FloatArray) -> float:
-        """The statistic, given what `function` returned. It is infinite if it is not finite."""
-        statistic = float(vector[0] if self.is_scalar else vector.dot(vector))
-        return statistic if math.isfinite(statistic) else math.inf
-
-    def __call__(self, values: FloatArray) -> float:
-        """The statistic at these values of the parameters."""
-        return self.statistic_of(self.function(values))
-
-
-@dataclass(frozen=True)
 class Misfit:
     """A statistic as a function of the model's values.
 
@@ -89,14 +70,17 @@ class Misfit:
         Those whose squares it sums.
     working : callable
         Gives r and f such that, for a small change d of the model, the statistic changes as
-        |r + f d|² does. NaN says there are none.
+        |r + f d|² does. Below 0 they go on as they do above it.
     factors : ndarray or None
         f, if it does not depend on the model. Then r is the residuals themselves.
+    counted : ndarray or None
+        The bins in which the model must be 0 or more, if it must be in any: see `nonnegative`.
     """
 
     residuals: Function
     working: Callable[[FloatArray], tuple[FloatArray, FloatArray]]
     factors: FloatArray | None = None
+    counted: BoolArray | None = None
 
     @classmethod
     def of_least_squares(cls, data: FloatArray, factors: FloatArray) -> Self:
@@ -115,7 +99,63 @@ class Misfit:
         working, factors = self.working(model)
         # Both give half the slope of a term. They agree in themselves where the residual is 0.
         is_clear = np.abs(residuals) > _CLEAR_RESIDUAL
-        return factors * np.divide(working, residuals, out=np.ones(model.size), where=is_clear)
+        slopes = factors * np.divide(working, residuals, out=np.ones(model.size), where=is_clear)
+        if self.counted is None or not model.min() < 0:
+            return slopes
+        step = _RELATIVE_STEP * model  # the working residuals leave out the price below 0
+        return np.divide(self.residuals(model + step) - residuals, step, slopes, where=model < 0)
+
+
+class OfModel(NamedTuple):
+    """What an objective is made of."""
+
+    model: Function
+    misfit: Misfit
+    penalty: Penalty | None = None
+
+
+@dataclass(frozen=True)
+class Objective:
+    """A statistic as a function of the free parameters.
+
+    `function` gives the residuals whose squares the statistic sums. Some statistics, such as
+    Cash's, have none. Then `is_scalar` is true, and `function` gives the statistic itself, as a
+    vector of one. `made_of` is there if the statistic is known to be that of a model.
+    """
+
+    function: Function
+    is_scalar: bool = False
+    made_of: OfModel | None = None
+
+    @classmethod
+    def of_model(cls, model: Function, misfit: Misfit, penalty: Penalty | None = None) -> Self:
+        """The misfit of a model, with any penalty as its last residual."""
+
+        def residuals(values: FloatArray) -> FloatArray:
+            own = misfit.residuals(model(values))
+            return own if penalty is None else np.append(own, penalty(values))
+
+        return cls(residuals, made_of=OfModel(model, misfit, penalty))
+
+    def of_variables(self, values_of: Function) -> Self:
+        """The same as a function of other variables, from which the parameters follow."""
+        if self.made_of is None:
+            return replace(self, function=lambda variables: self.function(values_of(variables)))
+        model, misfit, penalty = self.made_of
+        return self.of_model(
+            lambda variables: model(values_of(variables)),
+            misfit,
+            penalty and (lambda variables: penalty(values_of(variables))),
+        )
+
+    def statistic_of(self, vector: FloatArray) -> float:
+        """The statistic, given what `function` returned. It is infinite if it is not finite."""
+        statistic = float(vector[0] if self.is_scalar else vector.dot(vector))
+        return statistic if math.isfinite(statistic) else math.inf
+
+    def __call__(self, values: FloatArray) -> float:
+        """The statistic at these values of the parameters."""
+        return self.statistic_of(self.function(values))
 
 
 class Surface(NamedTuple):

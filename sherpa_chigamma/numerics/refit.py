@@ -9,7 +9,6 @@ A refit may have a *restraint*: narrower bounds on some shapes, which hold one i
 a *penalty* that draws a quantity toward a value.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -18,13 +17,11 @@ import numpy as np
 from ..core.types import FloatArray
 from .convergence import check_convergence
 from .gauss_newton import gauss_newton_step
-from .minimise import minimise
+from .minimise import along_zero, minimise
+from .nonnegative import Linearised, is_forbidden, price_paid
 from .optimisers import trust_region
-from .problem import Function, Misfit, Objective, Parameters, norm
+from .problem import Function, Misfit, Objective, Parameters, Penalty, norm
 from .separable import Separable, Sized
-
-#: One more residual, as a function of the parameters.
-Penalty = Callable[[FloatArray], float]
 
 #: A refit ends when a step lowers the statistic by less.
 TOLERANCE = 3e-4
@@ -130,10 +127,17 @@ class Refits:
             objective, at, values_of = self._in_best_coordinates(values, restraint)
             tolerance = self._tolerance / max(self.statistic(values), 1.0)
             end, _ = trust_region(objective, at, _OPTIMISER_STEPS, tolerance)
+            if objective.made_of and self._is_at_zero(objective.made_of.model(end)):
+                end = along_zero(
+                    objective, check_convergence(objective, at.at(end))
+                ).parameters.values
             values = values_of(end)
             if self._separable.is_cut_off(values) == was_cut_off:
                 break
         return values
+
+    def _is_at_zero(self, model: FloatArray) -> bool:
+        return self._misfit.counted is not None and bool(model.min() < 0)
 
     def _by_steps(self, start: FloatArray, restraint: Restraint) -> tuple[FloatArray, bool]:
         """The parameters that plain steps lead to, and whether the minimum is there."""
@@ -151,17 +155,28 @@ class Refits:
         """The lowest point that steps reach, and whether no step from there gains more."""
         ridge = np.full(at.variables.values.size, _RIDGE)
         here = self._state(at, penalty)
+        is_near_zero = is_forbidden(self._misfit, here.model)
         for _ in range(most):
             linear = self._linearised(at, here, penalty)
             if linear is None:
                 break
-            step = gauss_newton_step(at.variables, *linear, ridge)
-            if step.predicted_decrease < tolerance:
+            if not is_near_zero:
+                step = gauss_newton_step(at.variables, linear.residuals, linear.jacobian, ridge)
+                if step.predicted_decrease < tolerance:
+                    return at, not step.limited_by_ridge
+                whole = self._separable.model_of_sizes(at.at(at.variables.values + step.change))
+                is_near_zero = is_forbidden(self._misfit, whole)
+            if is_near_zero:
+                step = linear.step(ridge)
+            decrease = step.predicted_decrease + price_paid(self._misfit, here.model)
+            if abs(decrease) < tolerance:
                 return at, not step.limited_by_ridge
             for share in _SHARES:
                 moved = at.at(at.variables.values + share * step.change)
+                if is_near_zero:
+                    moved = self._lifted(moved, linear, ridge)
                 there = self._state(moved, penalty)
-                predicted = share * (2 - share) * step.predicted_decrease
+                predicted = share * (2 - share) * max(decrease, 0.0)
                 if here.statistic - there.statistic > _DELIVERED * predicted:
                     break
             else:
@@ -170,15 +185,19 @@ class Refits:
             here = there
         return at, False
 
+    def _lifted(self, at: Sized, linear: Linearised, ridge: FloatArray) -> Sized:
+        def model(coordinates: FloatArray) -> FloatArray:
+            return self._separable.model_of_sizes(at.at(coordinates))
+
+        return Sized(linear.lifted(at.variables, model, ridge))
+
     def _state(self, at: Sized, penalty: Penalty | None) -> _State:
         model = self._separable.model_of_sizes(at)
         pull = penalty(self._separable.values_of(at)) if penalty else 0.0
         return _State(model, pull, norm(self._misfit.residuals(model)) ** 2 + pull * pull)
 
-    def _linearised(
-        self, at: Sized, here: _State, penalty: Penalty | None
-    ) -> tuple[FloatArray, FloatArray] | None:
-        """The working residuals, with the penalty last, and their Jacobian; or None."""
+    def _linearised(self, at: Sized, here: _State, penalty: Penalty | None) -> Linearised | None:
+        """The working residuals have the penalty last. None if a derivative cannot be taken."""
         separable = self._separable
         residuals, factors = self._misfit.working(here.model)
         residuals = np.append(residuals, here.pull)
@@ -198,8 +217,9 @@ class Refits:
             jacobian[:-1, k] = factors * (separable.model_of_sizes(nearby) - here.model) / step
             if penalty is not None:
                 jacobian[-1, k] = (penalty(separable.values_of(nearby)) - here.pull) / step
-        is_finite = norm(residuals) + norm(jacobian.ravel("K")) < np.inf
-        return (residuals, jacobian) if is_finite else None
+        if not norm(residuals) + norm(jacobian.ravel("K")) < np.inf:
+            return None
+        return Linearised(at.variables, here.model, factors, residuals, jacobian)
 
     def _in_best_coordinates(
         self, values: FloatArray, restraint: Restraint
@@ -218,11 +238,6 @@ class Refits:
                 return separable.parameters.clip(variables)
             return separable.values_of(sized.at(variables))
 
-        def residuals(variables: FloatArray) -> FloatArray:
-            values = values_of(variables)
-            if restraint.penalty is None:
-                return self.residuals(values)
-            return np.append(self.residuals(values), restraint.penalty(values))
-
+        objective = Objective.of_model(separable.model_at, self._misfit, restraint.penalty)
         start = separable.parameters.at(values) if is_plain else sized.variables
-        return Objective(residuals), restraint.applied_to(start), values_of
+        return objective.of_variables(values_of), restraint.applied_to(start), values_of

@@ -13,6 +13,7 @@ from functools import cache, lru_cache
 from ..core.types import FloatArray
 from .convergence import check_convergence, differs
 from .minimise import minimise
+from .nonnegative import price_paid
 from .optimisers import powell, trust_region
 from .problem import Function, Misfit, Objective, Parameters, norm
 from .refit import FREE, TOLERANCE, Refits, Restraint
@@ -25,6 +26,7 @@ EDGE = 0.005
 MANY_DECADES = 1e12
 
 _CANCELLING = 30.0  # times as much as at the best fit: test_overlapping_peaks_have_open_ends
+_PRICE = 0.1  # of Δ
 _RESIDUALS_KEPT = 128  # of points whose distances are asked for
 
 
@@ -62,7 +64,7 @@ class Region:
         level: float,
         alike: Alike = (),
     ) -> None:
-        self._objective = Objective(lambda values: misfit.residuals(model(values)))
+        self._objective = Objective.of_model(model, misfit)
         self._misfit = misfit
         self.parameters = at
         self.level = level
@@ -90,6 +92,11 @@ class Region:
     def is_on_edge(self, point: Point) -> bool:
         """Whether Δ is at the level."""
         return abs(self.delta(point) - self.level) <= EDGE
+
+    def is_stopped_by_zero(self, point: Point) -> bool:
+        """Whether Δ has risen as the price of a negative model, which acts as a bound."""
+        paid = price_paid(self._misfit, self.separable.model_at(point.values))
+        return paid > max(_PRICE * self.delta(point), EDGE)
 
     def is_cancelling(self, point: Point) -> bool:
         """Whether components have grown by cancelling each other.

@@ -174,13 +174,27 @@ class Starts:
 
     def everywhere(self, wanted: int) -> list[FloatArray]:
         """The lowest that differ, of points in all the shapes."""
+        return self._lowest_points(self.solved, self._spans, self._points(), wanted, _APART)
+
+    def templates(self) -> FloatArray:
+        """A row for each component at each of the points that are drawn, whatever the data are."""
+        number = max([self._points(), *map(self._points_of_a_feature, self._plan.features)])
+        points = self._drawn(self.solved, self._spans, number)[1] if self._spans else [self.solved]
+        rows = np.vstack([self._solver.components(self._solver.unscaled(each)) for each in points])
+        return np.asarray(rows[np.isfinite(rows).all(axis=1) & rows.any(axis=1)])
+
+    def _points(self) -> int:
+        if self._plan.is_brief:
+            return _BRIEF_POINTS
         # A feature's own shapes are drawn again, so they need no more points here.
         in_features = {k for feature in self._plan.features for k in feature}
         others = len(set(self._spans) - in_features)
-        number = _POINTS.get(others + bool(in_features), _MOST_POINTS)
-        if self._plan.is_brief:
-            number = _BRIEF_POINTS
-        return self._lowest_points(self.solved, self._spans, number, wanted, _APART)
+        return _POINTS.get(others + bool(in_features), _MOST_POINTS)
+
+    def _points_of_a_feature(self, feature: Sequence[int]) -> int:
+        # A line may be as narrow as a bin or two, so there is a point for every two bins.
+        enough: int = 2 ** math.ceil(math.log2(min(self._data.size / 2, _MOST_FEATURE_POINTS)))
+        return max(enough, _FEATURE_POINTS * min(len(set(feature) & set(self._spans)), 2))
 
     def rescaled(self) -> list[FloatArray]:
         """The start with each shape that has no span a few times larger, or smaller."""
@@ -200,9 +214,7 @@ class Starts:
         """
         spans = {k: self._spans[k] for k in feature if k in self._spans}
         slopes = self._slopes(best, [k for k in self._shapes if k not in spans])
-        # A line may be as narrow as a bin or two, so there is a point for every two bins.
-        enough = 2 ** math.ceil(math.log2(min(self._data.size / 2, _MOST_FEATURE_POINTS)))
-        number = max(enough, _FEATURE_POINTS * min(len(spans), 2))
+        number = self._points_of_a_feature(feature)
         return self._lowest_points(best, spans, number, wanted, _FEATURE_APART, slopes)
 
     def _slopes(self, values: FloatArray, shapes: list[int]) -> list[FloatArray]:
@@ -228,16 +240,8 @@ class Starts:
         """Draw a `number` of points, and give the lowest that lie `apart`."""
         if not spans:
             return []
-        shares = _sobol(len(spans), number)
-        points = np.tile(around, (number, 1))
-        for column, (k, span) in zip(shares.T, spans.items(), strict=True):
-            points[:, k] = span.at(column)
-        for k, span in spans.items():
-            if span.times is not None:
-                points[:, k] *= points[:, span.times]
-        solved = [
-            self._solver.solved(each, slopes) for each in self._separable.parameters.clip(points)
-        ]
+        shares, points = self._drawn(around, spans, number)
+        solved = [self._solver.solved(each, slopes) for each in points]
 
         chosen: list[int] = []
         for i in sorted(range(number), key=lambda i: solved[i][1]):
@@ -246,6 +250,19 @@ class Starts:
             if (np.abs(shares[chosen] - shares[i]).max(axis=1) > apart).all():
                 chosen.append(i)
         return [solved[i][0] for i in chosen]
+
+    def _drawn(
+        self, around: FloatArray, spans: dict[int, Span], number: int
+    ) -> tuple[FloatArray, FloatArray]:
+        """Rows of shares of the spans, and of the parameters there."""
+        shares = _sobol(len(spans), number)
+        points = np.tile(around, (number, 1))
+        for column, (k, span) in zip(shares.T, spans.items(), strict=True):
+            points[:, k] = span.at(column)
+        for k, span in spans.items():
+            if span.times is not None:
+                points[:, k] *= points[:, span.times]
+        return shares, self._separable.parameters.clip(points)
 
     def _span_of(self, k: int, values: FloatArray) -> Span | None:
         if k in self._plan.spans or self._plan.is_brief:

@@ -145,7 +145,7 @@ class Unfolded:
         adapter = self._subject.adapter
         with adapter.working():
             problem = _by_lambda(adapter.problem())
-            best, intervals = profile_intervals(problem, quantities, percent)
+            best, intervals, _, has_only_limits = profile_intervals(problem, quantities, percent)
             if not adapter.is_least_squares:
                 warn_of_a_fit_that_is_not_best(problem, best, "band is")
         with np.errstate(all="ignore"):
@@ -154,6 +154,8 @@ class Unfolded:
             # On few counts a limit lies beyond its witness.
             beyond = np.array([each.parts[-1][1] for each in intervals]) / upper[nodes]
         beyond = np.where(np.isfinite(beyond), np.maximum(beyond, 1.0), 1.0)
+        if has_only_limits:
+            lower = np.zeros(lower.size)
         return lower, upper * np.interp(np.log(self.energies), np.log(self.energies[nodes]), beyond)
 
     def _nodes(self) -> list[int]:

@@ -1,0 +1,157 @@
+"""Check a 1σ error against the statistic itself (our extension).
+
+An error rests on a linear model, which says how far the statistic rises one error out: by 1, or by
+another amount for a calibrated error. So go there and look.
+
+1. Step along the straight line on which the other parameters follow the quantity. The error stands
+   if the rise is about as foretold on the gentler of the sides that no bound closes.
+2. Otherwise the valley may only be curved. So refit the others, and find on each side where the
+   profile reaches that rise. The error stands if the mean of those distances is near it.
+3. Otherwise that mean is the error. If the profile never rises so far, there is none.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ..core.types import FloatArray
+from ..numerics.nonnegative import is_forbidden
+from ..numerics.problem import norm
+from ..numerics.profile import Axis, Profile
+from ..numerics.region import Region
+from .solution import Solution, weighted_product
+
+# Distances at which the statistic has the foretold rise, in units of the error.
+_PLAINLY_RIGHT = 0.85, 1.15  # on one side: the other cannot then be far off
+_STRAIGHT = 0.75, 1.25  # on the gentler side
+_RIGHT = 0.7, 1.4  # on the profile
+
+_AT_THE_MINIMUM = 0.1  # of Δ: an error farther from it is warned of as a whole, and is not checked
+_CLOSE = 0.07  # relative: from a point of the profile so near the rise, the rest is in proportion
+_GROWTH = 3.0  # of a step over the last
+_MOST_STEPS = 9
+_SOFTNESS = 0.05  # of the error, for the penalty that draws a function to its place
+_FOLLOWED = 0.7  # of a step: a quantity that goes less far, for a small rise, has met a bound
+
+
+class Witness:
+    """Checks the errors of one solution."""
+
+    def __init__(self, solution: Solution) -> None:
+        self._solution = solution
+        terms, basis = solution.terms, solution.basis
+        self._misfit = terms.misfit
+        self._least = norm(self._misfit.residuals(solution.model)) ** 2
+        curvature = weighted_product(basis, terms.information(solution.model) / terms.unit)
+        inverse = np.linalg.inv(curvature)
+        #: The covariance that a rise of 1 gives, if the model is linear.
+        self._spread = solution.directions @ inverse @ solution.directions.T
+
+    @np.errstate(all="ignore")
+    def of_parameter(self, k: int, error: float) -> float:
+        """The `error` of parameter number `k` itself if it stands; or else another, or NaN."""
+        slopes = np.zeros(len(self._spread))
+        slopes[k] = 1.0
+        return self._checked(lambda values: float(values[k]), slopes, error, k)
+
+    @np.errstate(all="ignore")
+    def of_function(
+        self, function: Callable[[FloatArray], float], slopes: FloatArray, error: float
+    ) -> float:
+        """The same for a function, with these derivatives by the parameters."""
+        return self._checked(function, slopes, error, None)
+
+    def _checked(
+        self,
+        function: Callable[[FloatArray], float],
+        slopes: FloatArray,
+        error: float,
+        k: int | None,
+    ) -> float:
+        following = self._spread @ slopes
+        variance = float(slopes @ following)
+        step, rise = following * error / variance, error**2 / variance
+
+        if self._is_straight(function, step, error, rise) or self._region is None:
+            return error
+
+        profile = Profile(self._region, function, parameter=k)
+        distances = [_profile_distance(profile, side, error, rise) for side in (-1, 1)]
+        open_sides = [each for each in distances if not math.isnan(each)]
+        mean = sum(open_sides) / len(open_sides) if open_sides else math.inf
+        if _is_between(mean, _RIGHT):
+            return error
+        return mean * error if 0 < mean < math.inf else math.nan
+
+    def _is_straight(
+        self, function: Callable[[FloatArray], float], step: FloatArray, error: float, rise: float
+    ) -> bool:
+        """Whether an error passes the first check. At 0 the line cannot show a way off it."""
+        if self._solution.at_zero:
+            return False
+        above = self._straight_distance(function, step, error, rise)
+        if _is_between(above, _PLAINLY_RIGHT):
+            return True
+        below = self._straight_distance(function, -step, error, rise)
+        return _is_between(np.fmax(above, below), _STRAIGHT)
+
+    def _straight_distance(
+        self, function: Callable[[FloatArray], float], step: FloatArray, error: float, rise: float
+    ) -> float:
+        """How many errors out the `rise` lies, as one step shows it. NaN if a bound closes it."""
+        at = self._solution.parameters
+        point = at.values + step
+        if (point != at.clip(point)).any():
+            return math.nan
+        model = self._solution.predict(point)
+        if is_forbidden(self._misfit, model):
+            return math.nan
+        delta = norm(self._misfit.residuals(model)) ** 2 - self._least
+        moved = abs(function(point) - function(at.values)) / error
+        return moved * math.sqrt(rise / delta) if delta > 0 else math.inf
+
+    @cached_property
+    def _region(self) -> Region | None:
+        """None if the solution is at no minimum."""
+        solution = self._solution
+        residuals, factors = self._misfit.working(solution.model)
+        half_slopes = (residuals * factors) @ solution.jacobian
+        if not half_slopes @ self._spread @ half_slopes < _AT_THE_MINIMUM:
+            return None
+        at = solution.parameters
+        region = Region(solution.predict, self._misfit, solution.terms.per_sigma, at, level=1.0)
+        return region if self._least - region.best.statistic < _AT_THE_MINIMUM else None
+
+
+def _is_between(value: float, ends: tuple[float, float]) -> bool:
+    return bool(ends[0] <= value <= ends[1])
+
+
+def _profile_distance(profile: Profile, side: int, error: float, rise: float) -> float:
+    """How many errors out the profile has this `rise`. NaN if a bound comes first, or infinity."""
+    region = profile.region
+    axis = Axis(profile.value(region.best), side, error)
+    start, inside, outside, aim = region.best, 0.0, math.inf, 1.0
+    last_aim = last_share = 0.0
+    for _ in range(_MOST_STEPS):
+        point = profile.toward(axis, math.asinh(aim), start, _SOFTNESS * min(aim, 1.0))
+        distance = side * (profile.value(point) - axis.origin) / error
+        share = math.sqrt(region.delta(point) / rise)
+        if region.is_stopped_by_zero(point):
+            return math.nan
+        if abs(share - 1) < _CLOSE:
+            return distance / share
+        if share > 1:
+            outside = aim
+        elif distance < _FOLLOWED * aim:
+            return math.nan
+        else:
+            start, inside = point, aim
+        slope = (share - last_share) / (aim - last_aim)  # of √Δ, which is linear if the fit is
+        last_aim, last_share = aim, share
+        aim = min(aim + (1 - share) / slope if slope > 0 else math.inf, _GROWTH * aim)
+        if not inside < aim < outside:
+            aim = (inside + outside) / 2
+    return (inside + outside) / 2

@@ -1,0 +1,191 @@
+"""A model that touches 0, and the check of each error."""
+
+import numpy as np
+import pytest
+from astropy.modeling import custom_model
+from astropy.modeling.models import Const1D, Exponential1D, Gaussian1D, Linear1D
+from pytest import approx
+from scipy import optimize, signal, special
+from sherpa import models, optmethods
+from sherpa.data import Data1DInt
+from sherpa.fit import Fit
+
+import sherpa_chigamma as cg
+from sherpa_chigamma.numerics.gauss_newton import gauss_newton_step
+from sherpa_chigamma.numerics.problem import Parameters
+
+pytestmark = pytest.mark.filterwarnings("ignore:.* is at its bound")
+
+DECAY = np.array([11, 17, 5, 9, 4, 7, 3, 3, 4, 5, 2, 0, 1, 1] + [0] * 36)
+EDGES = 2.0 * np.arange(51)
+X = np.arange(60.0)
+
+
+def decay_in_astropy(counts=DECAY, statistic="lambda", method="trf"):
+    fitter = cg.PoissonFitter(statistic, method, calc_uncertainties=True)
+    return fitter, fitter(Exponential1D(10, -8) + Const1D(0.1), EDGES, counts, binned=True)
+
+
+def decay_in_sherpa(method=None):
+    decay, floor = models.Exp(), models.Const1D()
+    decay.offset.freeze()
+    decay.ampl, decay.coeff, floor.c0 = 10, -1 / 8, 0.1
+    data = Data1DInt("", EDGES[:-1], EDGES[1:], DECAY)
+    return Fit(data, decay + floor, cg.Chi2Lambda(), method or optmethods.LevMar()), decay.coeff
+
+
+@pytest.mark.parametrize(
+    ("statistic", "method"),
+    [("lambda", each) for each in ("trf", "lm", "simplex", "powell")]
+    + [("cash", "simplex"), ("cash", "powell")],
+)
+def test_a_decay_with_an_empty_tail(statistic, method):
+    with pytest.warns(cg.ChiGammaWarning, match="amplitude_1 is at its bound"):
+        fitter, fitted = decay_in_astropy(statistic=statistic, method=method)
+    model = fitter.predicted()
+    assert fitter.fit_info.success
+    assert model.min() > -1e-10
+    assert 2 * special.kl_div(DECAY, model.clip(0)).sum() == approx(20.471, abs=1e-3)
+    assert fitted.tau_0.value == approx(-8.355, abs=0.01)
+    assert fitted.tau_0.std == approx(1.0, abs=0.03)
+
+
+@pytest.mark.parametrize("method", [optmethods.LevMar, optmethods.NelderMead, cg.Powell])
+def test_the_same_by_each_of_sherpas_methods(method):
+    fit, rate = decay_in_sherpa(method())
+    assert fit.fit().statval == approx(20.471, abs=1e-3)
+    assert fit.data.eval_model(fit.model).min() > -1e-6
+    errors = cg.calibrated_errors(fit)
+    assert errors.at_bound == ("const1d.c0",)
+    assert (-1 / rate.val, errors.errors[0] / rate.val**2) == approx((8.355, 1.0), abs=0.03)
+
+
+def test_its_interval_in_both_frameworks():
+    fit, rate = decay_in_sherpa()
+    cg.best_fit(fit)
+    assert fit.data.eval_model(fit.model).min() > -1e-10
+    in_sherpa = cg.intervals(fit, percent=68.27, of={"tau": lambda: 1 / rate.val})["tau"]
+    for found in (in_sherpa, decay_in_astropy()[0].intervals(68.27)["tau_0"]):
+        assert (found.lower, found.upper) == approx((-9.432, -7.438), abs=0.005)
+        assert found.error == approx(1.0, abs=0.03)
+
+
+@pytest.mark.parametrize("floor", [Const1D(1), Linear1D(0, 1)], ids=["constant", "line"])
+def test_a_peak_with_empty_wings(floor):
+    counts = np.random.default_rng(0).poisson(Gaussian1D(100, 30, 4)(X))
+    fitter = cg.PoissonFitter("lambda", calc_uncertainties=True)
+    fitted = fitter(Gaussian1D(100, 30, 4) + floor, X, counts)
+    assert fitter.fit_info.statval == approx(37.869, abs=1e-3)
+    assert (fitted.mean_0.value, fitted.mean_0.std) == approx((30.234, 0.130), abs=1e-3)
+    assert (fitted.amplitude_0.value, fitted.amplitude_0.std) == approx((97.7, 3.8), abs=0.05)
+    assert fitter.goodness().pvalue > 0.01
+
+
+def test_a_floor_that_cannot_sink_has_an_upper_limit():
+    counts = np.random.default_rng(0).poisson(Gaussian1D(100, 30, 4)(X))
+    peak = Gaussian1D(100, 30, 4, fixed={"mean": True, "stddev": True})
+    fitter = cg.PoissonFitter("lambda")
+    fitter(peak + Const1D(1), X, counts)
+    found = fitter.intervals()["amplitude_1"]
+    assert np.isnan(found.lower)
+    assert "the model would first go below 0" in found.note
+
+    def profile(level):
+        def statistic(height):
+            return 2 * special.kl_div(counts, height * peak(X) + level).sum()
+
+        return optimize.minimize_scalar(statistic, (0.9, 1.1)).fun
+
+    assert profile(found.upper) - profile(0) == approx(2.706, abs=0.02)
+
+
+@pytest.mark.filterwarnings("ignore:The model is far from linear")
+@pytest.mark.parametrize("floor", [0, 0.02, 0.05])
+def test_the_error_of_a_lifetime_covers(floor):
+    rng = np.random.default_rng(1)
+    mean = -80 * np.diff(np.exp(-EDGES / 8)) + floor
+    lifetimes = [decay_in_astropy(rng.poisson(mean))[1].tau_0 for _ in range(40)]
+    assert 22 <= sum(abs(each.value + 8) < each.std for each in lifetimes) <= 33
+
+
+def test_a_floor_under_a_background_does_not_sink():
+    rng = np.random.default_rng(3)
+    on, off = rng.poisson(Gaussian1D(20, 30, 4)(X) + 1), rng.poisson(6, X.size)
+    fitter = cg.PoissonFitter("lambda")
+    fitter(Gaussian1D(20, 30, 4) + Const1D(1), X, on, background=off, scale=0.25)
+    assert fitter.predicted().min() == approx(0, abs=1e-9)
+    assert cg.calibrated_errors(fitter).at_bound == ("amplitude_1",)
+
+
+@pytest.mark.filterwarnings("ignore::sherpa_chigamma.ChiGammaWarning")
+def test_real_lifetimes_with_their_dead_channels_left_in(counts_files):
+    files = counts_files / "Atto550_DNA.txt", counts_files / "irf.txt"
+    counts, response = (np.loadtxt(each, skiprows=10)[:, 1] for each in files)
+    times = 0.02743484 * np.arange(counts.size)
+
+    @custom_model
+    def Decay(t, height=1.0, lifetime=1.0):
+        blurred = signal.fftconvolve(response / response.sum(), np.exp(-times / lifetime))
+        return height * blurred[: times.size]
+
+    fitter = cg.PoissonFitter("lambda", calc_uncertainties=True)
+    fitted = fitter(Decay(3000, 1.5) + Decay(8000, 4.2) + Const1D(1), times, counts)
+    assert fitter.predicted().min() > -1e-9
+    assert 0.01 < fitted.lifetime_0.std < 0.05
+
+
+def test_a_step_keeps_to_its_room():
+    rng = np.random.default_rng(0)
+    jacobian, residuals, room = rng.normal(size=(30, 3)), rng.normal(2, size=30), rng.random(30) / 9
+    at = Parameters(tuple("abc"), np.zeros(3), np.array([-0.01, -9, -9]), np.full(3, 9.0))
+    step = gauss_newton_step(at, residuals, jacobian, np.full(3, 1e-9), room)
+    best = optimize.minimize(
+        lambda s: np.square(residuals + jacobian @ s).sum(),
+        np.zeros(3),
+        bounds=list(zip(at.lower, at.upper, strict=True)),
+        constraints={"type": "ineq", "fun": lambda s: jacobian @ s + room},
+        tol=1e-12,
+    )
+    assert step.limited_by_room
+    assert step.change == approx(best.x, abs=1e-6)
+
+
+class TestTheCheckOfAnError:
+    @staticmethod
+    def fitted(formula, counts):
+        fitter = cg.PoissonFitter("lambda", calc_uncertainties=True)
+        return fitter(custom_model(formula)(), np.arange(len(counts)), counts)
+
+    @pytest.mark.parametrize(
+        "level",
+        [lambda a: 0.1 * a + a**3, lambda a: 3.5 * np.tanh(3 * a) + a],
+        ids=["too large", "too small"],
+    )
+    def test_one_that_misleads_comes_from_the_profile(self, level):
+        """Only a slight difference between two halves tells a from b, and it is not linear."""
+
+        def formula(x, a=0.0, b=0.0):
+            return 100 + b + np.where(x < 8, level(a), 0) + 99 * a
+
+        with pytest.warns(cg.ChiGammaWarning, match="far from linear over the error of a"):
+            fitted = self.fitted(formula, [100] * 16)
+
+        def excess(a):
+            means = formula(np.arange(16), a)
+            return 2 * special.kl_div(100, means + 100 - means.mean()).sum() - 1
+
+        ends = optimize.brentq(excess, -9, 0), optimize.brentq(excess, 0, 9)
+        assert fitted.a.std == approx((ends[1] - ends[0]) / 2, rel=0.1)
+
+    def test_one_whose_profile_never_rises_is_withheld(self):
+        with pytest.warns(cg.ChiGammaWarning, match="a is not constrained by the data"):
+            fitted = self.fitted(lambda x, a=0.2: 100 + 4 * np.tanh(a) + 0 * x, [101] * 2)
+        assert fitted.a.std is None
+
+    def test_one_that_rests_on_two_counts_is_rough(self):
+        counts = np.rint(Gaussian1D(30, 30, 2)(X))
+        counts[[3, 50]] = 1
+        fitter = cg.PoissonFitter("lambda")
+        fitter(Gaussian1D(30, 30, 2) + Const1D(0.1), X, counts)
+        with pytest.warns(cg.ChiGammaWarning, match="a few counts decide it"):
+            assert cg.calibrated_errors(fitter).nonlinear == ("amplitude_1",)
