@@ -48,6 +48,8 @@ def show_counts(result: Result) -> None:
         return
     rows = []
     for band, each in zip(bands, counts.bands, strict=True):
+        if each.counts is None:  # a warning says why
+            continue
         row = [band.text, str(each.counts), f"{each.pvalue:.3g} ({each.sigma:.1f} sigma)"]
         for estimate in (each.net, each.rate):
             row += value_in_words(estimate), interval_in_words(estimate)
@@ -57,7 +59,8 @@ def show_counts(result: Result) -> None:
     interval = f"{counts.bands[0].net.percent:.7g}% interval"
     show_table(("Band", "Counts", "p-value", "Net", interval, "Rate (1/s)", interval), rows)
     for ratio in counts.hardness:
-        say(in_ascii(f"The {replace(ratio, note='')}"))
+        if ratio.name:
+            say(in_ascii(f"The {replace(ratio, note='')}"))
     notes = {band.text: each.rate.note for band, each in zip(bands, counts.bands, strict=True)}
     for note in each_note_once(notes):
         say(f"Note on {note}")

@@ -201,9 +201,9 @@ def _set_redshifts(built: Built, redshift: float | None, linked: list[Parameter]
     if redshift is not None:
         for each in unset:
             _set(built, each, redshift, f"--redshift {redshift:g}")
-    elif unset:
+    elif at_rest := [each.fullname for each in unset if each.frozen and not each.val]:
         built.remarks.append(
-            f"No redshift is given for {', '.join(each.fullname for each in unset)}, so 0 is "
+            f"No redshift is given for {', '.join(at_rest)}, so 0 is "
             "taken. Give --redshift Z, or --redshift 0 for a source nearby."
         )
 

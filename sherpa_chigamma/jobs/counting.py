@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
+from ..core.messages import message_of
+from ..core.warning import warn
+from ..inference.estimates import Estimate
 from ..ogip.observation import Observation
 from ..spectra.bands import Band
-from ..spectra.counting import BandCounts, count, counts_of, hardness_of
+from ..spectra.counting import BandCounts, NoChannels, count, counts_of, hardness_of
 from .options import FitOptions, Job
-
-if TYPE_CHECKING:
-    from ..inference.estimates import Estimate
 
 _PERCENT = 90.0  # without --confidence
 
@@ -21,7 +20,7 @@ class Counts:
     """The result of each band, and the hardness of each two `neighbours`."""
 
     bands: Sequence[BandCounts] = ()
-    hardness: Sequence["Estimate"] = ()
+    hardness: Sequence[Estimate] = ()
 
 
 def bands_of(options: FitOptions) -> list[Band]:
@@ -47,8 +46,20 @@ def count_bands(job: Job) -> Counts:
     observation = Observation(file, job.folder, options)
     observation.attach_backgrounds()
     percent = job.fit.confidence or _PERCENT
-    counted = [count(observation.data, band) for band in bands_of(job.fit)]
-    return Counts(
-        [counts_of(each, observation.data, percent) for each in counted],
-        [hardness_of(counted[soft], counted[hard], percent) for soft, hard in neighbours(job.fit)],
-    )
+    counted, bands = {}, []
+    for k, band in enumerate(bands_of(job.fit)):
+        try:
+            counted[k] = count(observation.data, band)
+        except NoChannels as error:  # which costs that band alone
+            warn("no channels", message_of(error))
+            nothing = Estimate(note=message_of(error), percent=percent)
+            bands.append(BandCounts(net=nothing, rate=nothing))
+        else:
+            bands.append(counts_of(counted[k], observation.data, percent))
+    ratios = [
+        hardness_of(counted[soft], counted[hard], percent)
+        if soft in counted and hard in counted
+        else Estimate()
+        for soft, hard in neighbours(job.fit)
+    ]
+    return Counts(bands, ratios)

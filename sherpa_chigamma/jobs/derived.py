@@ -1,5 +1,7 @@
 """What the command derives from a fit: fluxes, a luminosity, and equivalent widths."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -27,27 +29,35 @@ if TYPE_CHECKING:
 def derived_quantities(subject: Subject, band: Band, options: FitOptions) -> list["Quantity"]:
     """All that were asked for. One that the model does not have costs only a warning."""
     source = subject.source
-    warn_of_extrapolation(subject.fit, band)
+    warn_of_extrapolation(subject.fit, band, components(source))
     quantities = []
-    try:
+    with _unless_it_has_none():
         quantities += flux_quantities(subject, source, band)
         for part in emitters(source) if options.components else ():
             quantities += _of(part, flux_quantities(subject, term_of(source, part), band))
-        for number, each in enumerate(bands_of(options), start=1):
-            warn_of_extrapolation(subject.fit, each)
+    for number, each in enumerate(bands_of(options), start=1):
+        with _unless_it_has_none():
+            warn_of_extrapolation(subject.fit, each, components(source))
             absorbed = flux_quantities(subject, source, each)[0]
             quantities.append(replace(absorbed, name=band_flux(number)))
-        if options.redshift or options.distance:
+    if options.redshift or options.distance:
+        with _unless_it_has_none():
             far = distance_of(options.redshift, options.distance)
             quantities.append(luminosity_quantity(subject, band, far))
-    except NoFlux as error:
-        warn("no flux", message_of(error))
     for line in lines(source) if options.components else ():
         try:
             quantities += _of(line, [width_quantity(subject, line, _redshift_of(line, options))])
         except ValueError as error:
             warn("no equivalent width", message_of(error))
     return quantities
+
+
+@contextmanager
+def _unless_it_has_none() -> Iterator[None]:
+    try:
+        yield
+    except NoFlux as error:
+        warn("no flux", message_of(error))
 
 
 def band_flux(number: int) -> str:

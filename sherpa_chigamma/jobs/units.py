@@ -6,8 +6,10 @@ import numpy as np
 from astropy import units
 from sherpa.models import Model, Parameter
 
+from ..sherpa.parts import components
 from ..spectra.lines import AMPLITUDES, BREAK_ENERGIES, LINE_ENERGIES, WIDTHS
-from ..xspec.catalogue import columns
+from ..xspec.catalogue import columns, inner_columns
+from ..xspec.table_models import is_table
 
 Conversion = Callable[[float], float]
 
@@ -18,6 +20,10 @@ _SPELLINGS = {"angstroms": "Angstrom", "radians": "rad"}
 
 def unit_of(parameter: Parameter, source: Model) -> units.UnitBase | None:
     """That of a parameter, or None if only its model knows it."""
+    is_a_column = parameter in columns(source) + inner_columns(source)
+    tables = filter(is_table, components(source))
+    if parameter.units and any(parameter in each.pars for each in tables):
+        return _in_a_table(parameter.units, is_a_column)
     if parameter in columns(source):
         return units.Unit("1e22 cm-2")
     if parameter.units:
@@ -27,6 +33,12 @@ def unit_of(parameter: Parameter, source: Model) -> units.UnitBase | None:
     if parameter.name.lower() in _ENERGIES:
         return units.keV
     return None if parameter.name.lower() in AMPLITUDES else units.one
+
+
+def _in_a_table(text: str, is_a_column: bool) -> units.UnitBase:
+    """What a table's UNITS says. XSPEC itself writes a column's as "10^22 atoms" or as "10^22"."""
+    found = units.Unit(text.replace("atoms", "").strip() or "1", parse_strict="silent")
+    return found / units.cm**2 if is_a_column and found.is_equivalent(units.one) else found
 
 
 def conversion(given: units.UnitBase, wanted: units.UnitBase) -> Conversion:

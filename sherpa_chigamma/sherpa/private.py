@@ -141,3 +141,8 @@ def publish(ui: ModuleType, names: Mapping[str, object]) -> None:
     vars(ui).update(names)
     vars(ui)["__all__"] = tuple(dict.fromkeys((*ui.__all__, *names)))
     vars(builtins).update(names)  # where Sherpa puts its model components too
+
+
+def was_regrouped(data: object) -> bool:
+    """Whether a spectrum's groups are no longer those that it was made with."""
+    return not _get(data, "_original_groups")

@@ -2,16 +2,19 @@
 
 import math
 import numbers
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from astropy import units
 from sherpa.astro.data import DataPHA
 from sherpa.fit import Fit
+from sherpa.models import Model
 
 from ..core import remedies
 from ..core.ranges import LEAST_ENERGY, MOST_ENERGY
 from ..core.warning import warn
 from ..sherpa.datasets import PLANCK
+from ..xspec.table_models import energies_of, is_table
 from .fitted import fitted_band, fitted_edges
 
 _OVERHANG = 0.02  # of an energy: a band may reach this far past the data in silence
@@ -56,13 +59,33 @@ def _in_kev(end: units.Quantity) -> float:
     return float(end.to_value(units.keV, units.spectral()))
 
 
-def warn_of_extrapolation(fit: Fit, band: Band, what: str = "flux") -> None:
-    """Warn of a band that reaches past the fitted channels, or lies in a gap between them."""
+def tables_passed(parts: Iterable[Model], band: Band) -> list[str]:
+    """A phrase for each of these components that is a table, and ends inside a band."""
+    phrases = []
+    for each in filter(is_table, parts):
+        if (ends := energies_of(each)) and band.reaches_past(*ends):
+            phrases.append(
+                f"The table {each.name} has values only from {ends[0]:.3g} to {ends[1]:.3g} keV"
+            )
+    return phrases
+
+
+def warn_of_extrapolation(fit: Fit, band: Band, parts: Iterable[Model], what: str = "flux") -> None:
+    """Warn of a band that reaches past a table among the `parts`, or past the fitted channels.
+
+    A band in a gap between those channels is warned of too.
+    """
     low, high = fitted_band(fit)
     lower, upper = fitted_edges(fit)
     # With its band in it, since Python would hide the same words for another band.
     subject = f"The {what} at {band.low:.4g} to {band.high:.4g} keV"
-    if band.reaches_past(low, high):
+    if passed := tables_passed(parts, band):
+        warn(
+            "flux beyond a table",
+            *(f"{each}." for each in passed),
+            f"{subject} is cut off there, or is not absorbed. Choose a band inside the table.",
+        )
+    elif band.reaches_past(low, high):
         warn(
             "extrapolated",
             f"{subject} is extrapolated from the model: only {low:.3g} to {high:.3g} keV was "

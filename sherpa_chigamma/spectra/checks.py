@@ -21,14 +21,17 @@ from ..sherpa.datasets import (
     model_grid,
 )
 from ..sherpa.parts import components
-from ..xspec.table_models import energies_of, is_table
-from .bands import Band
+from .bands import Band, tables_passed
 from .fitted import Spectrum, fitted_band, photon_edges
 from .lines import ranges_in_band
 
 OPTICAL_POWER_LAW = Message(
     "Sherpa's powerlaw is an optical model, not integrated over bins.", remedies.USE_POWER_LAW
 )
+
+# On groups, ignore_bad() clears the filter. On channels, notice() brings the bad ones back.
+_IGNORE_FIRST = "Call ignore_bad(), and then choose the range."
+_IGNORE_LAST = "Call ignore_bad() last, after you have chosen the range."
 
 _EDGE = 1e-3  # of an energy: a line that is this near an end of the band has run into it
 _UNEVEN = 0.2  # of a bin's value: a model whose halves miss it by more is not an integral
@@ -44,8 +47,8 @@ def before_the_fit(fit: Fit, spectra: Sequence[Spectrum]) -> None:
             if bad.any():
                 warn(
                     "bad channels",
-                    f"{data.name}: {bad.sum()} of the fitted channels are flagged as bad. Call "
-                    "ignore_bad(), and then choose the range.",
+                    f"{data.name}: {bad.sum()} of the fitted channels are flagged as bad.",
+                    _IGNORE_FIRST if data.grouped else _IGNORE_LAST,
                 )
 
 
@@ -76,14 +79,12 @@ def after_the_fit(fit: Fit, spectra: Sequence[Spectrum]) -> set[str]:
 
 
 def _tables_cover_the_band(fit: Fit) -> None:
-    for each in filter(is_table, components(fit.model)):
-        low, high = fitted_band(fit)
-        if (ends := energies_of(each)) and Band(low, high).reaches_past(*ends):
-            warn(
-                "beyond a table",
-                f"The table {each.name} has values only from {ends[0]:.3g} to {ends[1]:.3g} keV, "
-                f"but {low:.3g} to {high:.3g} keV is fitted. Fit inside the table's range.",
-            )
+    low, high = fitted_band(fit)
+    for each in tables_passed(components(fit.model), Band(low, high)):
+        warn(
+            "beyond a table",
+            f"{each}, but {low:.3g} to {high:.3g} keV is fitted. Fit inside the table's range.",
+        )
 
 
 def _outside_the_band(fit: Fit) -> set[str]:

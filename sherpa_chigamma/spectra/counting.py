@@ -15,12 +15,18 @@ from ..core.types import BoolArray, IntArray
 from ..inference.aperture import Totals, hardness_percentile, log_chance_of_split
 from ..inference.estimates import Estimate
 from ..inference.quantities import checked_percent
+from ..ogip.flags import quality_in_the_file
+from ..sherpa import private
 from ..sherpa.datasets import SOUND_QUALITY, Channels, channel_edges, channels_of, has_response
 from ..sherpa.private import Id
 from ..sherpa.sessions import spectrum_of
 from .bands import Band, band_between
 
 _ONE_SIGMA = float(special.ndtr(-1.0))
+
+
+class NoChannels(ValueError):
+    """A band holds no good channel."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,7 +38,7 @@ class BandCounts:
     counts : int
         In the source region.
     net, rate : Estimate
-        The source's counts, and its counts per second.
+        The source's counts, and its counts per second. As in Sherpa, that is over AREASCAL too.
     pvalue : float
         The chance of so many counts with no source.
     sigma : float
@@ -63,6 +69,7 @@ class Counted(NamedTuple):
     variance: float
     log_pvalue: float
     note: str
+    area: float  # the spectrum's AREASCAL there
 
     def is_detected(self, percent: float) -> bool:
         """Whether the source stands clear of 0, at the level of one end of an interval."""
@@ -147,7 +154,18 @@ def count(data: DataPHA, band: Band) -> Counted:
         remarks.append("There is no background, so every count is taken to be the source's.")
     log_pvalue = _log_pvalue(channels) if is_all_counted else totals.log_pvalue
     numbers = float(counts - background), float(counts + variance), log_pvalue
-    return Counted(band, positions, totals, *numbers, Message(*remarks))
+    area = _mean_area(data, positions, channels)
+    return Counted(band, positions, totals, *numbers, Message(*remarks), area)
+
+
+def _mean_area(data: DataPHA, positions: IntArray, channels: Channels) -> float:
+    """The one AREASCAL that gives the sum of the channels' rates, as Sherpa has those."""
+    areas = np.broadcast_to(1.0 if data.areascal is None else data.areascal, data.size)[positions]
+    net = channels.counts - sum(a * b for b, a in channels.backgrounds)
+    net = net - sum(each.level for each in channels.modelled)
+    if not net.sum() > 0 < (net / areas).sum():
+        return float(areas.mean())
+    return float(np.clip(net.sum() / (net / areas).sum(), areas.min(), areas.max()))
 
 
 def _log_pvalue(channels: Channels) -> float:
@@ -169,7 +187,7 @@ def _channels_in(data: DataPHA, band: Band) -> tuple[IntArray, list[str]]:
     span = f"{lower.min():.3g} to {upper.max():.3g} keV"
     if not good.any():
         cause = "All of them are flagged as bad" if inside.any() else f"The channels span {span}"
-        raise ValueError(f"No good channel has its middle in the band {band.text}. {cause}.")
+        raise NoChannels(f"No good channel has its middle in the band {band.text}. {cause}.")
     remarks = []
     if bad := np.count_nonzero(inside & ~good):
         remarks.append(f"The band has {inside.sum()} channels, of which {bad} are left out as bad.")
@@ -180,6 +198,8 @@ def _channels_in(data: DataPHA, band: Band) -> tuple[IntArray, list[str]]:
 
 def _is_good(data: DataPHA) -> BoolArray:
     good = np.ones(data.size, dtype=bool)
+    if private.was_regrouped(data):  # which has written over the file's flags
+        good &= np.isin(quality_in_the_file(data.name, data.size), SOUND_QUALITY)
     for each in (data, *map(data.get_background, data.background_ids)):
         if each.quality is not None:
             good &= np.isin(each.quality, SOUND_QUALITY)
@@ -208,7 +228,7 @@ def counts_of(counted: Counted, data: DataPHA, percent: float) -> BandCounts:
     net = estimate("net counts", "", 1.0)
     rate = Estimate(name="rate", note=Message(f"{data.name} has no exposure.", counted.note))
     if data.exposure:
-        rate = estimate("rate", "count/s", float(data.exposure))
+        rate = estimate("rate", "count/s", float(data.exposure) * counted.area)
     sigma = max(0.0, -float(special.ndtri_exp(counted.log_pvalue)))
     return BandCounts(totals.counts, net, rate, math.exp(counted.log_pvalue), sigma)
 

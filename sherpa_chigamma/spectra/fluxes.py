@@ -13,12 +13,13 @@ from ..core.warning import warn
 from ..inference.estimates import Estimate
 from ..inference.intervals import Quantity
 from ..ogip.matrix import DIMENSIONLESS
+from ..sherpa.parts import components
 from ..sherpa.private import Id
 from ..sherpa.sessions import FitOrIds
 from ..xspec.catalogue import absorbers
 from .bands import Band, band_between, warn_of_extrapolation
 from .distances import Distance, as_observed, distance_of
-from .makeup import factors, without_absorbers
+from .makeup import emitters, factors, without_absorbers
 from .photons import energy_flux
 from .subjects import Subject, subject_of
 
@@ -57,7 +58,7 @@ def flux(
     Estimate
     """
     subject = subject_of(fit, others, model)
-    part = subject.source if model is None else model
+    part = _emitting(subject, model)
     if unabsorbed and not absorbers(part) and (model is None or factors(part)):
         warn(
             "no absorber",
@@ -65,7 +66,7 @@ def flux(
             "out another factor, give the rest of the source as model=.",
         )
     band = band_between(lo, hi, subject.data)
-    warn_of_extrapolation(subject.fit, band)
+    warn_of_extrapolation(subject.fit, band, _parts_in(part, unabsorbed))
     result = _estimate(subject, part, band, percent, unabsorbed)
     return replace(result, name=_name(result.name, model, band.text))
 
@@ -108,9 +109,10 @@ def luminosity(
     """
     far = distance_of(redshift, distance, cosmology)
     subject = subject_of(fit, others, model)
-    part = subject.source if model is None else model
+    part = _emitting(subject, model)
     rest = band_between(lo, hi, subject.data)
-    seen = _estimate(subject, part, _seen(subject, rest, far), percent, unabsorbed)
+    band = _seen(subject, rest, far, _parts_in(part, unabsorbed))
+    seen = _estimate(subject, part, band, percent, unabsorbed)
     kind = seen.name.replace("flux", "luminosity")
     return replace(
         seen,
@@ -123,6 +125,22 @@ def luminosity(
         name=_name(kind, model, rest.text + " in the rest frame" * bool(far.redshift)),
         unit="erg/s",
     )
+
+
+def _emitting(subject: Subject, model: Model | None) -> Model:
+    """The part of the source that was asked for, unless it is only a factor."""
+    if model is None:
+        return subject.source
+    if set(emitters(subject.source)).isdisjoint(components(model)) and factors(subject.source):
+        raise ValueError(
+            f"{model.name} emits nothing: it is a factor. Give it with what it multiplies."
+        )
+    return model
+
+
+def _parts_in(model: Model, unabsorbed: bool) -> list[Model]:
+    """The components that a flux rests on."""
+    return [each for each in components(model) if not (unabsorbed and absorbers(each))]
 
 
 def _name(kind: str, model: Model | None, band: str) -> str:
@@ -142,20 +160,23 @@ def flux_quantities(subject: Subject, part: Model, band: Band) -> list[Quantity]
 
 def luminosity_quantity(subject: Subject, rest: Band, far: Distance) -> Quantity:
     """The unabsorbed luminosity in a band of the rest frame."""
-    unabsorbed = flux_quantities(subject, subject.source, _seen(subject, rest, far))[-1]
+    band = _seen(subject, rest, far, _parts_in(subject.source, unabsorbed=True))
+    unabsorbed = flux_quantities(subject, subject.source, band)[-1]
     return Quantity("luminosity", lambda values: far.area * unabsorbed.function(values), "erg/s")
 
 
-def _seen(subject: Subject, rest: Band, far: Distance) -> Band:
+def _seen(subject: Subject, rest: Band, far: Distance, parts: list[Model]) -> Band:
     """A luminosity's band as it is observed, with its warnings."""
     band = as_observed(rest, subject.source, far.redshift)
     what = "luminosity that is observed" if far.redshift else "luminosity"
-    warn_of_extrapolation(subject.fit, band, what)
+    warn_of_extrapolation(subject.fit, band, parts, what)
     return band
 
 
 def warn_of_a_doubtful_limit(result: Estimate, source: Model) -> None:
-    """Warn of a limit on a flux that rests on a shape which nothing fixes."""
+    """Warn of a limit that rests on a shape which nothing fixes, if nothing else has."""
+    if any(each.kind == "not detected" for each in Message(result.note).sentences):
+        return
     if result.percent and math.isnan(result.lower) and len(source.get_thawed_pars()) > 1:
         warn(
             "limit rests on shape",

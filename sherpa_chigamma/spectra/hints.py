@@ -19,7 +19,7 @@ from ..sherpa.expressions import is_stock
 from ..sherpa.parts import components, inside_response
 from ..xspec.catalogue import columns, has_valleys
 from ..xspec.plasmas import is_plasma
-from ..xspec.table_models import is_table, table_model
+from ..xspec.table_models import grids_of, is_table, table_model
 from .lines import AMPLITUDES, LINE_ENERGIES, WIDTHS, named, places, ranges_in_band, redshifts
 
 _COLUMNS = 0.01, 100.0  # 1e22 / cm²: from clear to Compton-thick
@@ -37,6 +37,9 @@ def spectral_hints(fit: Fit, plain: Hints, chosen: Collection[Parameter]) -> Hin
     decades = dict.fromkeys(_free(columns(fit.model), numbers), _COLUMNS)
     for part in filter(is_plasma, parts):
         decades |= dict.fromkeys(_free(named(part, ("kt",)), numbers), _PLASMA_TEMPERATURES)
+    grids = {
+        each: grid for part in filter(is_table, parts) for each, grid in grids_of(part).items()
+    }
     by_name = [_component(each, numbers, has_spectra) for each in parts]
     named_places = {k for each in by_name for k in each.places}
     others = [each for each in plain.components if named_places.isdisjoint(each.places)]
@@ -45,6 +48,7 @@ def spectral_hints(fit: Fit, plain: Hints, chosen: Collection[Parameter]) -> Hin
         components=[*(each for each in by_name if each.places or each.line), *others],
         band={numbers[each]: ends for each, ends in ranges_in_band(fit).items()},
         decades=decades,
+        grids={numbers[each]: grid for each, grid in grids.items() if each in numbers},
         chosen=_free(chosen, numbers),
         placed=named_places.intersection(_free(chosen, numbers)),
         has_one_valley=functools.partial(_is_one_continuum, fit, numbers),

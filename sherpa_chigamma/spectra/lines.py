@@ -9,6 +9,8 @@ from sherpa.models import CompositeModel, Model, Parameter
 from ..sherpa.datasets import PLANCK, has_response, members
 from ..sherpa.parts import components
 from ..xspec.catalogue import is_convolution, is_normalising
+from ..xspec.plasmas import kind_of
+from ..xspec.table_models import is_table
 from .fitted import band_of
 
 #: The names, in lower case, of the energy of a line; and of that of a break or an edge.
@@ -29,8 +31,14 @@ def named(model: Model, names: tuple[str, ...]) -> list[Parameter]:
 
 def redshifts(model: Model) -> list[Parameter]:
     """The redshift of each component that has one."""
-    found = named(model, ("redshift", "z"))
-    return [each for each in found if "redshift" in (each.name.lower(), *each.aliases)]
+    found = []
+    for part in components(model):
+        # XSPEC's z is always one, but a table's may be its metals, and a user's anything.
+        is_xspecs = kind_of(part) and not is_table(part)
+        for each in part.pars:
+            if "redshift" in (each.name.lower(), *each.aliases) or (is_xspecs and each.name == "z"):
+                found.append(each)
+    return found
 
 
 def places(model: Model) -> list[Parameter]:

@@ -6,7 +6,7 @@ is replaced by the factor that it has in the fit.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 from sherpa.astro import charge_e
@@ -25,6 +25,7 @@ from .makeup import emitters
 from .subjects import Subject
 
 _BINS_PER_DECADE = 500  # beyond the response's grid
+_FINER = 1000, 2000, 4000, 8000
 _UNEVEN = 0.02  # of a flux: one that changes more when its bins are halved has no meaning
 
 Calc = Callable[..., FloatArray]
@@ -123,32 +124,38 @@ def energy_flux(
     """The flux of `model` in erg/cm²/s. It is summed on the response's bins, and on more beyond."""
     own = photon_edges(subject.data)
 
-    def on_bins(per_decade: int) -> Callable[[FloatArray], float]:
+    def on_bins(per_decade: int, only_outside: bool = False) -> Callable[[FloatArray], float]:
         below = _between(band.low, own[0], per_decade)[:-1]
         above = _between(own[-1], band.high, per_decade)[1:]
         edges = np.concatenate([below, own, above])
         share_in_band = np.diff(np.clip(edges, band.low, band.high)) / np.diff(edges)
+        if only_outside:
+            share_in_band[below.size : below.size + own.size - 1] = 0.0
         inside = share_in_band > 0
         ergs = (charge_e * share_in_band * (edges[:-1] + edges[1:]) / 2)[inside]
         # On the whole grid, since a convolution moves photons into the band.
         photons = photon_function(subject, model, edges, constants)
         return lambda values: float(ergs @ photons(values)[inside])
 
-    flux = on_bins(_BINS_PER_DECADE)
-    if band.low < own[0] or band.high > own[-1]:
+    def is_settled(per_decade: int, only_outside: bool) -> bool:
         values = np.array(subject.fit.model.thawedpars)
-        try:
-            coarse, fine = flux(values), on_bins(2 * _BINS_PER_DECADE)(values)
-            has_meaning = not abs(fine - coarse) > _UNEVEN * abs(coarse)
-        except ModelErr:  # a table of values for the response's bins
-            has_meaning = False
-        if not has_meaning:
-            raise NoFlux(
-                f"{model.name} depends on the width of its energy bins, so it has no flux outside "
-                f"those of the response, {own[0]:.3g} to {own[-1]:.3g} keV. Choose a band inside "
-                "that. For a constant factor use scale1d, not const1d, and leave integrate on."
-            )
-    return flux
+        coarse, fine = (on_bins(k * per_decade, only_outside)(values) for k in (1, 2))
+        return not abs(fine - coarse) > _UNEVEN * abs(coarse)
+
+    if own[0] <= band.low and band.high <= own[-1]:
+        return on_bins(_BINS_PER_DECADE)
+    with suppress(ModelErr):  # a table of values for the response's bins
+        if is_settled(_BINS_PER_DECADE, only_outside=False):
+            return on_bins(_BINS_PER_DECADE)
+        # An integral settles on finer bins, even at a sharp edge. A product of two never does.
+        for per_decade in _FINER:
+            if is_settled(per_decade, only_outside=True):
+                return on_bins(per_decade)
+    raise NoFlux(
+        f"{model.name} depends on the width of its energy bins, so it has no flux outside "
+        f"those of the response, {own[0]:.3g} to {own[-1]:.3g} keV. Choose a band inside "
+        "that. For a constant factor use scale1d, not const1d, and leave integrate on."
+    )
 
 
 def _between(low: float, high: float, per_decade: int) -> FloatArray:

@@ -2,11 +2,11 @@
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
-from sherpa.models import Model
+from sherpa.models import Model, Parameter
 
 from ..analysis.intervals import estimate_of
 from ..core import remedies
@@ -15,17 +15,22 @@ from ..core.types import FloatArray
 from ..core.warning import warn
 from ..inference.estimates import Estimate
 from ..inference.intervals import Quantity
+from ..numerics.problem import Function
 from ..sherpa.expressions import parameter_function
 from ..sherpa.parts import components
 from ..sherpa.private import Id
 from ..sherpa.sessions import FitOrIds, resolve
+from ..xspec.catalogue import is_convolution
 from .fitted import photon_edges
 from .lines import redshifts, redshifts_acting_on
-from .makeup import emitters, factors
+from .makeup import Place, emitters, lines, places_in_factors, term_of
 from .photons import photon_function
 from .subjects import Subject, subject_of
 
-_FAR_WING = 1e-6  # of a line's peak: only so far out may the continuum be 0
+_Width = Callable[[FloatArray], float]
+
+_NEAR = 0.05  # of a line's energy, to each side: XSPEC takes the continuum there
+_TOP = 0.9  # of a line's height: its peak is the middle of all above this, which moves smoothly
 
 
 def equivalent_width(
@@ -37,8 +42,9 @@ def equivalent_width(
 ) -> Estimate:
     """The equivalent width of a line, in keV in the rest frame, with its error.
 
-    It is (1 + z) ∫ (f − c) / c dE, where f is the source and c is the source without the line. So
-    it is positive for emission and negative for absorption.
+    That of a line which is added or subtracted is XSPEC's: the line's photon flux over the mean
+    continuum within 5% of its peak, both without the factors that they share. That of a factor is
+    the integral of the factor minus 1. Each is multiplied by 1 + z, and is negative for absorption.
 
     Parameters
     ----------
@@ -110,27 +116,84 @@ def width_quantity(subject: Subject, line: Model, redshift: float | None) -> Qua
     """The equivalent width as a function of the parameters. Its note gives its frame."""
     source = subject.source
     parts = [each for each in components(line) if each.pars]
-    gone = {each: 0.0 for each in parts if each in emitters(source)}
-    gone = gone or {each: 1.0 for each in parts if each in factors(source)}
-    if not gone or set(emitters(source)) <= set(gone):
+    places, sources = places_in_factors(source), emitters(source)
+    added = [each for each in parts if each in sources]
+    if set(sources) <= set(added):
         raise ValueError(f"{source.name} has no continuum to measure {line.name} against.")
-    edges = photon_edges(subject.data)
-    widths = np.diff(edges)
-    whole = photon_function(subject, source, edges)
-    continuum = photon_function(subject, source, edges, gone)
-    stretch, frame = _frame(subject, next(iter(gone)), redshift)
+    shares = [_of_a_term(subject, each, added) for each in added]
+    # A factor that multiplies a line, as a constant may, is a part of that line.
+    as_factors = {
+        each: places[each] for each in (lines(line) if added else parts) if each in places
+    }
+    if as_factors:
+        shares.append(_of_factors(subject, as_factors))
+    stretch, frame = _frame(subject, (added or parts)[0], redshift)
 
     @np.errstate(all="ignore")
     def width(values: FloatArray) -> float:
-        without = continuum(values)
-        excess = whole(values) - without
-        is_far_wing = np.abs(excess) <= _FAR_WING * np.abs(excess).max()
-        in_line = ~(is_far_wing & (without == 0))
-        return stretch(values) * float(widths[in_line] @ (excess[in_line] / without[in_line]))
+        return stretch(values) * sum(each(values) for each in shares)
 
     if not math.isfinite(width(np.array(subject.fit.model.thawedpars))):
         raise ValueError(f"The continuum under {line.name} is 0, so it has no equivalent width.")
     return Quantity("equivalent_width", width, "keV", frame)
+
+
+def _of_a_term(subject: Subject, line: Model, all_lines: list[Model]) -> _Width:
+    """The observed width of a line that is added. The continuum holds none of `all_lines`."""
+    source, edges = subject.source, photon_edges(subject.data)
+    terms = [components(term_of(source, each)) for each in emitters(source)]
+    shared = {
+        part: place.absent
+        for part, place in places_in_factors(source).items()
+        if all(part in each for each in terms) and not is_convolution(part)
+    }
+
+    def without(gone: Iterable[Model]) -> Function:
+        return photon_function(subject, source, edges, shared | dict.fromkeys(gone, 0.0))
+
+    own = without(each for each in emitters(source) if each is not line)
+    continuum = without(all_lines)
+    widths, middles = np.diff(edges), (edges[:-1] + edges[1:]) / 2
+
+    def width(values: FloatArray) -> float:
+        photons = own(values)
+        if not photons.any():
+            return 0.0
+        heights = np.abs(photons) / widths
+        weights = np.maximum(heights / heights.max() - _TOP, 0.0) * widths
+        peak = weights @ middles / weights.sum()
+        near = np.diff(np.clip(edges, (1 - _NEAR) * peak, (1 + _NEAR) * peak))
+        level = (continuum(values) / widths)[near > 0] @ near[near > 0] / near.sum()
+        return float(photons.sum() / level)
+
+    return width
+
+
+def _of_factors(subject: Subject, places: Mapping[Model, Place]) -> _Width:
+    """The observed width of lines that multiply the source."""
+    edges = photon_edges(subject.data)
+    absent = {part: place.absent for part, place in places.items()}
+    pairs = [
+        (photon_function(subject, each, edges), photon_function(subject, each, edges, absent))
+        for each in dict.fromkeys(place.factor for place in places.values())
+    ]
+    # Under a convolution to a redshift, the factor alone is in the source's own frame.
+    first = next(iter(places))
+    outer = [each for each in redshifts_acting_on(first, subject.source) if each not in first.pars]
+    stretch = _stretch_by(subject, outer)
+
+    def width(values: FloatArray) -> float:
+        factor = np.prod([whole(values) / without(values) for whole, without in pairs], axis=0)
+        return float(np.diff(edges) @ (factor - 1)) / stretch(values)
+
+    return width
+
+
+def _stretch_by(subject: Subject, acting: list[Parameter]) -> Callable[[FloatArray], float]:
+    """The product of each 1 + z."""
+    free = {each: k for k, each in enumerate(subject.fit.model.get_thawed_pars())}
+    functions = [parameter_function(each, free) for each in acting]
+    return lambda values: float(math.prod(1.0 + each(values.tolist()) for each in functions))
 
 
 def _frame(
@@ -144,13 +207,10 @@ def _frame(
         if redshift is None and len(elsewhere) > 1:
             raise ValueError(Message("The source has several redshifts.", remedies.GIVE_REDSHIFT))
         acting = list(elsewhere.values())
-    free = {each: k for k, each in enumerate(subject.fit.model.get_thawed_pars())}
-    functions = [parameter_function(each, free) for each in acting]
+    by_the_model = _stretch_by(subject, acting)
 
     def stretch(values: FloatArray) -> float:
-        if redshift is not None:
-            return 1.0 + redshift
-        return float(math.prod(1.0 + each(values.tolist()) for each in functions))
+        return by_the_model(values) if redshift is None else 1.0 + redshift
 
     z = stretch(np.array(subject.fit.model.thawedpars)) - 1
     return stretch, f"In the rest frame, for z = {z:.6g}." if z else "As observed, with z = 0."

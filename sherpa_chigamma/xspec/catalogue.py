@@ -18,6 +18,7 @@ _NORMALISING = "xscflux", "xscpflux", "xsclumin", "xscglumin"
 # Most columns are called nH, and some nHmin or Nh. Others have its unit; in varabs that is "sHe22".
 _COLUMN = re.compile(r"n_?h|column", re.IGNORECASE)
 _COLUMN_UNIT = re.compile(r"10\^22|^s[A-Z][a-z]?22$")
+_DENSITY = re.compile(r"cm\W*3")  # a plasma's nH is no column
 _LOG_OF_A_COLUMN = re.compile(r"(log|lg)(10)?_?(n_?h|column)", re.IGNORECASE)
 
 
@@ -119,11 +120,19 @@ def is_normalising(model: object) -> bool:
 
 def absorbers(model: Model) -> list[Model]:
     """The XSPEC factors of a model that have a column or its logarithm, each once."""
+    factors = filter(is_factor, components(model))
+    return [each for each in factors if any(map(_absorbs, each.pars))]
 
-    def absorbs(parameter: Parameter) -> bool:
-        return _is_column(parameter) or bool(_LOG_OF_A_COLUMN.match(parameter.name))
 
-    return [each for each in filter(is_factor, components(model)) if any(map(absorbs, each.pars))]
+def inner_columns(model: Model) -> list[Parameter]:
+    """The columns of XSPEC's sources that absorb themselves, as plcabs or a table of a torus."""
+    sources = [each for each in components(model) if plasmas.kind_of(each) and not is_factor(each)]
+    found = filter(_absorbs, (each for part in sources for each in part.pars))
+    return [each for each in found if not _DENSITY.search(each.units)]
+
+
+def _absorbs(parameter: Parameter) -> bool:
+    return _is_column(parameter) or bool(_LOG_OF_A_COLUMN.match(parameter.name))
 
 
 def columns(model: Model) -> list[Parameter]:

@@ -37,6 +37,7 @@ ATOMDB = {
 _NO_NAME = string.punctuation + string.whitespace
 _PLAIN_PATH = re.compile(r"[\w./-]{1,150}", re.ASCII)
 _OPEN_FILES = Path("/proc/self/fd")
+_FITS_BLOCK = 2880  # bytes
 _UNREAD = b"BZ", b"\xfd7"  # how bzip2 and xz begin
 
 _first_stamps: dict[Path, "Stamp"] = {}
@@ -129,25 +130,43 @@ def check_atomdb(continuum: Stamp, lines: Stamp) -> None:
         raise FileError(lines.path, f"its temperatures are not those of {continuum.path.name}.")
 
 
+@functools.cache
+def check_whole(stamp: Stamp) -> None:
+    """The same for a file that the library reads only if it is there."""
+    with _opened(stamp.path) as extensions:
+        if len(extensions) < 2 or stamp.path.stat().st_size % _FITS_BLOCK:
+            raise FileError(stamp.path, "the file is cut short.")
+
+
 class TableParameter(NamedTuple):
-    """One of a table's own. Its limits are those within which the table has values."""
+    """One of a table's own. Its limits are those within which the table has values.
+
+    It is tabulated at the values of its `grid`, unless it is an additional one.
+    """
 
     name: str
     value: float
     least: float
     most: float
     is_frozen: bool
+    unit: str
+    grid: tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class TableFile:
-    """What a table model's file says (OGIP/92-009). `energies` are the ends of its range in keV."""
+    """What a table model's file says (OGIP/92-009).
+
+    `energies` are the ends of its range in keV, and `has_limits` says whether the file gives the
+    value below that, and the one above.
+    """
 
     parameters: list[TableParameter]
     is_additive: bool
     has_redshift: bool
     has_escale: bool
     energies: tuple[float, float]
+    has_limits: tuple[bool, bool]
 
 
 @functools.cache
@@ -169,10 +188,11 @@ def table_file(stamp: Stamp) -> TableFile:
         added = [f"ADDSP{k + 1:03}" for k in range(len(parameters) - len(grids))]
         spectra = _table(extensions, "SPECTRA", "PARAMVAL", "INTPSPEC", *added)
         for column in ("INTPSPEC", *added):
-            _check_spectra(spectra, column, math.prod(each.size for each in grids), lower.size)
+            _check_spectra(spectra, column, math.prod(map(len, grids.values())), lower.size)
         has_escale = first.header.value("ESCALE") is not None and _flag(first, "ESCALE")
         flags = _flag(first, "ADDMODEL"), _flag(first, "REDSHIFT"), has_escale
-        return TableFile(parameters, *flags, (float(lower[0]), float(upper[-1])))
+        below, above = (first.header.value(key) is not None for key in ("LOELIMIT", "HIELIMIT"))
+        return TableFile(parameters, *flags, (float(lower[0]), float(upper[-1])), (below, above))
 
 
 def _flag(extension: Extension, key: str) -> bool:
@@ -186,37 +206,47 @@ def _rises(values: FloatArray) -> bool:
     return bool(np.isfinite(values).all() and (np.diff(values) > 0).all())
 
 
-def _grids(listed: Extension) -> list[FloatArray]:
-    """The values at which each interpolated parameter is tabulated."""
+def _grids(listed: Extension) -> dict[int, FloatArray]:
+    """The values at which each interpolated parameter is tabulated, by its row."""
     interpolated, added = map(listed.header.whole_number, ("NINTPARM", "NADDPARM"))
     sizes = listed.numbers("NUMBVALS").astype(int)
     if interpolated is None or added is None or added < 0 or interpolated + added != sizes.size:
         raise FileError(listed.name, "its NINTPARM and NADDPARM do not count its parameters.")
-    grids = [listed.numbers("VALUE", row)[: sizes[row]] for row in range(interpolated)]
-    for grid, size, name in zip(grids, sizes, listed.column("NAME"), strict=False):
-        if not (0 < grid.size == size and _rises(grid)):
-            raise FileError(listed.name, f"it does not have {size} rising values of {name}.")
+    rows = np.flatnonzero(sizes > 0).tolist()
+    if len(rows) != interpolated:  # an additional parameter's NUMBVALS need not be set
+        rows = list(range(interpolated))
+    grids = {row: listed.numbers("VALUE", row)[: sizes[row]] for row in rows}
+    for row, grid in grids.items():
+        if not (0 < grid.size == sizes[row] and _rises(grid)):
+            name = listed.column("NAME")[row]
+            raise FileError(listed.name, f"it does not have {sizes[row]} rising values of {name}.")
     return grids
 
 
-def _parameters(listed: Extension, grids: list[FloatArray]) -> list[TableParameter]:
+def _parameters(listed: Extension, grids: dict[int, FloatArray]) -> list[TableParameter]:
     """They are named and frozen as in Sherpa. A value beyond its grid would crash the library."""
     parameters = []
-    for row, text in enumerate(listed.column("NAME")):
-        text = text.decode(errors="replace") if isinstance(text, bytes) else str(text)
-        name = text.strip().lower().translate(str.maketrans(_NO_NAME, "_" * len(_NO_NAME)))
+    names = _words(listed, "NAME")
+    units = _words(listed, "UNITS") if "UNITS" in listed.columns else [""] * len(names)
+    for row, text in enumerate(names):
+        name = text.lower().translate(str.maketrans(_NO_NAME, "_" * len(_NO_NAME)))
         value, step, least, most = (
             listed.numbers(each, row).item() for each in ("INITIAL", "DELTA", "MINIMUM", "MAXIMUM")
         )
-        if row < len(grids):
-            least, most = max(least, float(grids[row][0])), min(most, float(grids[row][-1]))
+        grid = tuple(grids[row].tolist()) if row in grids else ()
+        if grid:
+            least, most = max(least, grid[0]), min(most, grid[-1])
         if not (least <= most and math.isfinite(value)):
             raise FileError(listed.name, f"its parameter {name} has no range of values.")
-        is_frozen = step < 0 or row >= len(grids)
-        parameters.append(
-            TableParameter(name, min(max(value, least), most), least, most, is_frozen)
-        )
+        is_frozen = step < 0 or len(grid) < 2
+        value = min(max(value, least), most)
+        parameters.append(TableParameter(name, value, least, most, is_frozen, units[row], grid))
     return parameters
+
+
+def _words(table: Extension, column: str) -> list[str]:
+    cells = table.column(column)
+    return [(e.decode(errors="replace") if isinstance(e, bytes) else str(e)).strip() for e in cells]
 
 
 def _check_spectra(spectra: Extension, column: str, points: int, bins: int) -> None:

@@ -1,5 +1,7 @@
 """HEASoft's library of XSPEC models, as the package xspectrampoline ships it."""
 
+from __future__ import annotations
+
 import ctypes
 import functools
 import os
@@ -8,15 +10,17 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from sherpa.astro.utils.xspec import ModelDefinition, parse_xspec_model_description
 
 from ..core.types import FloatArray
 from ..sherpa.chatter import silenced
 from ..sherpa.expressions import is_absorption_line, past_the_line
 from .offered import OFFERED, UNTABLED
+
+if TYPE_CHECKING:
+    from sherpa.astro.utils.xspec import ModelDefinition
 
 CROSS_SECTIONS = ("vern", "bcmc", "obcm")
 
@@ -103,6 +107,13 @@ def reading(folder: str, root: str) -> Iterator[None]:
 @functools.cache
 def definitions() -> dict[str, ModelDefinition]:
     """The library's own description of each of its models, by the name in lower case."""
+    try:
+        from sherpa.astro.utils.xspec import parse_xspec_model_description
+    except ImportError:
+        raise XspecError(
+            "The extra 'xspec' needs sherpa.astro.utils.xspec, which this Sherpa lacks. Install "
+            "Sherpa 4.18 or 4.19, or use CIAO's."
+        ) from None
     found = parse_xspec_model_description(str(_library().folder / "model.dat"))
     return {each.name.lower(): each for each in found}
 

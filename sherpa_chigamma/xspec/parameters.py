@@ -1,13 +1,15 @@
 """The parameters of XSPEC's models, which behave as those of Sherpa's own module do."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from sherpa.astro.utils.xspec import ParameterDefinition
 from sherpa.models import Parameter
 from sherpa.utils.err import ParameterErr
 
 from ..sherpa import private
 from ..sherpa.expressions import LARGEST
+
+if TYPE_CHECKING:
+    from sherpa.astro.utils.xspec import ParameterDefinition
 
 
 class XSParameter(Parameter):
@@ -68,7 +70,7 @@ class XSParameter(Parameter):
         return bool(self.hard_max != self._first_limits[1])
 
 
-def description_of(definition: ParameterDefinition) -> dict[str, Any]:
+def description_of(definition: "ParameterDefinition") -> dict[str, Any]:
     """What the library says of a parameter. A switch or a scale is never fitted."""
     is_a_setting = definition.paramtype != "Basic"
     return {

@@ -28,11 +28,13 @@ from .offered import OFFERED
 FORMAT = 1
 
 _ATOMDB_FILE = re.compile(r"apec_v(\d+(?:\.\d+)*)(_\d+)?(?:_coco\.fits|_line\.fits)?")
+_VERSION = re.compile(r"\d[\d._]*|\*")
+_ION_BALANCE = "_ionbal.fits"
 _ANY_ENERGY = np.geomspace(0.1, 20, 30)  # keV
 
 
 class ModelData(NamedTuple):
-    """A folder, and AtomDB's version or the path that its files start with. "" is the default."""
+    """A folder, and AtomDB's version or what its files start with. "" is the default."""
 
     folder: str = ""
     atomdb: str = ""
@@ -48,6 +50,8 @@ def named(place: str | os.PathLike[str]) -> ModelData:
         return ModelData(str(path))
     if path.parent.is_dir() and (found := _ATOMDB_FILE.fullmatch(path.name)):
         return ModelData(str(path.parent), found[1] + (found[2] or ""))
+    if all(path.with_name(path.name + each).is_file() for each in ATOMDB):
+        return ModelData(str(path.parent), path.name)
     raise XspecError(f"{place}: there is no such folder of model data.")
 
 
@@ -130,6 +134,9 @@ def require_files(model: Model, values: Sequence[float] | None = None) -> ModelD
     try:
         if group == "atomdb":
             data_files.check_atomdb(*stamps)
+            balance = stamp_of(Path(place, _root(version) + _ION_BALANCE).absolute())
+            if balance.state:
+                data_files.check_whole(balance)
         else:
             for stamp in stamps:
                 data_files.check_mekal(stamp)
@@ -140,7 +147,9 @@ def require_files(model: Model, values: Sequence[float] | None = None) -> ModelD
 
 def _root(version: str) -> str:
     """What AtomDB's files start with, in the folder or anywhere."""
-    return os.path.abspath(version) if "/" in version else f"apec_v{version}"
+    if "/" in version:
+        return os.path.abspath(version)
+    return f"apec_v{version}" if _VERSION.fullmatch(version) else version
 
 
 def _missing(model: Model, path: Path, place: str) -> str:

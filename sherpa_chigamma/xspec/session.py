@@ -82,7 +82,7 @@ def load_xstable_model(
 
 
 def set_xsxset(name: str, value: str) -> None:
-    """Choose the version of AtomDB, as in ``set_xsxset("APECROOT", "3.0.9")``."""
+    """Choose AtomDB's version or its files' root, as in ``set_xsxset("APECROOT", "3.0.9")``."""
     _require_apec_root(name)
     plasmas.choose(plasmas.chosen()._replace(atomdb=str(value)))
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sherpa.models import Model, RegriddableModel1D
+from sherpa.models import Model, Parameter, RegriddableModel1D
 from sherpa.utils.err import ParameterErr
 
 from ..core.types import FloatArray
@@ -20,6 +20,7 @@ from .parameters import norm, parameter
 #: The version of the state that is pickled.
 FORMAT = 1
 
+_ROUNDING = 1 + 1e-6  # the library has energies in single precision
 _ESCALE = {"name": "Escale", "val": 1.0, "hard_min": 1e-5, "hard_max": 100.0}
 _REDSHIFT = {"name": "redshift", "val": 0.0, "hard_min": 0.0, "hard_max": 5.0}
 
@@ -32,8 +33,9 @@ class XSTableModel(XSModel):
         parameters = []
         for each in described.parameters:
             numbers = {"val": each.value, "hard_min": each.least, "hard_max": each.most}
+            words = {"name": each.name, "units": each.unit}
             parameters.append(
-                parameter(name, movable=False, name=each.name, frozen=each.is_frozen, **numbers)
+                parameter(name, movable=False, frozen=each.is_frozen, **words, **numbers)
             )
         if described.has_escale:
             parameters.append(parameter(name, movable=True, frozen=True, **_ESCALE))
@@ -69,12 +71,19 @@ class XSTableModel(XSModel):
 
     def _in_bins(self, values: Sequence[float], edges: FloatArray) -> FloatArray:
         stamp = stamp_of(Path(self.filename))
-        if _layout(table_file(stamp)) != self._described:
+        described = table_file(stamp)
+        if _layout(described) != self._described:
             raise FileError(self.filename, "its parameters have changed. Load it again.")
         kind = "exp" if self.etable else "mul"
         if self.addmodel:
             kind = "add"
-        return library.interpolate(name_for_the_library(stamp), kind, values, edges)
+        found = library.interpolate(name_for_the_library(stamp), kind, values, edges)
+        if kind == "exp":  # XSPEC's manual has 1 outside the table, where its library gives 0
+            low, high = _observed_range(described, values)
+            outside = edges[:-1] < low * _ROUNDING, edges[1:] * _ROUNDING > high
+            for bins, has_limit in zip(outside, described.has_limits, strict=True):
+                found[bins & (found == 0) & (not has_limit)] = 1.0
+        return found
 
 
 def _layout(described: TableFile) -> list[object]:
@@ -91,7 +100,8 @@ def table_model(name: str, filename: str | os.PathLike[str], etable: bool = Fals
         return XSTableModel(str(stamp.path), name, etable)
     model = module.read_xstable_model(name, name_for_the_library(stamp), etable=etable)
     for made, each in zip(model.pars, described.parameters, strict=False):
-        made.set(val=each.value, min=each.least, max=each.most)
+        made.set(val=each.value, min=each.least, max=each.most, frozen=each.is_frozen)
+        made.units = each.unit
     return model
 
 
@@ -103,10 +113,29 @@ def is_table(model: object) -> bool:
 
 def energies_of(table: Model) -> tuple[float, float] | None:
     """The observed energies in keV at which a table has values, or None if we cannot tell."""
+    described = _file_of(table)
+    if described is None:
+        return None
+    return _observed_range(described, [each.val for each in table.pars])
+
+
+def grids_of(table: Model) -> dict[Parameter, tuple[float, ...]]:
+    """The values at which each of a table's interpolated parameters is tabulated."""
+    described = _file_of(table)
+    pairs = zip(table.pars, described.parameters if described else (), strict=False)
+    return {parameter: each.grid for parameter, each in pairs if each.grid}
+
+
+def _file_of(table: Model) -> TableFile | None:
     try:
-        low, high = table_file(stamp_of(Path(table.filename))).energies
+        return table_file(stamp_of(Path(table.filename)))
     except FileError:  # Sherpa's own module has read it without us
         return None
-    values = {each.name.lower(): each.val for each in table.pars}
-    stretch = values.get("escale", 1.0) / (1 + values.get("redshift", 0.0))
-    return stretch * low, stretch * high
+
+
+def _observed_range(described: TableFile, values: Sequence[float]) -> tuple[float, float]:
+    """A table's own parameter moves no energy, even if it is called Redshift."""
+    others = iter(values[len(described.parameters) :])
+    stretch = next(others) if described.has_escale else 1.0
+    stretch /= 1 + next(others) if described.has_redshift else 1.0
+    return stretch * described.energies[0], stretch * described.energies[1]

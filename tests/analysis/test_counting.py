@@ -160,3 +160,22 @@ def test_bad_channels_are_left_out_and_bad_input_is_refused():
 def test_false_detections_and_coverage_by_a_sum_over_the_outcomes():
     assert (np.array(false_detections(3, 1)) <= [0.05, 0.01, 0.0027]).all()
     assert 0.87 < net_coverage(10, 3, 1)[0] < 0.96
+
+
+def test_the_files_flags_outlive_a_new_grouping(pha, ui):
+    ui.load_pha(str(pha / "s0_mar24_bin.pha"))
+    assert cg.band_counts(0.1, 1).counts == 326
+    ui.group_counts(20)
+    assert cg.band_counts(0.1, 1).counts == 326
+
+
+@pytest.mark.parametrize("areas", [0.5, np.linspace(0.3, 0.9, 1024)], ids=["one", "each"])
+def test_a_rate_is_over_areascal_as_sherpas_is(areas):
+    data = cg.read_spectrum(EXAMPLE)
+    data.delete_background(), data.ungroup()
+    data.areascal = areas
+    rmf = data.get_rmf()
+    middles = (rmf.e_min + rmf.e_max) / 2
+    rates = data.get_y() * (rmf.e_max - rmf.e_min)
+    expected = rates[(middles >= 0.5) & (middles < 7)].sum()
+    assert cg.band_counts(0.5, 7, data).rate.value == approx(expected, rel=1e-5)

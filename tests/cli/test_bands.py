@@ -42,7 +42,6 @@ def test_a_row_whose_fit_fails_keeps_its_counts(folder, chigamma, suffix):
 
 
 def test_bad_bands_are_refused(folder, refusal):
-    assert "The channels span" in refusal("fit", "3c273.pi", "--bands", "20:30")
     assert "give both ends" in refusal("fit", "3c273.pi", "--bands", "0.5:2,2:", status=2)
     assert "at most 30" in refusal("fit", "3c273.pi", "--bands", "1:2," * 30 + "2:3", status=2)
 
@@ -72,3 +71,17 @@ def test_two_lines_are_tested_at_once(folder, fit_json):
     without = fit_json("3c273.pi", "--ungroup", "--stat", "chi2lambda")
     assert both["test"]["name"] == "a.ampl, b.ampl"
     assert both["test"]["delta"] == approx(without["statval"] - both["statval"], abs=0.02)
+
+
+def test_a_band_with_no_channels_costs_only_itself(folder, fit_json, chigamma):
+    record = fit_json("3c273.pi", "--bands", "0.5:2,20:30")
+    sound, empty = record["bands"]
+    assert sound["counts"] == fit_json("3c273.pi", "--bands", "0.5:2")["bands"][0]["counts"]
+    assert (empty["counts"], record["hardness"][0]["value"]) == (None, None)
+    assert (
+        "No good channel has its middle in the band 20-30 keV. The channels span" in empty["note"]
+    )
+    shown = chigamma("fit", "3c273.pi", "--bands", "20:30,0.5:2", "--table", "t.ecsv")
+    assert shown.status == 0
+    assert Table.read("t.ecsv")["band2_counts"][0] == sound["counts"]
+    assert "0.5-2 keV" in chigamma("fit", "3c273.pi", "--bands", "20:30,0.5:2").out

@@ -186,3 +186,39 @@ def test_a_saved_session_brings_back_its_folder_and_version(data, tmp_path):
     """
     found = float(python(code, tmp_path).stdout.split()[-1])
     assert found == approx(2 * atomdb.spectrum(np.array([1.0]), np.array([1.1]), 2)[0], rel=1e-5)
+
+
+@pytest.mark.parametrize("root", ["apec_v3.0.9", "myrun"])
+def test_apecroot_may_be_the_root_of_the_files_names(xs, data, root):
+    for kind in ("coco", "line"):
+        shutil.copyfile(data / f"apec_v3.0.9_{kind}.fits", data / f"myrun_{kind}.fits")
+    cg.add_xspec_models(data=data)
+    xs.set_xsxset("APECROOT", root)
+    try:
+        assert brightness(xs.xsapec.hot) == approx(2)
+    finally:
+        xs.set_xsxset("APECROOT", "")
+    cg.add_xspec_models(data=data / root)
+    assert brightness(xs.xsapec.hot) == approx(2)
+
+
+def test_a_file_of_ion_balance_that_is_cut_short_is_named(xs, data):
+    whole = (data / "apec_v3.0.10_line.fits").read_bytes()
+    (data / "apec_v3.0.10_ionbal.fits").write_bytes(whole[:7000])
+    cg.add_xspec_models(data=data)
+    with pytest.raises(ValueError, match=r"apec_v3\.0\.10_ionbal\.fits: "):
+        brightness(xs.xsapec.hot)
+
+
+def test_a_sherpa_without_its_parser_of_xspecs_models_loses_only_those():
+    done = python(f"""
+        import sys
+        sys.modules["sherpa.astro.utils.xspec"] = None
+        from sherpa.astro import ui
+        import sherpa_chigamma as cg
+        ui.set_data(cg.read_spectrum({str(EXAMPLE)!r})); ui.notice(0.5, 7); ui.subtract()
+        ui.set_source("powlaw1d.pl"); ui.set_stat("chi2lambda")
+        cg.best_fit()
+        print(cg.flux(0.5, 7, percent=90).lower > 0)
+    """)
+    assert done.stdout.split()[-1] == "True"

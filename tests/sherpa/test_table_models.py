@@ -2,15 +2,18 @@
 
 import bz2
 import gzip
+import itertools
 import shutil
 
 import numpy as np
 import pytest
 from astropy.io import fits
+from astropy.table import Table
 from pytest import approx
+from sherpa.astro.io import xstable
 
 import sherpa_chigamma as cg
-from tests.helpers import EXAMPLE, needs_xspec, python, values
+from tests.helpers import EXAMPLE, needs_xspec, of_the_extra, python, values
 
 pytestmark = needs_xspec
 BINS = np.array([1.0, 2.0]), np.array([1.01, 2.01])
@@ -158,3 +161,106 @@ cover.fract = 1; save("session")"""
     python(start + first, tmp_path)
     code = 'restore("session"); print(get_model_component("cover")([1, 2], [1.01, 2.01])[0])'
     assert float(python(start + code, tmp_path).stdout.split()[-1]) == approx(0.0916, abs=2e-4)
+
+
+GRID = np.geomspace(0.2, 12, 200)
+MIDDLES = np.sqrt(GRID[:-1] * GRID[1:])
+
+
+def made(path, spectrum, grids, edges=GRID, added=None, units=None, **keywords):
+    """A factor. `added` is the spectrum of an additional parameter, which is listed first."""
+    parameters = [
+        xstable.Param(name, each[0], 0.01, each[0], each[-1], values=list(each))
+        for name, each in grids.items()
+    ]
+    spectra = [spectrum(*each) for each in itertools.product(*grids.values())]
+    more = {}
+    if added is not None:
+        more["addparams"] = [xstable.BaseParam("more", 0.5, 0.01, 0, 1)]
+        more["addspectra"] = [[added] * len(spectra)]
+    table = xstable.make_xstable_model(
+        "made", edges[:-1], edges[1:], parameters, spectra, addmodel=False, **more
+    )
+    xstable.write_xstable_model(str(path), table)
+    with fits.open(path, mode="update") as extensions:
+        del extensions[0].header["LOELIMIT"], extensions[0].header["HIELIMIT"]
+        extensions[0].header.update(keywords)
+        listed = Table(extensions[1].data)
+        if added is not None:
+            listed = listed[np.roll(np.arange(len(listed)), 1)]
+        if units:
+            listed["UNITS"] = units
+        extensions[1] = fits.BinTableHDU(listed, extensions[1].header)
+    return path
+
+
+@of_the_extra
+@pytest.mark.parametrize(
+    ("keywords", "expected"), [({}, [1, 1]), ({"LOELIMIT": 0.3, "HIELIMIT": 0.0}, [0.3, 0])]
+)
+def test_a_table_of_depths_outside_its_energies(xs, tmp_path, keywords, expected):
+    edges = np.linspace(1, 5, 9)
+    file = made(tmp_path / "t.mod", lambda a: np.full(8, a), {"a": [2, 3]}, edges, **keywords)
+    below, inside, above = loaded(xs, file, etable=True)([0.5, 2, 6], [0.6, 2.1, 6.1])
+    assert (below, above) == approx(expected)
+    assert inside == approx(np.exp(-2))
+
+
+def test_a_flux_past_a_tables_last_energy_names_its_range(xs, quasar, cover):
+    loaded(xs, cover).nh.set(val=0.01, frozen=True)
+    quasar.freeze("tab"), quasar.set_source("tab * pl"), quasar.fit()
+    with pytest.warns(cg.ChiGammaWarning, match="tab has values only from .* to 15 keV") as caught:
+        cg.flux(2, 30)
+    assert len(caught) == 1
+    with pytest.warns(cg.ChiGammaWarning, match="is extrapolated"):
+        cg.flux(2, 30, unabsorbed=True)
+
+
+@pytest.mark.parametrize(("unit", "expected"), [("10^24 cm^-2", 2e-4), ("cm^-2", 2e20), ("", 0.02)])
+def test_a_column_has_the_unit_that_its_table_gives(xs, folder, chigamma, unit, expected):
+    grid = {"nH": [0, 10 * expected]}
+    made(folder / "t.mod", lambda nh: np.ones(199), grid, units=[unit] if unit else None)
+    Table({"file": ["3c273.pi"], "nH": [2e20]}, units={"nH": "cm-2"}).write("sources.ecsv")
+    options = "--model", "mtable{t.mod}.t*po", "--freeze", "nh", "--energy", "0.5:7", "--json"
+    (record,) = chigamma("fit", "--sources", "sources.ecsv", *options).records
+    assert record["frozen"]["t.nh"] == approx(expected)
+
+
+def test_a_parameter_with_one_value_is_frozen(xs, tmp_path):
+    file = made(tmp_path / "t.mod", lambda a, b: np.full(199, a * b), {"a": [2], "b": [1, 3]})
+    table = loaded(xs, file)
+    table.b = 2
+    assert [each.frozen for each in table.pars] == [True, False]
+    assert table(*BINS) == approx([4, 4])
+
+
+def test_an_interpolated_redshift_moves_no_energy(xs, folder, fit_json):
+    made(folder / "t.mod", lambda z: MIDDLES ** (z / 99), {"Redshift": [2, 3]})
+    options = "--model", "mtable{t.mod}*po", "--freeze", "redshift"
+    assert fit_json("3c273.pi", *options)["warnings"] == []
+
+
+def test_an_additional_parameter_may_come_first(xs, tmp_path):
+    ones = np.ones(199)
+    table = loaded(xs, made(tmp_path / "t.mod", lambda a: a * ones, {"a": [1, 3]}, added=10 * ones))
+    table.a = 2
+    assert [(each.name, each.frozen) for each in table.pars] == [("more", True), ("a", False)]
+    assert table(*BINS) == approx([7, 7])
+
+
+@pytest.mark.filterwarnings("ignore::sherpa_chigamma.ChiGammaWarning")
+@pytest.mark.parametrize("seed", range(6))
+def test_a_coarse_absorber_from_a_far_start(xs, quasar, tmp_path, seed):
+    def through(column, ionisation):
+        return np.exp(-2 * column * MIDDLES**-2.6 / (1 + (10**ionisation / 30 / MIDDLES) ** 2))
+
+    grids = {"nH": [0, 0.3, 1, 3, 10, 30, 100], "logxi": [0, 1, 2, 3, 4]}
+    loaded(xs, made(tmp_path / "t.mod", through, grids))
+    quasar.ungroup(), quasar.unsubtract(), quasar.set_stat("chi2lambda")
+    quasar.set_source("tab * pl")
+    source, data, rng = quasar.get_source(), quasar.get_data(), np.random.default_rng(seed)
+    source.thawedpars = [10 ** rng.uniform(-0.3, 1.3), rng.uniform(0.3, 2.7), 1.9, 2e-3]
+    data.counts = rng.poisson(data.eval_model(quasar.get_model()))
+    near = cg.best_fit(search="none").statval
+    source.thawedpars = [90, 3.9, 1, 1]
+    assert cg.best_fit().statval < near + 0.1
