@@ -23,6 +23,7 @@ def options():
     parser = argparse.ArgumentParser(prog="python -m sweep", description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cases", type=int, default=400)
+    parser.add_argument("--repeats", type=int, default=60, help="of each known truth")
     parser.add_argument("--only", type=int, nargs="+", help="the numbers of the cases to run")
     parser.add_argument("--jobs", type=int, help="by default, one for each core")
     parser.add_argument("--keep", type=Path, default=ROOT / "build" / "sweep")
@@ -118,10 +119,16 @@ def report_moves(found, chosen):
     print(f"{moved} of {total} numbers have moved since {chosen.since}.")
 
 
+def repeated(chosen):
+    from sweep.truths import rates
+
+    return [] if chosen.only else rates(chosen.seed, chosen.repeats, chosen.jobs)
+
+
 def main():
     chosen = options()
     found = outcomes(chosen)
-    has_passed = chosen.unchecked or report(found, chosen.seed)
+    has_passed = chosen.unchecked or report(found, chosen.seed, repeated(chosen))
     if chosen.since:
         report_moves(found, chosen)
     return int(not has_passed)

@@ -40,18 +40,25 @@ def _fluxes(trial):
 
 
 def _widths(trial):
-    case, identifier = trial.case, trial.case.ids[0]
+    """The line's photons over the continuum within 5% of its energy, both without the factors."""
+    case = trial.case
+    rmf = ui.get_rmf(case.ids[0])
     for term in (each for each in case.terms if each.kind in cases.LINES):
-        continuum = _model(case.factors, [each for each in case.terms if each is not term])
-        theirs = ui.eqwidth(continuum, ui.get_source(identifier), id=identifier)
         try:
             ours = trial.ask(f"cg.equivalent_width({term.name!r})").value
         except ValueError as error:
             if not names_its_cause(error):
                 raise
             continue
-        if abs(theirs) < case.band[1]:  # a wider one rests on a continuum that underflows
-            trial.compare("flux", "the equivalent width", ours, theirs, 2e-3 * abs(theirs))
+        line, rest = _model([], [term]), _model([], [e for e in case.terms if e is not term])
+        energy = ui.get_par(next(iter(term.values))).val
+        low, high = np.clip([rmf.energ_lo, rmf.energ_hi], 0.95 * energy, 1.05 * energy)
+        grid = rmf.energ_lo, rmf.energ_hi
+        level = (rest(*grid) / (grid[1] - grid[0])) @ (high - low) / (high - low).sum()
+        theirs = line(*grid).sum() / level
+        is_inside = grid[0].min() < 0.8 * energy < 1.2 * energy < grid[1].max()
+        if is_inside and abs(theirs) < case.band[1]:  # or the continuum falls too steeply
+            trial.compare("flux", "the equivalent width", ours, theirs, 0.03 * abs(theirs))
 
 
 def _criterion_and_table(trial):

@@ -11,6 +11,7 @@ from scipy import integrate, optimize
 
 LEVEL = 2.705543  # of a 90% interval
 SLACK = 0.1  # of Δ
+ONE_ERROR_OUT = 0.35, 2.8  # the Δ of an error that is within a factor of 1.7
 FAR = 1e3  # times the best value: with no witness, an open end is tried so far out
 CANCELLING = 30  # the same, for a witness of an amplitude with no bound
 FEW_COUNTS = 10
@@ -113,6 +114,18 @@ class Refits:
             return f"is short: Δ is {delta:.2f} at {', '.join(f'{each:.4g}' for each in lowest)}"
         if delta > LEVEL + SLACK and not by_area:
             return f"is too far out: Δ is {delta:.2f} there"
+        return None
+
+    def error(self, k, error):
+        """What is wrong with a 1σ error, if anything. Δ should be near 1 on a side that is open."""
+        places = self.best[k] - error, self.best[k] + error
+        deltas = [
+            self.refit(self.best, k, x) for x in places if self.lower[k] <= x <= self.upper[k]
+        ]
+        if deltas and max(deltas) < ONE_ERROR_OUT[0]:
+            return f"is too small: Δ is at most {max(deltas):.2f} there"
+        if deltas and min(deltas) > ONE_ERROR_OUT[1]:
+            return f"is too large: Δ is at least {min(deltas):.2f} there"
         return None
 
     def open_end(self, k, side, witness):

@@ -8,13 +8,14 @@ import numpy as np
 FATAL = "traceback", "statistic", "flux", "command"
 MOST_WRONG = 0.005  # of the ends
 ONE_CASE = 5  # ends that one missed valley can make wrong, which a short run must allow
+MOST_WRONG_ERRORS = 0.02
 MOST_FAILED = 0.03  # of the ends
 #: The most cases, as a share, that may end in each way that leaves their ends unjudged.
 MOST_UNJUDGED = {"refused": 0.05, "given up": 0.15, "at a higher minimum": 0.05}
 MOST_LISTED = 20  # kinds of warning
 
 
-def report(found, seed):
+def report(found, seed, rates):
     """`found` has each case's outcome, by its number. Returns whether the sweep has passed."""
     for k, outcome in found.items():
         if outcome["faults"] or outcome["refusal"]:
@@ -26,7 +27,8 @@ def report(found, seed):
     for framework in sorted({each["framework"] for each in outcomes}):
         _print_totals(framework, [each for each in outcomes if each["framework"] == framework])
     _print_warnings(outcomes)
-    causes = why_it_fails(outcomes)
+    print("\nOn new counts from known truths:" * bool(rates), *rates, sep="\n")
+    causes = why_it_fails(outcomes) + [str(each) for each in rates if each.is_off]
     print(f"\nThe sweep has failed: {'; '.join(causes)}." if causes else "\nThe sweep has passed.")
     return not causes
 
@@ -40,6 +42,9 @@ def why_it_fails(outcomes):
             causes.append(f"{number} of {len(outcomes)} cases were {way}")
     if ends["wrong"] > max(MOST_WRONG * ends.total(), ONE_CASE):
         causes.append(f"{ends['wrong']} of {ends.total()} ends are wrong")
+    errors = _errors(outcomes)
+    if _is_too_many(errors["wrong"], MOST_WRONG_ERRORS, errors.total()) and errors["wrong"] > 2:
+        causes.append(f"{errors['wrong']} of {errors.total()} errors are wrong")
     failed = ends["failed, and said so"]
     if _is_too_many(failed, MOST_FAILED, ends.total()) and failed > ONE_CASE:
         causes.append(f"{failed} of {ends.total()} ends failed")
@@ -61,6 +66,10 @@ def _ends(outcomes):
     return Counter(verdict for each in outcomes for verdict in each["ends"].values())
 
 
+def _errors(outcomes):
+    return Counter(verdict for each in outcomes for verdict in each["errors"].values())
+
+
 def _unjudged(outcomes):
     faults = _faults(outcomes)
     return {
@@ -78,6 +87,7 @@ def _print_totals(framework, outcomes):
     print(f"\n{len(outcomes)} cases in {framework}: {ways}. {twice} were put to {other} too.")
     print("Cases with a fault:", dict(_faults(outcomes)) or "none")
     print(f"{ends.total()} ends:", dict(ends))
+    print(f"{_errors(outcomes).total()} errors:", dict(_errors(outcomes)))
     for stage in ("package", "checks"):
         seconds = [each["seconds"].get(stage, 0.0) for each in outcomes]
         print(

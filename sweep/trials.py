@@ -31,6 +31,7 @@ class Outcome:
     numbers: dict = field(default_factory=dict)
     faults: list = field(default_factory=list)
     ends: dict = field(default_factory=dict)  # the verdict on each
+    errors: dict = field(default_factory=dict)  # the same for each 1σ error
     warnings: dict = field(default_factory=dict)  # one of each kind
     framework: str = "Sherpa"
     is_ordinary: bool = False  # a good fit, in which every parameter is measured
@@ -75,6 +76,8 @@ class Trial:
             self.outcome.ends[key] = "failed, and said so"
         elif _says(estimate, "open by area", side):
             self.outcome.ends[key] = "open by its area"
+        elif _says(estimate, "not detected") and np.isnan(_end(estimate, side)):
+            self.outcome.ends[key] = "open as undetected"  # `truths.py` judges how often
         elif wrong and self.outcome.ends.get(key) != "wrong":
             self.outcome.ends[key] = "wrong"
             self.fault("end", f"{key}, {_end(estimate, side):.6g}, {wrong}")
@@ -95,13 +98,18 @@ class Trial:
         witnesses = getattr(found, "_witnesses", {})
         for k, (name, each) in enumerate(found.items()):
             for side, witness in zip(SIDES, witnesses.get(name, (None, None)), strict=True):
-                if np.isnan(_end(each, side)):
+                if _says(each, "open by zero", side):
+                    wrong = refits.closed_end(k, witness[k], witness, by_area=False)
+                elif _says(each, "not detected") and np.isnan(_end(each, side)):
+                    wrong = None
+                elif np.isnan(_end(each, side)):
                     wrong = refits.open_end(k, side, witness)
                 else:
                     by_area = _says(each, "end by area", side)
                     wrong = refits.closed_end(k, _end(each, side), witness, by_area)
                 self.judge(name, each, side, wrong)
             self._check_parts(name, each, k, refits)
+            self._check_error(name, each, k, refits)
             functions = functions | {name: (each, lambda values, k=k: values[k])}
 
         limit = None
@@ -121,9 +129,20 @@ class Trial:
 
         lowest = min(delta for delta, _ in refits.points)
         if lowest < -SLACK:
-            self.outcome.faults[:] = [each for each in self.outcome.faults if each[0] != "end"]
+            self.outcome.faults[:] = [
+                each for each in self.outcome.faults if each[0] not in ("end", "error")
+            ]
+            self.outcome.errors.clear()
             self.outcome.ends = dict.fromkeys(self.outcome.ends, "about a higher minimum")
             self.fault("minimum", f"a refit is lower by {-lowest:.3g}")
+
+    def _check_error(self, name, estimate, k, refits):
+        if np.isnan(estimate.error):
+            return
+        wrong = refits.error(k, estimate.error)
+        self.outcome.errors[name] = "wrong" if wrong else "right"
+        if wrong:
+            self.fault("error", f"that of {name}, {estimate.error:.3g}, {wrong}")
 
     def _check_parts(self, name, estimate, k, refits):
         parts = getattr(estimate, "parts", ())
