@@ -212,10 +212,11 @@ class Chi2Gamma(CountsStat):
 class Chi2Lambda(CountsStat):
     """The paper's χ²_λ = 2 Σ [m − n + n ln(n/m)], extended to a subtracted background.
 
-    Select it with ``set_stat("chi2lambda")``. With no background it is Sherpa's ``cstat``. It
-    scatters less than χ²_γ on faint spectra, and needs no grouping and no refining. Sherpa's
-    ``conf``, ``covar`` and ``calc_mlr`` hold as they are. It takes all the data that `Chi2Gamma`
-    takes. Backgrounds follow the shifted-Poisson model of Yavuz & Fessler (1997).
+    Select it with ``set_stat("chi2lambda")``. With no background it is Sherpa's ``cstat``, but it
+    keeps the model from going below 0. It scatters less than χ²_γ on faint spectra, and needs no
+    grouping and no refining. Sherpa's ``conf``, ``covar`` and ``calc_mlr`` hold as they are. It
+    takes all the data that `Chi2Gamma` takes. Backgrounds follow the shifted-Poisson model of
+    Yavuz & Fessler (1997).
 
     Parameters
     ----------
