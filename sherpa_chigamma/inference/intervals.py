@@ -159,7 +159,7 @@ def surveyed(problem: Problem, plan: Plan, level: float) -> tuple[Region, Traces
         upper=np.where(np.isinf(at.upper), farthest, at.upper),
     )
     region = Region(problem.predict, terms.misfit, terms.per_sigma, at, level, plan.alike)
-    return region, survey(region, (terms.surface(problem.predict), plan))
+    return region, survey(region, terms.surface(problem.predict), plan)
 
 
 @np.errstate(all="ignore")

@@ -1,7 +1,7 @@
 """The amplitudes that suit the data at any shapes, however wrong their own values are.
 
 They come from non-negative least squares (Lawson & Hanson 1974, Solving Least Squares Problems,
-chapter 23), which is repeated once with the weights that its first answer implies. A factor that
+chapter 23), which is repeated with the weights that each answer implies. A factor that
 scales some of the bins, as in a joint fit, is set to give those bins their share of the data.
 
 Any other factor is a *ratio* between two parts of a component, as a covering fraction is. The
@@ -19,13 +19,12 @@ from ..core.types import BoolArray, FloatArray, IntArray
 from .problem import Surface, norm
 from .separable import Parts, Separable
 
-_ROUNDS = 2
 _SAME_COLUMN = 1e-10  # relative
 _FAR = 1e12  # the end of a ratio that has no bound
 
 
 class Amplitudes:
-    """Solves for a model's amplitudes and factors.
+    """Solves for a model's amplitudes and factors, in so many `rounds`. Two can rank points.
 
     Attributes
     ----------
@@ -35,7 +34,8 @@ class Amplitudes:
         The two ends of each other factor.
     """
 
-    def __init__(self, surface: Surface, separable: Separable) -> None:
+    def __init__(self, surface: Surface, separable: Separable, rounds: int = 2) -> None:
+        self._rounds = rounds
         self._surface = surface
         self._separable = separable
         self._at = at = separable.parameters
@@ -123,7 +123,7 @@ class Amplitudes:
         total = sum(np.abs(each.templates).sum(axis=0) for each in forms)
         expected = offset + total * max(surface.data.sum(), 1.0) / (np.sum(total) or 1.0)
         stretch = np.ones(offset.size)  # by which the scales have changed each bin
-        for _ in range(_ROUNDS):
+        for _ in range(self._rounds):
             stretch *= self._rescale(values, stretch * expected)
             factors = surface.factors(stretch * expected)
             wanted = factors * (surface.data - stretch * offset)

@@ -113,11 +113,11 @@ def _run_and_check(
         end, evaluations = optimiser(objective, start, budget - previous.evaluations)
         if previous.statistic < math.inf and objective(end) > previous.statistic:
             end = start.values  # some optimisers can end higher than they began
-    checked = along_zero(objective, check_convergence(objective, start.at(end)))
+    checked = _along_zero(objective, check_convergence(objective, start.at(end)))
     return replace(checked, evaluations=previous.evaluations + evaluations)
 
 
-def along_zero(objective: Objective, checked: Minimum) -> Minimum:
+def _along_zero(objective: Objective, checked: Minimum) -> Minimum:
     """The last of the checks that go on from this one, while they are near 0 and find lower."""
     for _ in range(_MOST_STEPS_AT_ZERO):
         if not (checked.is_near_zero and checked.decrease > _LEAST_GAIN * checked.target):

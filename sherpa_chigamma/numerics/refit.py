@@ -17,7 +17,7 @@ import numpy as np
 from ..core.types import FloatArray
 from .convergence import check_convergence
 from .gauss_newton import gauss_newton_step
-from .minimise import along_zero, minimise
+from .minimise import minimise
 from .nonnegative import Linearised, is_forbidden, price_paid
 from .optimisers import trust_region
 from .problem import Function, Misfit, Objective, Parameters, Penalty, norm
@@ -127,17 +127,11 @@ class Refits:
             objective, at, values_of = self._in_best_coordinates(values, restraint)
             tolerance = self._tolerance / max(self.statistic(values), 1.0)
             end, _ = trust_region(objective, at, _OPTIMISER_STEPS, tolerance)
-            if objective.made_of and self._is_at_zero(objective.made_of.model(end)):
-                end = along_zero(
-                    objective, check_convergence(objective, at.at(end))
-                ).parameters.values
             values = values_of(end)
             if self._separable.is_cut_off(values) == was_cut_off:
                 break
-        return values
-
-    def _is_at_zero(self, model: FloatArray) -> bool:
-        return self._misfit.counted is not None and bool(model.min() < 0)
+        is_at_zero = self._misfit.counted is not None and self._separable.model_at(values).min() < 0
+        return self._by_steps(values, restraint)[0] if is_at_zero else values  # which can slide
 
     def _by_steps(self, start: FloatArray, restraint: Restraint) -> tuple[FloatArray, bool]:
         """The parameters that plain steps lead to, and whether the minimum is there."""

@@ -9,7 +9,7 @@ harder one behind none. A search that only climbs from the best fit misses the f
 2. *Scan* each shape over its whole range, with only the amplitudes refitted. That is cheap, and
    finds valleys behind high barriers, such as a line at another energy. A weak component can take
    very different shapes, and may fit a single photon, and two components can trade places. Then
-   the shapes are scanned in pairs too.
+   the shapes are scanned in pairs too, at the values that their own scans took.
 3. Refit from each dip that those met. A model of several components can have valleys that differ
    in many shapes at once, so it is refitted from the starts of `search` too. Follow any new valley
    in the same way. If the best fit moves to one of them, scan through that too.
@@ -30,6 +30,7 @@ import numpy as np
 
 from ..core import progress
 from ..core.types import FloatArray
+from .amplitudes import Amplitudes
 from .convergence import TOLERANCE
 from .derivatives import sensitivities
 from .problem import Surface
@@ -45,6 +46,7 @@ _BRIGHT = 25.0  # σ, or about 1,000 counts
 _POOR = 1.5  # of the statistic for each bin: so poor a fit may be in the wrong valley
 _POINTS_IN_AN_ELLIPSOID = 4  # of a trace: a shape that is well measured has two
 _PAIR_POINTS = 1200  # about the most that those scans take together
+_ROUNDS = 4  # of solving for the amplitudes there: with fewer, the misses pass for dips
 _MOST_DIPS = 16  # the lowest that differ are refitted
 _FAR_STARTS = 12  # in all the shapes, and again in those of each feature
 _MOST_VALLEYS = 4  # the lowest are followed; the others still count as points inside
@@ -73,9 +75,9 @@ _STAGE = "Surveying the confidence region"
 Traces = dict[int, list[Point]]
 
 
-def survey(region: Region, search: tuple[Surface, Plan] | None = None) -> Traces:
-    """Spread points through a region, with the starts of this `search` if there is one."""
-    surveyor = _Surveyor(region, search)
+def survey(region: Region, surface: Surface, plan: Plan | None = None) -> Traces:
+    """Spread points through the region of a `surface`, with the starts of a search by this plan."""
+    surveyor = _Surveyor(region, surface, plan)
     surveyor.run()
     return surveyor.traces
 
@@ -83,8 +85,10 @@ def survey(region: Region, search: tuple[Surface, Plan] | None = None) -> Traces
 class _Surveyor:
     """One survey, with its traces so far."""
 
-    def __init__(self, region: Region, search: tuple[Surface, Plan] | None) -> None:
-        self._search = search
+    def __init__(self, region: Region, surface: Surface, plan: Plan | None) -> None:
+        self._surface = surface
+        self._plan = plan
+        self._amplitudes = Amplitudes(surface, region.separable, _ROUNDS)
         self._region = region
         self._separable = region.separable
         self.traces: Traces = {k: [] for k in self._separable.shapes}
@@ -119,7 +123,7 @@ class _Surveyor:
     def _is_one_ellipsoid(self) -> bool:
         """Whether a bright model with one valley fits, and has traces that rise steeply."""
         region = self._region
-        if self._search is None or not self._search[1].is_brief:
+        if self._plan is None or not self._plan.is_brief:
             return False
         if region.best.statistic > _POOR * self._separable.scale.size:
             return False
@@ -140,12 +144,23 @@ class _Surveyor:
         if not self._may_have_far_valleys():
             dips = [dip for row in rows for dip in dips_of(row)]
             return [each for each in dips if region.delta(each) < region.level + _DEEP_DIP]
-        pairs = list(combinations(sorted(scans, key=lambda k: len(scans[k])), 2))
+        nodes = {k: [float(each.values[k]) for each in row] for k, row in scans.items()}
+        pairs = list(combinations(sorted(nodes, key=lambda k: len(nodes[k])), 2))
         for across, along in pairs:
-            affordable = _PAIR_POINTS / len(pairs) / len(scans[along])
-            starts = scans[across][:: math.ceil(len(scans[across]) / affordable)]
-            rows += [self._scan(start, along, steps[along]) for start in starts]
+            affordable = _PAIR_POINTS / len(pairs) / len(nodes[along])
+            for value in nodes[across][:: math.ceil(len(nodes[across]) / affordable)]:
+                rows.append([self._solved({across: value, along: each}) for each in nodes[along]])
         return [dip for row in rows for dip in dips_of(row)]
+
+    def _solved(self, shapes: dict[int, float]) -> Point:
+        """The best fit with other shapes, and amplitudes that suit them. It is kept if inside."""
+        region = self._region
+        values = region.best.values.copy()
+        values[list(shapes)] = list(shapes.values())
+        point = Point(*self._amplitudes.solved(values))
+        return (
+            region.visit(self._separable.sized(point.values)) if region.is_inside(point) else point
+        )
 
     def _may_have_far_valleys(self) -> bool:
         """Whether a component is weak, or two could trade places."""
@@ -173,11 +188,10 @@ class _Surveyor:
         """Those of the search for the lowest minimum, about the best fit."""
         region, linear = self._region, self._separable.linear
         components = len(linear.amplitudes) + len(linear.factors) - len(linear.scales)
-        if self._search is None or (components < 2 and not self._search[1].features):
+        if self._plan is None or (components < 2 and not self._plan.features):
             return []
-        surface, plan = self._search
-        plan = replace(plan, start=region.parameters.at(region.best.values), is_brief=False)
-        starts = Starts(surface, self._separable, plan)
+        plan = replace(self._plan, start=region.parameters.at(region.best.values), is_brief=False)
+        starts = Starts(self._surface, self._separable, plan)
         points = starts.everywhere(_FAR_STARTS)
         for feature in plan.features:
             points += starts.of_a_feature(region.best.values, feature, _FAR_STARTS)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sherpa_chigamma.numerics.ends import Kind, Side
-from sherpa_chigamma.numerics.problem import Misfit, Parameters
+from sherpa_chigamma.numerics.problem import Misfit, Parameters, Surface
 from sherpa_chigamma.numerics.profile import Profile
 from sherpa_chigamma.numerics.region import Region
 from sherpa_chigamma.numerics.survey import survey
@@ -18,8 +18,11 @@ def surveyed(model, best, lower=-np.inf, upper=np.inf, data=0.0, alike=()):
     at = Parameters(tuple("abcde"[: best.size]), best, lower, upper)
     scale = np.ones(len(model(best)))
     squares = Misfit.of_least_squares(data * scale, scale)
-    region = Region(lambda x: np.array(model(x), dtype=float), squares, scale, at, LEVEL, alike)
-    return region, survey(region)
+    surface = Surface(
+        lambda x: np.array(model(x), float), squares, scale, data * scale, lambda _: scale
+    )
+    region = Region(surface.model, squares, scale, at, LEVEL, alike)
+    return region, survey(region, surface)
 
 
 def profile_of(region, k):
