@@ -77,7 +77,7 @@ def test_the_germanium_example(counts_files, folder, monkeypatch, capsys, figure
     assert has_drawn(figures, "germanium.png", "Gaussian1D 0")
 
 
-@pytest.mark.filterwarnings("ignore:The fit may be unsuccessful")
+@pytest.mark.filterwarnings("ignore:The fit may be unsuccessful", "ignore:.* error of amplitude_2")
 def test_the_fluorescence_example(counts_files, folder, monkeypatch, capsys, figures):
     files = counts_files / "Atto550_DNA.txt", counts_files / "irf.txt"
     with pytest.warns(cg.ChiGammaWarning, match="may not describe the data"):

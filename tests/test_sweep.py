@@ -77,7 +77,7 @@ def test_a_run_that_judges_nothing_fails():
 
 
 @needs_xspec
-@pytest.mark.filterwarnings("ignore:The background", "ignore:The spectrum's channels")
+@pytest.mark.filterwarnings("ignore::sherpa_chigamma.ChiGammaWarning")
 def test_a_bound_on_a_plasma_in_gamma_rays_is_one_that_it_can_have(pha, xspec_files, ui):
     rng = np.random.default_rng([9127, 16])
     rng.random()

@@ -31,8 +31,9 @@ from .background import background_level
 from .estimators import LAMBDA
 from .problem import Problem
 from .simulation import is_all_counted, photons_and_shares
+from .terms import Terms
 
-_PLAIN = 40.0  # of Δ above the level, and 2 more for each parameter: no search finds that in noise
+_UNCERTAIN_LEVEL = 28.0  # of Δ: a few photons can gain so much on a level that came out too low
 _PLAIN_EXCESS = 1e-3  # the p-value of the counts alone
 _NO_SOURCE = 1e-6  # counts in all the bins
 _SAME_SHAPE = 1e-4  # relative, for a model in single precision
@@ -62,7 +63,7 @@ def detection(problem: Problem, plan: Plan, chance: float) -> Detection:
 
     nothing = np.full(keep.size, problem.sky)
     delta = (terms.statval(nothing) - terms.statval(nothing + source(at.values))) / terms.unit
-    if delta > level + _PLAIN + 2 * at.values.size:
+    if delta > level + _gain_of_a_search(terms, at):
         return Detection(True)
 
     separable = Separable(source, terms.per_sigma, at)
@@ -82,6 +83,13 @@ def detection(problem: Problem, plan: Plan, chance: float) -> Detection:
         groups = zip(regions, (each.T for each in terms.shares(templates.T)), strict=True)
         return Detection(_pvalue([_Ratios(*each) for each in groups], chance) <= chance, dimmed)
     return Detection(_pvalue([_Ratios(whole, templates)], chance) <= chance, dimmed)
+
+
+def _gain_of_a_search(terms: Terms, at: Parameters) -> float:
+    """More than it adds to Δ in noise: as if it tried each bin, a few times for each parameter."""
+    is_known = not any(bins.background.size or bins.systematic.any() for bins in terms.parts)
+    trials = 2 * math.log(terms.weights.size) + 2 * at.values.size
+    return trials if is_known else trials + _UNCERTAIN_LEVEL
 
 
 def _way_to_dim(source: Function, separable: Separable) -> Function | None:

@@ -12,7 +12,7 @@ from .digits import with_digits
 from .terms import Terms
 
 _DIGITS = 6  # the fewest of a value
-_LEAST_COUNTS = 25  # for χ²_γ: see test_the_errors_of_chi2gamma_on_a_few_counts_are_warned_of
+_LEAST_COUNTS = 25  # for χ²_γ, whose errors are calibrated from there on
 
 
 class _Printable:

@@ -40,6 +40,7 @@ _REFITS_FOR_A_VALLEY = 4  # for each that has been found
 _SAME_DEPTH = 0.1  # of the statistic
 _FEATURE_POINTS = 256  # at least; and twice that if it has more shapes than its place
 _MOST_FEATURE_POINTS = 4096
+_MOST_NUMBERS = 4e6  # points times bins, of templates that are kept
 _FEATURE_REFITS = 4
 _RANKING = 0.01  # of the statistic: refits need only be ranked, since an optimiser goes on after
 _APART = 0.3  # of a span: two points differ if any shape differs by more
@@ -179,6 +180,8 @@ class Starts:
     def templates(self) -> FloatArray:
         """A row for each component at each of the points that are drawn, whatever the data are."""
         number = max([self._points(), *map(self._points_of_a_feature, self._plan.features)])
+        while number > _POINTS[1] and number * self._data.size > _MOST_NUMBERS:
+            number //= 2
         points = self._drawn(self.solved, self._spans, number)[1] if self._spans else [self.solved]
         rows = np.vstack([self._solver.components(self._solver.unscaled(each)) for each in points])
         return np.asarray(rows[np.isfinite(rows).all(axis=1) & rows.any(axis=1)])

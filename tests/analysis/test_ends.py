@@ -356,6 +356,7 @@ def assert_holds_a_point_inside(ui, point):
         assert any(not (value < lower or value > upper) for lower, upper in each.parts), each
 
 
+@pytest.mark.filterwarnings("ignore:.* is not constrained by the data")
 def test_an_end_that_needs_another_shape_of_a_weak_component(session, xspec, pha):
     steps.load(1, "obs1.pi", (0.5, 7))
     session.set_source("xsbbodyrad.body + xsdiskbb.disk")

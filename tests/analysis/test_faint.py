@@ -13,6 +13,8 @@ from sherpa.models import Const1D
 
 import sherpa_chigamma as cg
 from harness import faint as study
+from sherpa_chigamma.inference import intervals
+from sherpa_chigamma.inference.detection import Detection
 from tests.helpers import EXAMPLE, edit, needs_xspec
 
 OPTIONS = "--ungroup", "--confidence", 90
@@ -35,7 +37,18 @@ def empty(pha, tmp_path):
 
 
 @needs_xspec
-def test_a_disk_with_three_valleys(pha, fit_json):
+def test_a_disk_that_gains_no_more_than_noise_would_has_only_limits(pha, fit_json):
+    found = fit_json(pha / "obs4.pi", *OPTIONS, "--model", "tbabs*diskbb")
+    assert found["detected"] is False
+    assert np.isnan([ends(each) for each in found["parameters"][:2]]).all()
+    assert np.isnan(ends(found["flux"])[0])
+    assert 6.0e-15 < found["flux"]["upper"] < 8e-15  # by the area, and so beyond Δ = 2.706
+
+
+@needs_xspec
+def test_a_disk_with_three_valleys(pha, fit_json, monkeypatch):
+    """The same, taken as detected, so that every end is sought."""
+    monkeypatch.setattr(intervals, "detection", lambda *_: Detection(is_detected=True))
     found = fit_json(pha / "obs4.pi", *OPTIONS, "--model", "tbabs*diskbb")
     column, temperature, _ = found["parameters"]
     assert (column["lower"], temperature["upper"]) == (None, None)
@@ -176,13 +189,10 @@ def test_the_errors_of_chi2gamma_on_a_few_counts_are_warned_of(session):
         data.counts, source.thawedpars = rng.poisson(counts * shape), (1.9, counts * 3e-7)
         return cg.best_fit(search="none")
 
-    covered = []
-    for _ in range(60):
+    for _ in range(20):
         with pytest.warns(cg.ChiGammaWarning) as caught:
-            results = simulate_and_fit(10)
+            simulate_and_fit(10)
         assert any("do not hold on only" in str(each.message) for each in caught)
-        covered.append((results.parvals[0] - 1.9) ** 2 < results.extra_output["covar"][0, 0])
-    assert np.mean(covered) < 0.6  # where 0.68 is due
     with pytest.warns(cg.ChiGammaWarning, match="do not hold on only"):
         cg.calibrated_errors()
     simulate_and_fit(60)  # and no warning

@@ -21,6 +21,13 @@ def power_law_flux(slope, amplitude, low, high):
     return amplitude * (high ** (2 - slope) - low ** (2 - slope)) / (2 - slope) * KEV
 
 
+def power_law_near(slope, amplitude, energy):
+    """Its mean within 5% of an energy."""
+    return (
+        amplitude * energy**-slope * (1.05 ** (1 - slope) - 0.95 ** (1 - slope)) / (1 - slope) / 0.1
+    )
+
+
 def test_a_luminosity_at_a_distance(absorbed):
     found = cg.luminosity(2, 7, distance=3.9, percent=90)
     assert (found.value, found.lower, found.upper) == approx((7.585e38, 6.86e38, 8.36e38), rel=2e-3)
@@ -160,7 +167,7 @@ def test_an_equivalent_width_is_in_the_rest_frame(session, xspec):
     with_a_line(session, "powlaw1d.pl + xszgauss.fe", **held)
     slope, amplitude, norm = session.get_source().thawedpars
     # XSPEC's zgauss has norm/(1 + z) photons, so its width at rest is norm over the continuum.
-    expected = norm / (amplitude * 6.8**-slope)
+    expected = norm / power_law_near(slope, amplitude, 6.8)
     found = cg.equivalent_width("fe", percent=90)
     assert (found.value, found.unit) == (approx(expected, rel=2e-3), "keV")
     pl = session.get_model_component("pl")
@@ -265,7 +272,9 @@ class TestTheCommand:
         total = sum(each["flux"]["value"] for each in record["components"])
         assert total == approx(record["flux"]["value"])
         width = fe["equivalent_width"]
-        assert width["value"] == approx(norm / (amplitude * (7.87 / 1.158) ** -slope), rel=2e-3)
+        assert width["value"] == approx(
+            norm / power_law_near(slope, amplitude, 7.87 / 1.158), rel=2e-3
+        )
         assert width["lower"] < width["value"] < width["upper"]
         assert record["aic"] == approx(record["statval"] + 8)
         table = Table.read("out.fits")

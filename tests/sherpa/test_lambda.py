@@ -67,7 +67,7 @@ def test_the_score_is_unbiased_whatever_c_is(m, beta, a, c):
 
 def test_a_model_below_zero_costs_more_the_lower_it_goes():
     values = [value_at(level, Data1D("", X, FOUR), cg.Chi2Lambda()) for level in (0, -1, -3)]
-    assert np.diff(values) == approx([8, 16])
+    assert np.diff(values) == approx([4 * (2 + 1e8), 4 * (4 + 8e8)], rel=1e-12)
 
 
 def test_a_bin_of_weight_zero_has_no_say_in_its_neighbours_background():
