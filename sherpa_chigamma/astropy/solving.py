@@ -143,13 +143,13 @@ class Solver:
             raise ValueError("Method 'lm' needs at least as many bins as free parameters.")
         task.sharpen()
         minimum = self.conclude(self._lowest_minimum(), refine)
-        if not terms.estimator.least_squares and self._model().min() < -NEGLIGIBLE:
+        if self._clear is not None and self._clear[0] is minimum:
+            task.clear_solution = self._clear[1]
+        elif not terms.estimator.least_squares and self._model().min() < -NEGLIGIBLE:
             warn(
                 "negative model",
                 "The fitted model is negative in some bins, where this statistic is undefined.",
             )
-        if self._clear is not None and self._clear[0] is minimum:
-            task.clear_solution = self._clear[1]
         return fit_info(task, minimum, self.method)
 
     def conclude(self, minimum: Minimum, refine: bool) -> Minimum:

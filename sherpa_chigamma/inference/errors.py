@@ -36,10 +36,11 @@ def checked_errors(solution: Solution, is_calibrated: bool, judge: bool) -> Para
     errors = np.sqrt(np.diag(covariance))
     has_error = ~np.isnan(errors)
     has_error[list(solution.at_zero)] = False
-    with np.errstate(all="ignore"):
-        rough = _far_from_linear(solution, np.nan_to_num(covariance), has_error & judge)
-        if judge and errors.size > 1:
-            rough = rough | _rest_on_few_counts(solution)
+    rough = np.zeros(errors.size, dtype=bool)
+    if judge:
+        with np.errstate(all="ignore"):
+            rough = _far_from_linear(solution, np.nan_to_num(covariance), has_error)
+            rough = rough | (_rest_on_few_counts(solution) & (errors.size > 1))
     witness, ratios = Witness(solution), np.full(errors.size, np.nan)
     for k in np.flatnonzero(has_error).tolist():
         ratios[k] = witness.of_parameter(k, errors[k]) / errors[k]
@@ -91,7 +92,8 @@ def _by_curvature(solution: Solution) -> FloatArray:
 def _report(solution: Solution, covariance: FloatArray, rough: BoolArray) -> ParameterErrors:
     """The errors of the user's parameters, which the solution's may only stand in for."""
     parameters, void = solution.parameters, np.isnan(np.diag(covariance))
-    is_held = at_bound = solution.at_bound | np.isin(np.arange(void.size), solution.at_zero)
+    is_held = at_bound = solution.at_bound.copy()
+    at_bound[list(solution.at_zero)] = True
     if (exchange := solution.exchange) is not None:
         # A pivot moves along with the other parameters of its limit, even if that is at its bound.
         parameters = exchange.given

@@ -115,6 +115,17 @@ class Pearson(Estimator):
         return self.residuals(data, model), slopes
 
 
+def _lambda_terms(data: Shifted, m: FloatArray) -> FloatArray:
+    """Those of χ²_λ, for a model of 0 or more."""
+    y, c = data
+    z = y + c
+    if not z.min(initial=0.0) < 0:
+        return STATISTICS["lambda"].terms(z, m + c)
+    # Clipping y + c at 0 would bias the fit. This keeps the score at (y − m)/(m + c).
+    clipped = STATISTICS["lambda"].terms(np.maximum(z, 0.0), m + c)
+    return clipped - 2.0 * np.minimum(z, 0.0) * np.log1p(m / model_variance(c))
+
+
 class Lambda(Estimator):
     """χ²_λ, equation 23; of net counts by the shifted-Poisson model of Yavuz & Fessler (1997).
 
@@ -149,19 +160,16 @@ class Lambda(Estimator):
         return model_variance(np.maximum(model, 0.0) + data.variance)
 
     def residuals(self, data: Shifted, model: FloatArray) -> FloatArray:
-        # Each keeps its sign as the model passes 0, but for that of an empty bin, which is 0 there.
+        if not model.min(initial=0.0) < 0:
+            return np.copysign(np.sqrt(_lambda_terms(data, model)), model - data.values)
+        # Only an empty bin's residual passes through 0 with the model.
         sign = np.where(data.values == 0, model, np.maximum(model, 0.0) - data.values)
         return np.copysign(np.sqrt(self.terms(data, model)), sign)
 
     def terms(self, data: Shifted, model: FloatArray) -> FloatArray:
-        y, c = data
-        m = np.maximum(model, 0.0)
-        z = y + c
-        terms = STATISTICS["lambda"].terms(np.maximum(z, 0.0), m + c)
-        if z.min(initial=0.0) < 0:
-            # Clipping y + c at 0 would bias the fit. This keeps the score at (y − m)/(m + c).
-            terms -= 2.0 * np.minimum(z, 0.0) * np.log1p(m / model_variance(c))
-        return terms + price(model) if model.min(initial=0.0) < 0 else terms
+        if not model.min(initial=0.0) < 0:
+            return _lambda_terms(data, model)
+        return _lambda_terms(data, np.maximum(model, 0.0)) + price(model)
 
     def working(self, data: Shifted, model: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Newton's method: half a term's slope is (m − y)/(m + c), and its rate is f²."""

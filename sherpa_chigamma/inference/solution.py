@@ -99,7 +99,8 @@ def linearise(
 ) -> Solution:
     """Find how the model changes over about 1σ of each parameter.
 
-    The check of a clear minimum has `known` the steps already, and they are not sought again.
+    The check of a clear minimum has `known` the steps already, and they are not sought again. Its
+    model is nowhere near 0.
     """
     progress.tick("Finding the errors")
     given = terms
@@ -139,7 +140,7 @@ def linearise(
     found = Solution(
         terms, parameters, kept, model, jacobian, np.array(steps), directions, at_bound, loose
     )
-    return _held_at_zero(found) if terms.estimator.is_a_likelihood else found
+    return _held_at_zero(found) if terms.estimator.is_a_likelihood and not known else found
 
 
 def _held_at_zero(free: Solution) -> Solution:

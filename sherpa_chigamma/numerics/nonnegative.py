@@ -35,7 +35,9 @@ def price(model: FloatArray) -> FloatArray:
 
 def is_forbidden(misfit: Misfit, model: FloatArray) -> bool:
     """Whether the statistic needs a model of 0 or more, and this one is not."""
-    return misfit.counted is not None and bool((model[misfit.counted] < -NEGLIGIBLE).any())
+    if misfit.counted is None or not model.min() < -NEGLIGIBLE:
+        return False
+    return bool((model[misfit.counted] < -NEGLIGIBLE).any())
 
 
 def price_paid(misfit: Misfit, model: FloatArray) -> float:
