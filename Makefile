@@ -4,6 +4,7 @@ OLDEST := .venv-oldest
 XSPEC := .venv-xspec
 SEED ?= 0
 CASES ?= 400
+REPEATS ?= 100
 
 .PHONY: setup demo docs test quick lint test-oldest test-xspec test-install sweep
 
@@ -34,7 +35,8 @@ quick: lint
 
 # With SINCE=COMMIT it also lists the numbers that have moved since that commit.
 sweep: setup
-	$(BIN)/python -m sweep --seed $(SEED) --cases $(CASES) $(if $(SINCE),--since $(SINCE))
+	$(BIN)/python -m sweep --seed $(SEED) --cases $(CASES) --repeats $(REPEATS) \
+		$(if $(SINCE),--since $(SINCE))
 
 lint: setup
 	$(BIN)/ruff check .

@@ -23,7 +23,7 @@ def options():
     parser = argparse.ArgumentParser(prog="python -m sweep", description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cases", type=int, default=400)
-    parser.add_argument("--repeats", type=int, default=60, help="of each known truth")
+    parser.add_argument("--repeats", type=int, default=100, help="of each known truth")
     parser.add_argument("--only", type=int, nargs="+", help="the numbers of the cases to run")
     parser.add_argument("--jobs", type=int, help="by default, one for each core")
     parser.add_argument("--keep", type=Path, default=ROOT / "build" / "sweep")

@@ -14,6 +14,7 @@ from sweep.__main__ import has_moved
 from sweep.refits import LEVEL, Refits
 from sweep.report import why_it_fails
 from sweep.trials import Outcome
+from sweep.truths import Rate
 from tests.helpers import ROOT, needs_xspec, python
 
 
@@ -34,6 +35,27 @@ def test_the_judge_of_open_ends_believes_no_false_witness(refits):
     assert refits.open_end(0, -1, None) is None
     for witness in (None, np.array([0.0, 1]), np.array([9.0, 9])):
         assert "falsely open" in refits.open_end(0, 1, witness)
+
+
+def test_the_judge_of_errors():
+    refits = Refits(lambda x: np.array([x[0], 3 * (x[1] - x[0])]), [0, 0], [-9, -9], [9, 9])
+    assert refits.error(0, 1.0) is None
+    assert "too small" in refits.error(0, 0.5)
+    assert "too large" in refits.error(0, 2.0)
+
+
+@pytest.mark.parametrize(
+    ("event", "right", "wrong"),
+    [
+        ("an error covers", 0.68, 0.38),
+        ("an interval covers", 0.9, 0.68),
+        ("p is below 0.05", 0.05, 0.37),
+        ("nothing is called something", 0.05, 0.25),
+    ],
+)
+def test_the_judge_of_rates(event, right, wrong):
+    assert not Rate(event, "Sherpa", right, 60).is_off
+    assert Rate(event, "Sherpa", wrong, 60).is_off
 
 
 def test_its_limit_for_no_counts():
@@ -102,3 +124,9 @@ def test_a_run_goes_on_where_it_was_and_its_script_gives_its_numbers(pha, tmp_pa
     outcome = json.loads(text)
     printed = python("\n".join([*outcome["script"], "print(ui.calc_stat())"]), cwd=ROOT).stdout
     assert float(printed.split()[-1]) == approx(outcome["numbers"]["statistic"], abs=1e-3)
+
+
+def test_a_run_fails_if_too_many_errors_are_wrong():
+    right, wrong = (outcomes(1, errors={"p": each}) for each in ("right", "wrong"))
+    assert why_it_fails(98 * right + 2 * wrong) == []
+    assert why_it_fails(90 * right + 10 * wrong) == ["10 of 100 errors are wrong"]
