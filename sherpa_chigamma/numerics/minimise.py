@@ -33,7 +33,7 @@ OUT_OF_EVALUATIONS = "It ran out of evaluations."
 
 _MOST_RUNS = 12  # a fit that needs more is running off, and will not arrive
 _RUNS_EACH = 2  # after one restart, a slow optimiser gives way to the next
-_MOST_STEPS_AT_ZERO = 40
+_MOST_STEPS_AT_ZERO = 10  # after each run: a fit that needs more is running off
 _LEAST_GAIN = 0.1  # of the target, for one of those steps
 
 
