@@ -92,8 +92,9 @@ def _by_curvature(solution: Solution) -> FloatArray:
 def _report(solution: Solution, covariance: FloatArray, rough: BoolArray) -> ParameterErrors:
     """The errors of the user's parameters, which the solution's may only stand in for."""
     parameters, void = solution.parameters, np.isnan(np.diag(covariance))
-    is_held = at_bound = solution.at_bound.copy()
+    at_bound = solution.at_bound.copy()
     at_bound[list(solution.at_zero)] = True
+    is_held = at_bound
     if (exchange := solution.exchange) is not None:
         # A pivot moves along with the other parameters of its limit, even if that is at its bound.
         parameters = exchange.given
@@ -124,11 +125,13 @@ def _linear_refit(solution: Solution) -> FloatArray:
 
 def _rest_on_few_counts(solution: Solution) -> BoolArray:
     """Whether each value is as skewed as a count of so few. Its error then scatters with it."""
-    terms, moves = solution.terms, _linear_refit(solution)
+    terms = solution.terms
     if not terms.estimator.is_a_likelihood:
-        return np.zeros(len(moves), dtype=bool)
-    variances = terms.estimator.variance(terms.data, solution.model)
-    return np.asarray((moves**2 @ variances) ** 3 < _FEW_COUNTS * (moves**3 @ variances) ** 2)
+        return np.zeros(solution.parameters.values.size, dtype=bool)
+    # A Poisson count's second and third moments are both its mean, so its skewness is 1/√n.
+    means, moves = terms.estimator.variance(terms.data, solution.model), _linear_refit(solution)
+    second, third = moves**2 @ means, moves**3 @ means
+    return np.asarray(second**3 < _FEW_COUNTS * third**2)
 
 
 def _far_from_linear(solution: Solution, covariance: FloatArray, judged: BoolArray) -> BoolArray:

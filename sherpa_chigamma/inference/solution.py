@@ -26,9 +26,7 @@ from .terms import Terms
 _SLACK = 1.02  # of the 1σ step: errors should not depend on where its search happened to end
 _WEAK = 0.5  # σ: a parameter that changes the model no more has no mean slope over 1σ
 _AGREEMENT = 0.2  # between the derivative and the change over 1σ
-_HELD = (
-    0.1  # of its error: a parameter that has less left, with the model kept at 0, is held by that
-)
+_HELD = 0.1  # of its error: a parameter that keeps less, with the model at 0, is held there
 
 
 @dataclass(frozen=True)

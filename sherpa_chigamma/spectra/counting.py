@@ -163,9 +163,10 @@ def _mean_area(data: DataPHA, positions: IntArray, channels: Channels) -> float:
     areas = np.broadcast_to(1.0 if data.areascal is None else data.areascal, data.size)[positions]
     net = channels.counts - sum(a * b for b, a in channels.backgrounds)
     net = net - sum(each.level for each in channels.modelled)
-    if not net.sum() > 0 < (net / areas).sum():
+    total, scaled_total = net.sum(), (net / areas).sum()
+    if not (total > 0 and scaled_total > 0):
         return float(areas.mean())
-    return float(np.clip(net.sum() / (net / areas).sum(), areas.min(), areas.max()))
+    return float(np.clip(total / scaled_total, areas.min(), areas.max()))
 
 
 def _log_pvalue(channels: Channels) -> float:
