@@ -18,9 +18,10 @@ from sherpa_chigamma.core.bins import make_bins
 from sherpa_chigamma.core.statistics import Background
 from sherpa_chigamma.inference.estimators import LAMBDA
 from sherpa_chigamma.inference.terms import Terms
-from sherpa_chigamma.numerics.problem import Parameters
-from sherpa_chigamma.numerics.refit import Refits
+from sherpa_chigamma.numerics.problem import Parameters, by_rows
+from sherpa_chigamma.numerics.refit import Refits, Trial
 from sherpa_chigamma.numerics.separable import Separable
+from sherpa_chigamma.numerics.slopes import Slopes
 
 TRUTH = np.array([1.8, 1000.0, 40.0])  # the slope, and the counts of the continuum and of the line
 BACKGROUND = 1000
@@ -63,8 +64,9 @@ def fitted(bins, predict, extra):
     terms, start = Terms(LAMBDA, [bins], ones, ones), np.append(TRUTH, np.ones(extra))
     lower = np.append([0, 0, -np.inf], np.zeros(extra))
     at = Parameters(("",) * start.size, start, lower, np.append(4, np.full(start.size - 1, np.inf)))
-    separable = Separable(predict, terms.per_sigma, at)
-    return Refits(separable, terms.misfit).of_all(separable.sized(start))[:3]
+    slopes = Slopes(Separable(by_rows(predict), terms.per_sigma, at))
+    (end,) = Refits(slopes, terms.misfit)([Trial(start)])
+    return end.values[:3]
 
 
 def gains(spectrum, scale, sims):

@@ -20,8 +20,9 @@ from ..inference.results import Goodness, ParameterErrors, warn_of_doubtful_erro
 from ..inference.solution import Solution
 from ..numerics.convergence import Minimum, better, check_convergence, differs
 from ..numerics.minimise import checked_and_polished, minimise_within
+from ..numerics.plan import Plan
 from ..numerics.problem import Parameters
-from ..numerics.search import Found, Plan, search
+from ..numerics.search import Found, search
 from . import checks
 from .adapter import Adapter
 
@@ -125,7 +126,7 @@ def _searched(problem: Problem, plan: Plan) -> tuple[Found, int]:
 
     def counted(values: FloatArray) -> FloatArray:
         nonlocal evaluations
-        evaluations += 1
+        evaluations += len(np.atleast_2d(values))
         return problem.predict(values)
 
     inside = replace(plan, start=problem.for_far_searches().at)

@@ -4,8 +4,9 @@ Sherpa's sessions, astropy's fitters and the command all come here.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from ..inference.problem import Problem
 from ..inference.quantities import (
     checked_functions,
     checked_percent,
-    error_of,
+    errors_of,
     idle_shapes,
     parameter_quantities,
     users_quantity,
@@ -51,7 +52,10 @@ class Estimated:
 
 
 def intervals(
-    adapter: Adapter, percent: float, of: Mapping[str, Callable[..., object]] | None
+    adapter: Adapter,
+    percent: float,
+    of: Mapping[str, Callable[..., object]] | None,
+    only: Any = None,
 ) -> Estimates:
     """The public function of that name."""
     percent = checked_percent(percent)
@@ -61,9 +65,28 @@ def intervals(
         quantities = parameter_quantities(problem)
         for name, function in checked_functions(of, problem.at.names).items():
             quantities.append(users_quantity(name, adapter.function_of(function), problem.at))
+        if only is not None:
+            quantities = _chosen(adapter, quantities, only)
         result = estimated(adapter, problem, quantities, percent)
         checks.test_unless_told(adapter, result.solution)
     return result.estimates
+
+
+def _chosen(adapter: Adapter, quantities: Sequence[Quantity], only: Any) -> list[Quantity]:
+    """Those that `only` names, in their own order. The parameters are the first of them all."""
+    names, numbers = [each.name for each in quantities], set()
+    functions = [each.name for each in quantities if each.parameter is None]
+    is_one = isinstance(only, str) or not isinstance(only, Collection) or hasattr(only, "name")
+    for each in [only] if is_one else only:
+        try:
+            is_known = isinstance(each, str) and each in names
+            numbers.add(names.index(each) if is_known else adapter.number_of(each))
+        except ValueError as error:
+            also = f" The functions in of are {', '.join(functions)}." * bool(functions)
+            raise ValueError(f"only: {error}{also}") from None
+    if not numbers:
+        raise ValueError(f"only is empty. Choose from {', '.join(names)}, or leave it out.")
+    return [quantities[k] for k in sorted(numbers)]
 
 
 def estimate_of(
@@ -81,18 +104,27 @@ def estimate_of(
 
 
 def estimated(
-    adapter: Adapter, problem: Problem, quantities: Sequence[Quantity], percent: float | None
+    adapter: Adapter,
+    problem: Problem,
+    quantities: Sequence[Quantity],
+    percent: float | None,
+    only: Collection[str] | None = None,
 ) -> Estimated:
-    """With a `percent` they get intervals, and the fit moves to any lower minimum that is met."""
-    found, profiled = [Interval()] * len(quantities), None
+    """With a `percent` they get intervals, and the fit moves to any lower minimum that is met.
+
+    With `only`, just the quantities of those names do.
+    """
+    found, profiled = {each.name: Interval() for each in quantities}, None
     if percent is not None:
-        problem, profiled = _with_intervals(adapter, problem, quantities, percent)
-        found = profiled.intervals
+        chosen = [each for each in quantities if only is None or each.name in only]
+        problem, profiled = _with_intervals(adapter, problem, chosen, percent)
+        found.update(zip((each.name for each in chosen), profiled.intervals, strict=True))
     solution = problem.for_far_searches().solution()
     errors, idle = calibrated_errors(solution), idle_shapes(solution)
     estimates = {}
-    for quantity, interval in zip(quantities, found, strict=True):
-        error, remark = error_of(quantity, solution, errors)
+    checked = errors_of(quantities, solution, errors)
+    for quantity, (error, remark) in zip(quantities, checked, strict=True):
+        interval = found[quantity.name]
         estimate = Estimate(
             quantity.function(problem.at.values),
             error,
@@ -101,7 +133,7 @@ def estimated(
             Message(quantity.note, remark, *interval.notes),
             quantity.name,
             quantity.unit,
-            percent,
+            percent if interval.parts else None,
             interval.parts,
         )
         if quantity.name in idle:
@@ -116,10 +148,9 @@ def estimated(
         )
     elif profiled:
         _warn_of_places_outside_the_data(problem, estimates)
-    by_name = dict(zip(estimates, found, strict=True))
-    witnesses = {name: each.witnesses for name, each in by_name.items()}
+    witnesses = {name: each.witnesses for name, each in found.items()}
     is_detected = profiled.is_detected if profiled else None
-    return Estimated(Estimates(estimates, witnesses), solution, errors, by_name, is_detected)
+    return Estimated(Estimates(estimates, witnesses), solution, errors, found, is_detected)
 
 
 def _with_intervals(
@@ -172,9 +203,9 @@ def _warn_of_places_outside_the_data(problem: Problem, estimates: Mapping[str, E
     at, hints = problem.at, problem.hints
     energies = [each.line.energy for each in hints.components if each.line is not None]
     for k, (low, high) in hints.ranges_of_places.items():
-        if at.names[k] not in estimates or (k in hints.band and k not in energies):
+        found = estimates.get(at.names[k])
+        if found is None or not found.percent or (k in hints.band and k not in energies):
             continue
-        found = estimates[at.names[k]]
         least = at.lower[k] if math.isnan(found.lower) else found.lower
         most = at.upper[k] if math.isnan(found.upper) else found.upper
         if least < low or most > high:

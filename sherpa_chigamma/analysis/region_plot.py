@@ -88,7 +88,7 @@ def level_of_two(percent: float) -> float:
 
 def _region(problem: Problem, percent: float) -> Region:
     far = at_a_minimum(problem).for_far_searches()
-    region, _ = surveyed(far, plan_of(far, seeks_all=True), level_of_two(percent))
+    region = surveyed(far, level_of_two(percent), plan_of(far, seeks_all=True)).region
     warn_of_a_fit_that_is_not_best(problem, region.best.values, "contours are")
     return region
 

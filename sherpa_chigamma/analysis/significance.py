@@ -198,7 +198,9 @@ class _Simulations:
         # Refined weights belong to the data alone, so the test does without them.
         self.terms, keep = replace(terms, weights=terms.own_weights).kept()
         with np.errstate(all="ignore"):
-            self.fits = NestedFits(self.terms, lambda values: predict(values)[keep], hypothesis)
+            self.fits = NestedFits(
+                self.terms, lambda values: predict(values)[..., keep], hypothesis
+            )
         self._simulator = Simulator(self.terms, self.fits.null_model)
 
     @np.errstate(all="ignore")

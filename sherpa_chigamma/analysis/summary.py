@@ -1,6 +1,6 @@
 """All that is reported of a fit at its minimum, from one search for its intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,7 +12,6 @@ from ..inference.errors import linear_covariance
 from ..inference.estimates import Estimate
 from ..inference.estimators import GAMMA, LAMBDA
 from ..inference.intervals import Quantity, chance_of
-from ..inference.plans import plan_of
 from ..inference.problem import Problem
 from ..inference.quantities import parameter_quantities
 from ..inference.results import why_no_error
@@ -63,13 +62,21 @@ class Summary:
 
 
 def summarise(
-    adapter: Adapter, reached: Reached, derived: Sequence[Quantity], percent: float | None
+    adapter: Adapter,
+    reached: Reached,
+    derived: Sequence[Quantity],
+    percent: float | None,
+    only: Collection[str] | None = None,
 ) -> Summary:
-    """Estimate the parameters and the `derived` quantities, with the warnings of `best_fit`."""
+    """Estimate the parameters and the `derived` quantities, with the warnings of `best_fit`.
+
+    With `only`, just the quantities of those names get intervals.
+    """
     problem = adapter.problem()
     parameters = parameter_quantities(problem)
-    result = estimated(adapter, problem, [*parameters, *derived], percent)
-    test = judged(adapter, reached, result.solution, result.errors, has_intervals=bool(percent))
+    result = estimated(adapter, problem, [*parameters, *derived], percent, only)
+    has_intervals = all(result.estimates[each.name].percent for each in parameters)
+    test = judged(adapter, reached, result.solution, result.errors, has_intervals)
     causes = {each.name: why_no_error(result.errors, each.name) for each in parameters}
     own = {each.name: each.note for each in parameters if percent}
     notes = {name: Message(own.get(name, ""), *i.notes) for name, i in result.intervals.items()}
@@ -102,7 +109,7 @@ def _gains_by_lambda(result: Estimated) -> dict[str, float]:
 
 def _is_detected(problem: Problem) -> bool:
     problem = problem.for_far_searches()
-    return detection(problem, plan_of(problem, seeks_all=True), chance_of(_PERCENT)).is_detected
+    return detection(problem, chance_of(_PERCENT)).is_detected
 
 
 def _is_clear(bins: Bins) -> bool:

@@ -23,12 +23,14 @@ from scipy import special
 
 from ..core.bins import Bins
 from ..core.types import FloatArray
+from ..numerics.bank import Bank
 from ..numerics.problem import Function, Parameters, norm
-from ..numerics.search import Plan, Starts
 from ..numerics.separable import Separable
+from ..numerics.slopes import Slopes
 from .aperture import log_chance_of_split
 from .background import background_level
 from .estimators import LAMBDA
+from .plans import plan_of
 from .problem import Problem
 from .simulation import is_all_counted, photons_and_shares
 from .terms import Terms
@@ -53,8 +55,11 @@ class Detection:
 
 
 @np.errstate(all="ignore")
-def detection(problem: Problem, plan: Plan, chance: float) -> Detection:
-    """Whether noise alone would give so clear a source with at most this `chance`."""
+def detection(problem: Problem, chance: float, bank: Bank | None = None) -> Detection:
+    """Whether noise alone would give so clear a source with at most this `chance`.
+
+    It takes the problem's `bank`, if that has been made.
+    """
     terms, keep = replace(problem.terms, estimator=LAMBDA, weights=problem.terms.own_weights).kept()
     at, level = problem.at, float(special.ndtri(chance)) ** 2
 
@@ -66,8 +71,9 @@ def detection(problem: Problem, plan: Plan, chance: float) -> Detection:
     if delta > level + _gain_of_a_search(terms, at):
         return Detection(True)
 
-    separable = Separable(source, terms.per_sigma, at)
-    dimmed = _way_to_dim(source, separable)
+    bank = bank or _bank_of(problem)
+    separable = bank.separable
+    dimmed = _way_to_dim(source, separable, at)
     if not problem.terms.estimator.least_squares and (delta <= level or at.values.size == 1):
         return Detection(delta > level, dimmed)
     regions = [_Noise.of(bins, problem.sky) for bins in terms.parts]
@@ -77,12 +83,19 @@ def detection(problem: Problem, plan: Plan, chance: float) -> Detection:
     ):
         return Detection(True)
 
-    starts = Starts(terms.surface(source), separable, replace(plan, start=at, is_brief=False))
-    templates = starts.templates()
+    forms = bank.forms()[..., keep]
+    forms[:, separable.amplitudes.size : separable.components.size] -= problem.sky
+    templates = forms[np.isfinite(forms).all(axis=2) & forms.any(axis=2)]
     if separable.linear.scales:  # each data set then has a strength of its own
         groups = zip(regions, (each.T for each in terms.shares(templates.T)), strict=True)
         return Detection(_pvalue([_Ratios(*each) for each in groups], chance) <= chance, dimmed)
     return Detection(_pvalue([_Ratios(whole, templates)], chance) <= chance, dimmed)
+
+
+def _bank_of(problem: Problem) -> Bank:
+    surface = problem.terms.surface(problem.predict)
+    slopes = Slopes(Separable(surface.model, surface.scale, problem.at))
+    return Bank(surface, slopes, plan_of(problem, seeks_all=True))
 
 
 def _gain_of_a_search(terms: Terms, at: Parameters) -> float:
@@ -92,9 +105,9 @@ def _gain_of_a_search(terms: Terms, at: Parameters) -> float:
     return trials if is_known else trials + _UNCERTAIN_LEVEL
 
 
-def _way_to_dim(source: Function, separable: Separable) -> Function | None:
+def _way_to_dim(source: Function, separable: Separable, at: Parameters) -> Function | None:
     """Halve the amplitudes; or else lower a parameter that only scales the model, as a log flux."""
-    at, amplitudes = separable.parameters, separable.linear.amplitudes
+    amplitudes = separable.linear.amplitudes
 
     def toward(numbers: list[int], ends: FloatArray, share: float) -> Function:
         def moved(values: FloatArray) -> FloatArray:

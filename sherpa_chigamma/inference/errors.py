@@ -11,7 +11,7 @@ from .estimators import Gamma
 from .moments import plain_score_moments
 from .results import ParameterErrors
 from .solution import Solution, weighted_product
-from .witness import Witness
+from .witness import Claim, Witness
 
 # An error is rough if a step of 1σ in truth moves its parameter by this much more or less,
 _MISPLACED = 0.8  # σ
@@ -41,9 +41,9 @@ def checked_errors(solution: Solution, is_calibrated: bool, judge: bool) -> Para
         with np.errstate(all="ignore"):
             rough = _far_from_linear(solution, np.nan_to_num(covariance), has_error)
             rough = rough | (_rest_on_few_counts(solution) & (errors.size > 1))
-    witness, ratios = Witness(solution), np.full(errors.size, np.nan)
-    for k in np.flatnonzero(has_error).tolist():
-        ratios[k] = witness.of_parameter(k, errors[k]) / errors[k]
+    claims = [Claim.of_parameter(k, errors) for k in np.flatnonzero(has_error).tolist()]
+    ratios = np.full(errors.size, np.nan)
+    ratios[has_error] = Witness(solution).checked(claims) / errors[has_error]
     rough = (rough | (ratios != 1)) & ~np.isnan(ratios)
     return _report(solution, covariance * np.outer(ratios, ratios), rough)
 

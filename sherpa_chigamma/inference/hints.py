@@ -1,7 +1,7 @@
 """What a framework knows of a model beyond its values: where its shapes may lie.
 
 Parameters go by their numbers among the free ones. Most hints only tell a search where to look, and
-a parameter that has none is still sought, by what it does to the model (`numerics.spans`). Two of
+a parameter that has none is still sought, by what it does to the model (`numerics.nodes`). Two of
 them, `band` and `even`, also become bounds in every analysis (`Problem.settled`).
 """
 

@@ -7,8 +7,9 @@ source that is not detected has only upper limits, and none of its other ends is
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -20,11 +21,12 @@ from ..core.types import FloatArray
 from ..numerics.ends import End, Kind, Side
 from ..numerics.exchange import Exchange
 from ..numerics.parts import Gap, find_gaps, is_real, separate_parts
-from ..numerics.problem import Function, remembering
+from ..numerics.plan import Plan
+from ..numerics.problem import Function, by_rows, remembering
 from ..numerics.profile import Profile
-from ..numerics.region import EDGE, Region
-from ..numerics.search import Plan
-from ..numerics.survey import Traces, survey
+from ..numerics.refit import Point
+from ..numerics.region import EDGE, Region, Work, together
+from ..numerics.survey import Survey
 from . import limits
 from .detection import detection
 from .plans import plan_of
@@ -119,7 +121,9 @@ def profile_intervals(problem: Problem, quantities: Sequence[Quantity], percent:
     problem = problem.for_far_searches()
     plan = plan_of(problem, seeks_all=True)
     exchange = Exchange(problem.at, problem.limits)
-    predict = Prediction(exchange.of(problem.predict), exchange.of(problem.predict.own))
+    predict = problem.predict
+    if exchange.pivots:
+        predict = Prediction(by_rows(exchange.of(predict)), by_rows(exchange.of(predict.own)))
     exchanged = replace(problem, predict=predict, at=exchange.variables, limits=())
     quantities = [_exchanged(each, exchange) for each in quantities]
 
@@ -148,8 +152,8 @@ def _exchanged(quantity: Quantity, exchange: Exchange) -> Quantity:
 
 
 @np.errstate(all="ignore")  # the searches go where the model is not finite
-def surveyed(problem: Problem, plan: Plan, level: float) -> tuple[Region, Traces]:
-    """The region in which Δ is within a level, after its survey."""
+def surveyed(problem: Problem, level: float, plan: Plan) -> Survey:
+    """The survey of the region in which Δ is within a level."""
     terms = problem.terms
     at = problem.without_negative_sources().at
     farthest = _FARTHEST * np.maximum(np.abs(at.values), 1.0)
@@ -159,7 +163,7 @@ def surveyed(problem: Problem, plan: Plan, level: float) -> tuple[Region, Traces
         upper=np.where(np.isinf(at.upper), farthest, at.upper),
     )
     region = Region(problem.predict, terms.misfit, terms.per_sigma, at, level, plan.alike)
-    return region, survey(region, terms.surface(problem.predict), plan)
+    return Survey(region, terms.surface(problem.predict), plan)
 
 
 @np.errstate(all="ignore")
@@ -168,19 +172,19 @@ def _intervals(
 ) -> tuple[Profiled, bool]:
     """And whether the quick model gives the framework's statistic at every witness."""
     terms = problem.terms
-    region, traces = surveyed(problem, plan, level_of(percent))
+    survey = surveyed(problem, level_of(percent), plan)
+    region = survey.region
     at_best = problem.within(region.parameters.at(region.best.values))
-    seen = detection(at_best, plan, chance_of(percent))
+    seen = detection(at_best, chance_of(percent), survey.bank)
     # A lone amplitude's own profile is that test, so it needs no rule.
     dimmed = None if seen.is_detected or problem.at.values.size == 1 else seen.dimmed
-    found = [_Ends(region, traces, problem, each, dimmed) for each in quantities]
+    found = [_Ends(survey, problem, each, dimmed) for each in quantities]
     _settle(region, found)
     for _ in range(_MOST_ROUNDS):
         best = region.best
-        parts = [] if dimmed else separate_parts(region, traces)
-        for each in found:
-            each.gaps = find_gaps(each.profile, parts)
-            each.seek_limits(_one_sided(percent))
+        parts = [] if dimmed else separate_parts(survey)
+        region.run(together(each.seek_gaps(parts) for each in found))
+        region.run(together(each.seek_limits(_one_sided(percent)) for each in found))
         _settle(region, found)
         if region.best is best:
             break
@@ -199,12 +203,16 @@ def _agree(terms: Terms, quick: FloatArray, own: FloatArray) -> bool:
 
 def _settle(region: Region, quantities: list["_Ends"]) -> None:
     """Seek every end, until no search for one shows any more of the region."""
+
+    def counted(quantity: _Ends, numbers: Iterator[int]) -> Work[None]:
+        yield from together(side.seek() for side in quantity.sides.values())
+        progress.tick(f"Finding the intervals: {next(numbers)} of {len(quantities)}")
+
     for _ in range(_MOST_ROUNDS):
+        progress.tick("Finding the intervals")
         region.take_lowest_as_best()
-        known_points = len(region.points)
-        for each in progress.counted(quantities, "Finding the intervals"):
-            for side in each.sides.values():
-                side.seek()
+        known_points, numbers = len(region.points), count(1)
+        region.run(together([counted(each, numbers) for each in quantities]))
         if len(region.points) == known_points:
             return
 
@@ -217,21 +225,20 @@ class _Ends:
 
     def __init__(
         self,
-        region: Region,
-        traces: Traces,
+        survey: Survey,
         problem: Problem,
         quantity: Quantity,
         dimmed: Function | None,
     ) -> None:
-        self._region = region
+        self._region = region = survey.region
         self._problem = problem
         self.profile = Profile(region, quantity.function, *quantity.bounds, quantity.parameter)
         sought = [side for side in _WORDS if dimmed is None or self._grows(side, dimmed)]
-        self.sides = {side: Side(self.profile, side, traces) for side in sought}
+        self.sides = {side: Side(self.profile, side, survey) for side in sought}
         self.gaps: list[Gap] = []
         self._limits: dict[int, float] = {}  # from the area
         for side in _WORDS:
-            if self._starts_at_zero(side, traces):
+            if self._starts_at_zero(side):
                 self.profile.bounds[-side] = 0.0
 
     def ends(self) -> list[End]:
@@ -239,7 +246,11 @@ class _Ends:
         outer = [each.end() for each in self.sides.values()]
         return outer + [end for gap in self.gaps for end in gap]
 
-    def seek_limits(self, probability: float) -> None:
+    def seek_gaps(self, parts: list[list[Point]]) -> Work[None]:
+        """Those that these parts of the region leave."""
+        self.gaps = yield from find_gaps(self.profile, parts)
+
+    def seek_limits(self, probability: float) -> Work[None]:
         """Take the area on each side to which the quantity grows, if the counts are few."""
         problem = self._problem
         self._limits.clear()
@@ -253,7 +264,9 @@ class _Ends:
             reaches_floor = -side not in self.sides or self.sides[-side].end().kind is Kind.OPEN
             if growths and (reaches_floor or min(counts) < limits.FEW_COUNTS):
                 floor = side * min(side * each.floor for each in growths)
-                self._limits[side] = limits.area_limit(self.profile, side, floor, probability)
+                self._limits[side] = yield from limits.area_limit(
+                    self.profile, side, floor, probability
+                )
 
     def interval(self, statistic: Callable[[FloatArray], float]) -> Interval:
         """The interval that is reported. `statistic` is the framework's own."""
@@ -305,11 +318,11 @@ class _Ends:
         function, values = self.profile.function, self.profile.farthest(side).values
         return side * (function(values) - function(dimmed(values))) > _SAME * abs(function(values))
 
-    def _starts_at_zero(self, side: int, traces: Traces) -> bool:
+    def _starts_at_zero(self, side: int) -> bool:
         """Whether the quantity is proportional to amplitudes, and no shape changes its sign."""
         if not any(each.floor == 0 for each in self._growths(side)):
             return False
-        points = self._region.inside() + [each for trace in traces.values() for each in trace]
+        points = [each for each in self._region.points if each.statistic < math.inf]
         return not any(side * self.profile.value(each) < 0 for each in points)
 
     def _is_confirmed(self, end: End, statistic: Callable[[FloatArray], float]) -> bool:

@@ -22,11 +22,11 @@ import numpy as np
 from scipy import integrate, interpolate
 
 from ..core.types import BoolArray, FloatArray
+from ..numerics.linear import Linear, linear_parameters
 from ..numerics.problem import Function, Parameters
 from ..numerics.profile import Profile
-from ..numerics.refit import Restraint
-from ..numerics.region import MANY_DECADES, Point
-from ..numerics.separable import Linear, linear_parameters
+from ..numerics.refit import Point, Restraint, Trial
+from ..numerics.region import MANY_DECADES, Work
 from .terms import Terms
 
 #: Below this many counts, the area gives a limit even to a source that is detected.
@@ -39,7 +39,7 @@ _CUT_ABOVE_LEVEL = 6.0  # for a high level: the tangent then has a twentieth of 
 _BELOW_THE_END = (0.85, 0.7, 0.55, 0.4, 0.27, 0.15, 0.06, 0.002)  # of the profile's own end
 _GROWTH = 1.4  # from one sample to the next, beyond that end
 _FLAT = 0.3  # of Δ: after a sample that rose by less, the growth is squared
-_SOFTNESS = 0.01  # of ln t, for the penalty that draws a sample to its place
+_SOFTNESS = 0.01  # of t, for the penalty that draws a sample to its place
 _MOST_SAMPLES = 40
 _HIGHEST = 60.0  # of Δ: anything higher would only bend the interpolation
 _SUBDIVISIONS = 100  # of each stretch between samples, for the integral
@@ -118,13 +118,14 @@ def _with(values: FloatArray, parameters: list[int], new: float | FloatArray) ->
     return values
 
 
-def area_limit(profile: Profile, side: int, floor: float, probability: float) -> float:
+def area_limit(profile: Profile, side: int, floor: float, probability: float) -> Work[float]:
     """The value within which that share of the area lies. NaN if the area does not converge."""
     # Shapes can take a quantity below the floor that it has at any one point.
     floor = side * min(side * floor, side * profile.value(profile.farthest(-side)))
     area = _Area(profile, side, floor)
-    area.sample_inside()
-    return floor + side * area.quantile(probability, is_stopped=area.sample_outside())
+    yield from area.sample_inside()
+    is_stopped = yield from area.sample_outside()
+    return floor + side * area.quantile(probability, is_stopped)
 
 
 class _Area:
@@ -142,33 +143,32 @@ class _Area:
             for each in (self._end, self._region.best)
         }
 
-    def sample_inside(self) -> None:
+    def sample_inside(self) -> Work[None]:
         """From the profile's own end down to the floor."""
-        region = self._region
-        end = self._distance(self._end)
-        last = self._end
-        for share in _BELOW_THE_END:
-            target = share * end
+        region, end = self._region, self._distance(self._end)
+        points = [
+            each for each in region.inside() if self._distance(each) > _BELOW_THE_END[-1] * end
+        ]
+        trials = []
+        for target in (share * end for share in _BELOW_THE_END):
             # The lowest point beyond the target, as seen from the best fit, shows the right valley.
             way = 1 if target > self._distance(region.best) else -1
-            beyond = [
-                each
-                for each in region.inside()
-                if self._distance(each) > _BELOW_THE_END[-1] * end
-                and way * (self._distance(each) - target) >= 0
-            ]
-            last = self._point_at(target, min(beyond, key=region.delta, default=last))
-            if not self._distance(last) > 0:
-                break
-            self._samples[self._distance(last)] = region.delta(last)
+            beyond = [each for each in points if way * (self._distance(each) - target) >= 0]
+            nearest = min(points, key=self._distance, default=self._end)
+            trials.append(self._trial(target, min(beyond, key=region.delta, default=nearest)))
+        for point in map(region.in_order, (yield trials)):
+            if self._distance(point) > 0:
+                self._samples[self._distance(point)] = region.delta(point)
 
-    def sample_outside(self) -> bool:
+    def sample_outside(self) -> Work[bool]:
         """From that end up to the cut. Says whether a bound stopped the quantity before it."""
         region = self._region
         last = self._end
         growth = _GROWTH
         for _ in range(_MOST_SAMPLES):
-            point = self._point_at(growth * self._distance(last), last)
+            (point,) = map(
+                region.in_order, (yield [self._trial(growth * self._distance(last), last)])
+            )
             if not self._distance(point) > (1 + _SOFTNESS) * self._distance(last):
                 return region.delta(point) < self._cut
             self._samples[self._distance(point)] = region.delta(point)
@@ -207,9 +207,9 @@ class _Area:
     def _distance(self, point: Point) -> float:
         return self._side * (self._profile.value(point) - self._floor)
 
-    def _point_at(self, target: float, start: Point) -> Point:
+    def _trial(self, target: float, start: Point) -> Trial:
         def penalty(values: FloatArray) -> float:
             distance = self._side * (self._profile.function(values) - self._floor)
-            return float(np.log(np.maximum(distance / target, 1 / MANY_DECADES))) / _SOFTNESS
+            return (distance / target - 1) / _SOFTNESS
 
-        return self._region.in_order(self._region.refit(start, Restraint(penalty=penalty)))
+        return Trial(start.values, Restraint(penalty=penalty))

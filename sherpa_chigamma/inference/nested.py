@@ -20,11 +20,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.types import FloatArray
-from ..numerics.bank import Bank, Node, TooManyTemplates, TooNarrow, is_idle
 from ..numerics.derivatives import jacobian_of, sensitivities
+from ..numerics.nodes import is_idle
 from ..numerics.problem import Function, Parameters, norm
-from ..numerics.refit import Refits
+from ..numerics.refit import FREE, Refits, Trial
 from ..numerics.separable import Separable
+from ..numerics.slopes import Slopes
+from ..numerics.templates import Template, TooManyTemplates, TooNarrow, templates
 from .terms import Terms
 
 _ROUNDING = 1e-9  # of the model: a smaller change is no template
@@ -111,43 +113,43 @@ class NestedFits:
     def __init__(self, terms: Terms, predict: Function, hypothesis: Hypothesis) -> None:
         scale = terms.per_sigma
         without = hypothesis.with_the_first(0)
-        self._null = Separable(predict, scale, without)
-        polish = Refits(self._null, terms.misfit, _POLISHED)
-        without = without.at(polish.of_all(without.values))
+        self._null = Slopes(Separable(predict, scale, without))
+        (polished,) = Refits(self._null, terms.misfit, _POLISHED)([Trial(without.values)])
+        without = without.at(polished.values)
         hypothesis = replace(hypothesis, null=hypothesis.null.at(without.values))
         self._start = without.values
         self.null_model = predict(without.values)
         effects = sensitivities(terms.in_sigma(predict), without, scale * self.null_model)
         jacobian = jacobian_of(effects, scale.size) / scale[:, None]
 
-        self._stages: list[tuple[_Places, Separable]] = []
+        self._stages: list[tuple[_Places, Slopes]] = []
         values = without.values.copy()
         for number, each in enumerate(hypothesis.components, start=1):
             places = _Places(predict, scale, hypothesis.null, each, jacobian)
             own = [each.k, *each.searched]
             values[own] = places.plainest.values[own]
             at = hypothesis.with_the_first(number).at(values)
-            self._stages.append((places, Separable(predict, scale, at)))
+            self._stages.append((places, Slopes(Separable(predict, scale, at))))
 
     def fit(self, terms: Terms) -> Outcome:
         """The fits to these counts, without the components and with them."""
         misfit = terms.misfit
-        refits = Refits(self._null, misfit, _TOLERANCE)
-        null, converged = refits.to_minimum(self._start)
-        null_statistic = refits.statistic(null)
-
-        best, before = Outcome(0.0, null, converged), self._null
-        for places, separable in self._stages:
-            starts = places.starts(terms, best.values, before.model_at(best.values))
-            if before is not self._null:  # it may share its place with one that has been found
+        (null,) = Refits(self._null, misfit, _TOLERANCE)([Trial(self._start)])
+        best = Outcome(0.0, null.values, null.has_arrived)
+        for number, (places, slopes) in enumerate(self._stages):
+            (model,) = slopes.separable.model(best.values[None])
+            refits = Refits(slopes, misfit, _TOLERANCE)
+            starts = places.starts(terms, best.values, model)
+            if places.held_at_first:
+                trials = [Trial(each, FREE.holding(places.held_at_first, each)) for each in starts]
+                starts = [each.values for each in refits(trials)]
+            if number:  # it may share its place with one that has been found
                 starts.append(best.values)
-            refits = Refits(separable, misfit, _TOLERANCE)
             ends = []
-            for start in starts:
-                values, converged = refits.to_minimum(start)
-                delta = terms.unit * (null_statistic - refits.statistic(values))
-                ends.append(Outcome(delta, values, converged))
-            best, before = _best_of(ends, best), separable
+            for each in refits(list(map(Trial, starts))):
+                delta = terms.unit * (null.statistic - each.statistic)
+                ends.append(Outcome(delta, each.values, each.has_arrived))
+            best = _best_of(ends, best)
         return best
 
 
@@ -196,9 +198,11 @@ class _Places:
             way_out = " at any place that was tried. Freeze its place" * bool(component.searched)
             name = null.names[component.k]
             raise ValueError(f"{name} has no effect on the fitted bins{way_out}.")
-        self._units = np.array([each.template for each in self._nodes])
+        self._units = np.array([each.unit for each in self._nodes])
         self._templates = self._units / scale
         self._squares = np.square(self._templates)
+        #: A thick absorber takes so much that it would go again, unless the rest make room first.
+        self.held_at_first = () if self._thinnest is None else (component.k, *component.searched)
         self.plainest = min(self._nodes, key=lambda node: abs(math.log(node.length)))
 
     def starts(self, terms: Terms, null: FloatArray, model: FloatArray) -> list[FloatArray]:
@@ -261,7 +265,7 @@ class _Places:
 
 def _bank(
     template: Function, null: Parameters, component: Component
-) -> tuple[list[Node], float | None]:
+) -> tuple[list[Template], float | None]:
     """The nodes; and, unless the model is linear in the tested parameter, their least strength.
 
     A thick absorber has another shape than a thin one, so it gets nodes at a ladder of strengths.
@@ -273,15 +277,15 @@ def _bank(
         values[k] = strength
         return null.at(values)
 
-    def nodes_at(strength: float) -> list[Node]:
-        return Bank(template, at(null.values, strength)).nodes(searched)
+    def nodes_at(strength: float) -> list[Template]:
+        return templates(template, at(null.values, strength), searched)
 
     nodes = nodes_at(strength)
     if not nodes:
         return nodes, None
     longest = max(nodes, key=attrgetter("length"))
     halved = template(at(longest.values, strength / 2).values)
-    if norm(2 * halved / longest.length - longest.template) < _LINEAR:
+    if norm(2 * halved / longest.length - longest.unit) < _LINEAR:
         return nodes, None
 
     for _ in range(_MOST_RUNGS):  # down to where the component is barely felt anywhere
@@ -298,5 +302,5 @@ def _bank(
     return [node for rung in rungs for node in rung], strength
 
 
-def _longest(nodes: list[Node]) -> float:
+def _longest(nodes: list[Template]) -> float:
     return max((each.length for each in nodes), default=0.0)

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..numerics.search import Plan
-from ..numerics.spans import Span
+from ..numerics.plan import Plan, Span
 from .hints import Component, Line, Range
 from .problem import Problem
 

@@ -10,15 +10,15 @@ import numpy as np
 from ..core.messages import Message
 from ..core.ranges import LEAST_PERCENT, MOST_PERCENT
 from ..core.types import FloatArray
-from ..numerics.bank import is_idle
 from ..numerics.derivatives import jacobian_over
+from ..numerics.nodes import is_idle
 from ..numerics.problem import Parameters
 from .errors import linear_covariance
 from .intervals import Quantity
 from .problem import Problem
 from .results import ParameterErrors, why_no_error
 from .solution import Solution
-from .witness import Witness
+from .witness import Claim, Witness
 
 _FROM_THE_PROFILE = Message(
     "Its 1σ error is from the profile, as the model is far from linear over it.",
@@ -103,18 +103,26 @@ def idle_shapes(solution: Solution) -> set[str]:
     return {at.names[k] for k in loose if is_idle(in_sigma, at, values, k)}
 
 
-def error_of(quantity: Quantity, solution: Solution, errors: ParameterErrors) -> tuple[float, str]:
-    """The 1σ error, and a sentence if there is none."""
-    if quantity.parameter is not None:
-        cause = why_no_error(errors, errors.parnames[quantity.parameter])
-        remark = _no_error(f"it is {cause}") if cause else ""
-        return errors.errors[quantity.parameter], remark
-    linear, error = _function_errors(quantity.function, solution)
-    if np.isnan(linear):
-        return error, _no_error(_why_not(quantity, solution, errors))
-    if np.isnan(error):
-        return error, _no_error("it is not constrained by the data")
-    return error, "" if error == linear else _FROM_THE_PROFILE
+def errors_of(
+    quantities: Sequence[Quantity], solution: Solution, errors: ParameterErrors
+) -> list[tuple[float, str]]:
+    """The 1σ error of each, and a sentence if there is none."""
+    functions = [each.function for each in quantities if each.parameter is None]
+    of_functions = iter(_function_errors(functions, solution))
+
+    def error_of(quantity: Quantity) -> tuple[float, str]:
+        if quantity.parameter is not None:
+            cause = why_no_error(errors, errors.parnames[quantity.parameter])
+            remark = _no_error(f"it is {cause}") if cause else ""
+            return errors.errors[quantity.parameter], remark
+        linear, error = next(of_functions)
+        if np.isnan(linear):
+            return error, _no_error(_why_not(quantity, solution, errors))
+        if np.isnan(error):
+            return error, _no_error("it is not constrained by the data")
+        return error, "" if error == linear else _FROM_THE_PROFILE
+
+    return list(map(error_of, quantities))
 
 
 def _no_error(cause: str) -> Message:
@@ -137,20 +145,24 @@ def _why_not(quantity: Quantity, solution: Solution, errors: ParameterErrors) ->
 
 def function_error(function: Callable[[FloatArray], float], solution: Solution) -> float:
     """The calibrated error of a function of the parameters, with those at a bound held there."""
-    return _function_errors(function, solution)[1]
+    ((_, error),) = _function_errors([function], solution)
+    return error
 
 
 def _function_errors(
-    function: Callable[[FloatArray], float], solution: Solution
-) -> tuple[float, float]:
-    """That of linear propagation, and what its witness leaves of it."""
-    if solution.exchange is not None:
-        function = solution.exchange.of(function)
-    slopes = _slopes(function, solution.parameters, solution.steps * ~solution.at_bound)
-    linear = _propagated(slopes, linear_covariance(solution, is_calibrated=True))
-    if np.isnan(linear):
-        return linear, linear
-    return linear, Witness(solution).of_function(function, slopes, linear)
+    functions: Sequence[Callable[[FloatArray], float]], solution: Solution
+) -> list[tuple[float, float]]:
+    """For each, that of linear propagation, and what its witness leaves of it."""
+    if not functions:
+        return []
+    covariance, claims = linear_covariance(solution, is_calibrated=True), []
+    for function in functions:
+        if solution.exchange is not None:
+            function = solution.exchange.of(function)
+        slopes = _slopes(function, solution.parameters, solution.steps * ~solution.at_bound)
+        claims.append(Claim(function, slopes, _propagated(slopes, covariance)))
+    checked = iter(Witness(solution).checked([x for x in claims if not np.isnan(x.error)]))
+    return [(x.error, x.error if np.isnan(x.error) else next(checked)) for x in claims]
 
 
 def propagated_error(

@@ -42,6 +42,8 @@ class _Residuals:
         self._last = np.full(roots.size, np.nan), np.zeros(roots.size)
 
     def __call__(self, model: FloatArray) -> FloatArray:
+        if model.ndim > 1:
+            return self._roots * self._estimator.residuals(self._data, model)
         last_model, last_residuals = self._last
         bins = from_first_to_last(model != last_model)
         data = Shifted(self._data.values[bins], self._data.variance[bins])

@@ -11,16 +11,16 @@ another amount for a calibrated error. So go there and look.
 """
 
 import math
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..core.types import FloatArray
 from ..numerics.nonnegative import is_forbidden
-from ..numerics.problem import norm
+from ..numerics.problem import by_rows, norm
 from ..numerics.profile import Axis, Profile
-from ..numerics.region import Region
+from ..numerics.region import Region, Work, together
 from .solution import Solution, weighted_product
 
 # Distances at which the statistic has the foretold rise, in units of the error.
@@ -30,10 +30,27 @@ _RIGHT = 0.7, 1.4  # on the profile
 
 _AT_THE_MINIMUM = 0.1  # of Δ: an error farther from it is warned of as a whole, and is not checked
 _CLOSE = 0.07  # relative: from a point of the profile so near the rise, the rest is in proportion
+_TOLERANCE = 0.01  # of Δ, for each refit
 _GROWTH = 3.0  # of a step over the last
 _MOST_STEPS = 9
 _SOFTNESS = 0.05  # of the error, for the penalty that draws a function to its place
 _FOLLOWED = 0.7  # of a step: a quantity that goes less far, for a small rise, has met a bound
+
+
+class Claim(NamedTuple):
+    """That a `function`, with these `slopes`, has this `error`. It may be a `parameter`."""
+
+    function: Callable[[FloatArray], float]
+    slopes: FloatArray
+    error: float
+    parameter: int | None = None
+
+    @classmethod
+    def of_parameter(cls, k: int, errors: FloatArray) -> Self:
+        """That of parameter number `k`."""
+        slopes = np.zeros(errors.size)
+        slopes[k] = 1.0
+        return cls(lambda values: float(values[k]), slopes, errors[k], k)
 
 
 class Witness:
@@ -50,40 +67,20 @@ class Witness:
         self._spread = solution.directions @ inverse @ solution.directions.T
 
     @np.errstate(all="ignore")
-    def of_parameter(self, k: int, error: float) -> float:
-        """The `error` of parameter number `k` itself if it stands; or else another, or NaN."""
-        slopes = np.zeros(len(self._spread))
-        slopes[k] = 1.0
-        return self._checked(lambda values: float(values[k]), slopes, error, k)
-
-    @np.errstate(all="ignore")
-    def of_function(
-        self, function: Callable[[FloatArray], float], slopes: FloatArray, error: float
-    ) -> float:
-        """The same for a function, with these derivatives by the parameters."""
-        return self._checked(function, slopes, error, None)
-
-    def _checked(
-        self,
-        function: Callable[[FloatArray], float],
-        slopes: FloatArray,
-        error: float,
-        k: int | None,
-    ) -> float:
-        following = self._spread @ slopes
-        variance = float(slopes @ following)
-        step, rise = following * error / variance, error**2 / variance
-
-        if self._is_straight(function, step, error, rise) or self._region is None:
-            return error
-
-        profile = Profile(self._region, function, parameter=k)
-        distances = [_profile_distance(profile, side, error, rise) for side in (-1, 1)]
-        open_sides = [each for each in distances if not math.isnan(each)]
-        mean = sum(open_sides) / len(open_sides) if open_sides else math.inf
-        if _is_between(mean, _RIGHT):
-            return error
-        return mean * error if 0 < mean < math.inf else math.nan
+    def checked(self, claims: Sequence[Claim]) -> list[float]:
+        """Each error itself if it stands; or else another, or NaN."""
+        errors, doubted = [each.error for each in claims], {}
+        for number, (function, slopes, error, _) in enumerate(claims):
+            following = self._spread @ slopes
+            variance = float(slopes @ following)
+            rise = error**2 / variance
+            if not self._is_straight(function, following * error / variance, error, rise):
+                doubted[number] = rise
+        if doubted and (region := self._region()):
+            works = (_by_its_profile(region, claims[i], rise) for i, rise in doubted.items())
+            for number, error in zip(doubted, region.run(together(works)), strict=True):
+                errors[number] = error
+        return errors
 
     def _is_straight(
         self, function: Callable[[FloatArray], float], step: FloatArray, error: float, rise: float
@@ -112,7 +109,6 @@ class Witness:
         moved = abs(function(point) - function(at.values)) / error
         return moved * math.sqrt(rise / delta) if delta > 0 else math.inf
 
-    @cached_property
     def _region(self) -> Region | None:
         """None if the solution is at no minimum."""
         solution = self._solution
@@ -120,8 +116,8 @@ class Witness:
         half_slopes = (residuals * factors) @ solution.jacobian
         if not half_slopes @ self._spread @ half_slopes < _AT_THE_MINIMUM:
             return None
-        at = solution.parameters
-        region = Region(solution.predict, self._misfit, solution.terms.per_sigma, at, level=1.0)
+        at, predict = solution.parameters, by_rows(solution.predict)
+        region = Region(predict, self._misfit, solution.terms.per_sigma, at, 1.0, (), _TOLERANCE)
         return region if self._least - region.best.statistic < _AT_THE_MINIMUM else None
 
 
@@ -129,14 +125,24 @@ def _is_between(value: float, ends: tuple[float, float]) -> bool:
     return bool(ends[0] <= value <= ends[1])
 
 
-def _profile_distance(profile: Profile, side: int, error: float, rise: float) -> float:
+def _by_its_profile(region: Region, claim: Claim, rise: float) -> Work[float]:
+    profile = Profile(region, claim.function, parameter=claim.parameter)
+    sides = (_profile_distance(profile, side, claim.error, rise) for side in (-1, 1))
+    open_sides = [each for each in (yield from together(sides)) if not math.isnan(each)]
+    mean = sum(open_sides) / len(open_sides) if open_sides else math.inf
+    if _is_between(mean, _RIGHT):
+        return claim.error
+    return mean * claim.error if 0 < mean < math.inf else math.nan
+
+
+def _profile_distance(profile: Profile, side: int, error: float, rise: float) -> Work[float]:
     """How many errors out the profile has this `rise`. NaN if a bound comes first, or infinity."""
     region = profile.region
     axis = Axis(profile.value(region.best), side, error)
     start, inside, outside, aim = region.best, 0.0, math.inf, 1.0
     last_aim = last_share = 0.0
     for _ in range(_MOST_STEPS):
-        point = profile.toward(axis, math.asinh(aim), start, _SOFTNESS * min(aim, 1.0))
+        point = yield from profile.toward(axis, math.asinh(aim), start, _SOFTNESS * min(aim, 1.0))
         distance = side * (profile.value(point) - axis.origin) / error
         share = math.sqrt(region.delta(point) / rise)
         if region.is_stopped_by_zero(point):

@@ -1,174 +1,212 @@
-"""A bank of templates: a component at every set of its shapes that differs from its neighbours.
+"""The bank: sets of shapes from all over their ranges, each with the amplitudes that suit it.
 
-Some parameters have no effect while a component's strength is 0, as a line's energy has none. No
-derivative can lead to their best values, so they are searched, as a matched filter searches for a
-signal (Owen 1996, Phys. Rev. D 53, 6749). Each one's range is halved, again and again, wherever the
-templates at the two ends differ. So the nodes lie close across a narrow line, and decades apart
-where a parameter has ceased to matter. Several parameters are nested.
+It is where every far start comes from: for the search, the survey, the rivals of an end, and the
+test for a source. Each shape has its `nodes`, and the bank gives points of three kinds:
+
+- *Along* one shape, through its nodes.
+- *Everywhere*: Sobol' points in all the shapes at once.
+- In a *group* of shapes, with the rest of the model as it is. A narrow or weak component slips
+  between points in many dimensions, so each one's shapes are drawn again alone.
+
+A component is evaluated once for each set of its own shapes, and the amplitudes of all the points
+are solved together (`amplitudes`). No random number is drawn, so a result repeats exactly. The bank
+proves nothing: a valley that no point lies near is missed.
 """
 
+import math
 from collections.abc import Sequence
-from itertools import pairwise
-from operator import attrgetter
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.types import FloatArray
-from .problem import Function, Parameters, norm
+from .amplitudes import Amplitudes, Solved
+from .nodes import first_values, halved, ladder, with_each
+from .plan import Plan, Span
+from .problem import Surface
+from .slopes import Slopes
 
-# The most that neighbouring templates of length 1 may differ. Midway between them, 0.5 loses 6%
-# of Δ, which a refit then gains back. The outer of nested parameters get by with less.
-_INNER_TURN = 0.5
-_OUTER_TURN = 0.7
-_SAME = 0.1  # a template that differs less from the last adds nothing
-
-_UNFELT = 1e-3  # σ, which is above the rounding of a model in single precision
-
-_FIRST_NODES = 9
-_WIDE = 1e3  # times a parameter's value: even nodes over such a range could all miss the data
-_LADDER = 4.0 ** np.arange(-3, 16)  # times that value: the first nodes' distances from it
-_NARROWEST = 1e-4  # of a value: templates that still differ over so little have a jump between them
-_MOST_HALVINGS = 40
-_BLIND_HALVINGS = 5
-_MOST_BLIND_HALVINGS = 11  # more would pass the most templates
-_MOST_TEMPLATES = 20_000
-_MOST_NUMBERS = 4e7  # in all the templates together
+# Run benchmarks/minima.py after a change of any of these.
+_TURN = 0.5  # between two nodes' templates: about half a line's width
+_FEWEST_STEPS, _MOST_STEPS = 12, 200  # over a shape's range
+_STILL = 1e-5  # a shape that turns its templates less over its whole range has no effect
+_LEVELS = 32  # the values that a shape takes among the points everywhere
+_FEWEST_POINTS, _MOST_POINTS = 64, 1024  # each shape doubles their number
+_MOST_PLACES = 4096  # of a feature, which gets one for every two bins
+_MOST_NUMBERS = 2e7  # in the templates of all the points of one draw
+_MOST_NUMBERS_KEPT = 4e6  # of templates that a caller asks for
+_APART = 0.3  # of a span: two points differ if any shape differs by more
+_PLACES_APART = 0.03
 
 
-class TooManyTemplates(ValueError):
-    """The search would take too much time or memory."""
+class Draw(NamedTuple):
+    """Points that were drawn. Two differ if they are more than 1 apart in any of their `places`."""
 
+    solved: Solved
+    places: FloatArray
 
-class TooNarrow(ValueError):
-    """The component reaches a bin only at isolated values of parameter number `k`."""
-
-    def __init__(self, k: int) -> None:
-        self.k = k
-
-
-class Node(NamedTuple):
-    """The parameters, the template there at length 1, and the length that it had; or 0."""
-
-    values: FloatArray
-    template: FloatArray
-    length: float
+    def lowest(self, wanted: int) -> list[FloatArray]:
+        """The lowest that differ."""
+        values, statistics = self.solved
+        left, chosen = np.argsort(statistics, kind="stable"), list[FloatArray]()
+        left = left[statistics[left] < np.inf]
+        while left.size and len(chosen) < wanted:
+            chosen.append(values[left[0]])
+            left = left[(np.abs(self.places[left] - self.places[left[0]]) > 1).any(axis=1)]
+        return chosen
 
 
 class Bank:
-    """Makes the nodes of `template`, a function of the parameters in units of σ."""
+    """That of one model and its data. Shapes that are `held` are not drawn.
 
-    def __init__(self, template: Function, at: Parameters) -> None:
-        self._template = template
-        self._at = at
-        self._made = 0
-        self._blind_halvings = _BLIND_HALVINGS
+    Attributes
+    ----------
+    amplitudes : Amplitudes
+        Solves any other points in the same way.
+    shapes : list
+        Those that are drawn. The factors are not, since they are solved for.
+    nodes : callable
+        Gives the nodes of a shape by its number, in order and to both ends of its range.
+    """
 
-    def nodes(self, searched: Sequence[int]) -> list[Node]:
-        """Over the ranges of the `searched` parameters, of which the last is the innermost."""
-        nodes = self._nested(searched)
-        if not nodes:
-            return nodes
-        # A component that fits between two blind trials would be found only here and there.
-        longest = max(nodes, key=attrgetter("length"))
-        even = [k for k in searched if _is_even(self._at, k)]
-        needed = max((self._halvings_to_meet(longest, k) for k in even), default=0)
-        if needed <= self._blind_halvings:
-            return nodes
-        self._blind_halvings = needed
-        return self._nested(searched)
+    def __init__(
+        self, surface: Surface, slopes: Slopes, plan: Plan, held: Sequence[int] = ()
+    ) -> None:
+        self._slopes = slopes
+        self.separable = separable = slopes.separable
+        self._plan = plan
+        self._data = surface.data
+        self.amplitudes = Amplitudes(surface, separable)
+        left_out = *self.amplitudes.scales, *self.amplitudes.ratios, *held
+        self.shapes = [k for k in separable.shapes.tolist() if k not in left_out]
+        self.nodes = cache(self._nodes)
 
-    def _halvings_to_meet(self, node: Node, k: int) -> int:
-        """How many it takes until the component is wider than the steps in parameter number `k`."""
-        lower, upper = self._at.lower[k], self._at.upper[k]
-        for halvings in range(_BLIND_HALVINGS, _MOST_BLIND_HALVINGS + 1):
-            step = (upper - lower) / (_FIRST_NODES - 1) / 2**halvings
-            beside = [each for each in node.values[k] + [-step, step] if lower <= each <= upper]
-            if any(self._moved(node.values, k, each).length for each in beside):
-                return halvings
-        raise TooNarrow(k)
+    @property
+    def groups(self) -> list[list[int]]:
+        """The shapes of each feature, and those that any other component has to itself."""
+        groups = [[k for k in each if k in self._spans] for each in self._plan.features]
+        owners = self.separable.owners
+        for is_own in owners.T if owners.shape[1] > 1 else ():
+            own = [k for k in self._spans if is_own[k] and owners[k].sum() == 1]
+            if len(own) > 1 and not any(set(own) & set(each) for each in groups):
+                groups.append(own)
+        return [each for each in groups if each]
 
-    def _nested(self, searched: Sequence[int]) -> list[Node]:
-        nodes = [self._node(self._at.values)]
-        for k in searched:
-            turn = _INNER_TURN if k == searched[-1] else _OUTER_TURN
-            along = [each for node in nodes for each in self._along(node.values, k, turn)]
-            # Where this parameter alone brings the component into no bin, the next one may.
-            nodes = along or nodes
-        return [each for each in nodes if each.length]
+    def along(self, values: FloatArray, k: int) -> Solved:
+        """The points at the nodes of shape number `k`, with the other shapes at these values."""
+        solved = self.amplitudes.solved(with_each(values, k, self.nodes(k)))
+        if k in self.amplitudes.ratios:  # which has been solved for too
+            solved.values[:, k], solved.statistics[:] = self.nodes(k), np.inf
+        return solved
 
-    def _along(self, values: FloatArray, k: int, turn: float) -> list[Node]:
-        first = [self._moved(values, k, each) for each in first_values(self._at, k)]
-        row = first[:1]
-        for low, high in pairwise(first):
-            row += self._up_to(low, high, k, turn, 0)
-        runs: list[list[Node]] = []  # of templates that are the same but for their length
-        for node in (each for each in row if each.length):
-            if not runs or _distance(runs[-1][0], node) > _SAME:
-                runs.append([])
-            runs[-1].append(node)
-        return [max(run, key=attrgetter("length")) for run in runs]
+    def everywhere(self, values: FloatArray) -> Draw:
+        """Points in all the shapes that are drawn. The others have these values."""
+        if not self._spans:
+            return Draw(self.amplitudes.solved(values[None]), np.zeros((1, 1)))
+        shares = _sobol(len(self._spans), self._points(list(self._spans), _MOST_NUMBERS))
+        shares = (np.floor(shares * _LEVELS) + 0.5) / _LEVELS
+        rows = self._drawn(values, list(self._spans), shares)
+        return Draw(self.amplitudes.solved(rows), shares / _APART)
 
-    def _up_to(self, low: Node, high: Node, k: int, turn: float, depth: int) -> list[Node]:
-        """The nodes after `low`, up to `high`."""
-        middle = (low.values[k] + high.values[k]) / 2
-        is_narrow = high.values[k] - low.values[k] < _NARROWEST * abs(middle)
-        # Between two places at which the component reaches no bin, there may be one where it does.
-        is_empty = not (low.length or high.length)
-        is_blind = is_empty and depth < self._blind_halvings and _is_even(self._at, k)
-        is_alike = _distance(low, high) <= turn and not is_blind
-        if is_alike or is_narrow or depth == _MOST_HALVINGS:
-            return [high]
-        node = self._moved(low.values, k, middle)
-        below = self._up_to(low, node, k, turn, depth + 1)
-        return below + self._up_to(node, high, k, turn, depth + 1)
+    def in_a_group(self, values: FloatArray, group: list[int]) -> Draw:
+        """Points in a few shapes, with the others at these values.
 
-    def _moved(self, values: FloatArray, k: int, value: float) -> Node:
-        values = values.copy()
-        values[k] = value
-        return self._node(values)
+        Those may have made up for the group's component, so they are let move, to first order.
+        """
+        shares = _sobol(len(group), self._points(group, _MOST_NUMBERS, is_narrow=True))
+        others = [k for k in self.shapes if k not in group]
+        slopes = self._slopes.at(self.amplitudes.unscaled(values), others)
+        rows = self._drawn(values, group, shares)
+        return Draw(self.amplitudes.solved(rows, slopes), shares / _PLACES_APART)
 
-    def _node(self, values: FloatArray) -> Node:
-        template = self._template(values)
-        self._made += 1
-        if self._made > _MOST_TEMPLATES or self._made * template.size > _MOST_NUMBERS:
-            raise TooManyTemplates
-        length = norm(template)
-        if not 0 < length < np.inf:
-            return Node(values, np.zeros(template.size), 0.0)
-        return Node(values, template / length, length)
+    def forms(self) -> FloatArray:
+        """Those of `Amplitudes`, at points in all the shapes. They do not depend on the counts."""
+        rows, shapes = self.separable.parameters.values[None], list(self._spans)
+        if shapes:
+            number = self._points(shapes, _MOST_NUMBERS_KEPT, bool(self._plan.features))
+            rows = self._drawn(rows[0], shapes, _sobol(len(shapes), number))
+        return self.amplitudes.forms(rows)
+
+    @cached_property
+    def _spans(self) -> dict[int, Span]:
+        """The plan's, or else the nodes. The end ones lie on plateaus, which no refit leaves."""
+        spans = {}
+        for k in self.shapes:
+            if k in self._plan.spans:
+                spans[k] = self._plan.spans[k]
+            elif self.nodes(k).size > 2:
+                spans[k] = Span(self.nodes(k)[1:-1])
+        return spans
+
+    def _points(self, shapes: list[int], most_numbers: float, is_narrow: bool = False) -> int:
+        """How many to draw in these shapes: a power of 2."""
+        number = min(_FEWEST_POINTS << len(shapes), _MOST_POINTS)
+        if is_narrow:
+            number = max(number, min(self._data.size // 2, _MOST_PLACES))
+        affordable = most_numbers / self._data.size / self.separable.components.size
+        return int(2 ** round(math.log2(max(min(number, affordable), _FEWEST_POINTS))))
+
+    def _drawn(self, values: FloatArray, shapes: list[int], shares: FloatArray) -> FloatArray:
+        """Rows of the parameters, with some shapes at these shares of their spans."""
+        rows = np.tile(values, (len(shares), 1))
+        for k, column in zip(shapes, shares.T, strict=True):
+            rows[:, k] = self._spans[k].at(column)
+        for k in shapes:
+            if (times := self._spans[k].times) is not None:
+                rows[:, k] *= rows[:, times]
+        return self.separable.parameters.clip(rows)
+
+    def _nodes(self, k: int) -> FloatArray:
+        at, span = self.separable.parameters, self._plan.spans.get(k)
+        likely = np.empty(0)
+        if span is not None and span.times is None:
+            likely = span.at(np.linspace(0, 1, _LEVELS + 1))
+        first = np.concatenate([first_values(at, k), ladder(at, k), self._plan.landmarks, likely])
+        values = np.unique(np.clip(first, at.lower[k], at.upper[k]))
+
+        def wanted(way: float) -> float:
+            return max(min(_TURN, way / _FEWEST_STEPS), way / _MOST_STEPS, _STILL)
+
+        values, way = halved(values, lambda *ends: self._distances(k, *ends), wanted)
+        if not way[-1] > _STILL:  # as the energy of an edge that has no depth
+            return np.union1d(values[[0, -1]], np.clip(likely, values[0], values[-1]))
+        kept = [0]  # each is as far from the last as it may be
+        while (last := kept[-1]) < way.size - 1:
+            farthest = int(np.searchsorted(way, way[last] + wanted(way[-1]), side="right")) - 1
+            kept.append(max(farthest, last + 1))
+        return values[kept]
+
+    def _distances(self, k: int, lows: FloatArray, highs: FloatArray) -> FloatArray:
+        """The most that a template of shape number `k` differs, between pairs of its values."""
+        separable, distances = self.separable, np.empty(lows.size)
+        (own,) = np.nonzero(separable.owners[k])
+        # An offset has no amplitude, so its length matters too, up to that of the data.
+        floors = max(float(separable.lengths_of(self._data)), 1.0) * (
+            own >= separable.amplitudes.size
+        )
+
+        def templates(nodes: FloatArray) -> FloatArray:
+            rows = with_each(separable.parameters.values, k, nodes)
+            if k in self.amplitudes.ratios:
+                return np.nan_to_num(self.amplitudes.parts(rows, own).templates)
+            forms = self.amplitudes.forms(rows, own)
+            lengths = np.maximum(separable.lengths_of(forms), np.resize(floors, forms.shape[1]))
+            return np.nan_to_num(forms / lengths[..., None], posinf=0.0, neginf=0.0)
+
+        for each in separable.chunks(lows.size):
+            low, high = templates(lows[each]), templates(highs[each])
+            is_seen = (low.any(axis=2) & high.any(axis=2)) | (np.resize(floors, low.shape[1]) > 0)
+            distances[each] = (separable.lengths_of(high - low) * is_seen).max(axis=1)
+        return distances
 
 
-def is_idle(in_sigma: Function, at: Parameters, values: FloatArray, k: int) -> bool:
-    """Whether no value in the range of parameter number `k` changes the model at `values`."""
-    model, moved = in_sigma(values), values.copy()
-    for trial in np.union1d(first_values(at, k), ladder(at, k)):
-        moved[k] = trial
-        if _UNFELT < norm(in_sigma(moved.copy()) - model) < np.inf:
-            return False
-    return True
+def _sobol(dimensions: int, number: int) -> FloatArray:
+    """Points that fill the unit cube evenly. Their `number` is a power of 2."""
+    if dimensions == 1:
+        corners = np.arange(number)[:, None] / number
+    else:
+        from scipy.stats import qmc  # slow to import, and the commonest fits do without
 
-
-def first_values(at: Parameters, k: int) -> FloatArray:
-    """A few values over the whole range of parameter number `k`."""
-    if _is_even(at, k):
-        return np.linspace(at.lower[k], at.upper[k], _FIRST_NODES)
-    return ladder(at, k)
-
-
-def ladder(at: Parameters, k: int) -> FloatArray:
-    """Values of parameter number `k` by decades, away from its own and toward 0."""
-    value, lower, upper = at.values[k], at.lower[k], at.upper[k]
-    distances = (abs(value) or 1.0) * _LADDER
-    toward_zero = value / _LADDER[_LADDER > 1]
-    rungs = np.concatenate([value - distances, toward_zero, [value], value + distances])
-    return np.unique(np.clip(rungs, lower, upper))
-
-
-def _is_even(at: Parameters, k: int) -> bool:
-    """Whether a parameter's range is small enough for even steps."""
-    return bool(at.upper[k] - at.lower[k] < _WIDE * (abs(at.values[k]) or 1.0))
-
-
-def _distance(first: Node, second: Node) -> float:
-    return norm(first.template - second.template)
+        corners = qmc.Sobol(dimensions, scramble=False).random(number)
+    return np.asarray(corners + 0.5 / number)

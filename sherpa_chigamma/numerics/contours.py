@@ -2,13 +2,12 @@
 
 A region can be a thin curved valley, or have several parts, so a plain grid would spend nearly all
 its refits outside. Here a lattice is *flooded* from the points that a survey has found inside: the
-neighbours of each node inside are refitted from it, lowest first. While Δ changes too much from
+neighbours of each node inside are refitted from it, a wave at a time. While Δ changes too much from
 node to node across the contours, the lattice is halved. The new nodes are interpolated, and the
 flood then refits only those that lie along a contour.
 """
 
 import bisect
-import heapq
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.types import FloatArray
-from .refit import Restraint
-from .region import Point, Region
+from .refit import Point, Refits, Restraint, Trial
+from .region import Region
 
 _FIRST_STEPS = 10  # across the range of the points inside
 _FARTHEST = 4.0  # of that range: the lattice goes no farther beyond it
@@ -140,7 +139,7 @@ class _Lattice:
         self._levels = [math.sqrt(each) for each in levels]
         self._seeds = sorted(region.inside(), key=attrgetter("statistic"))
         self._ticks = [_Ticks(region, k, self._seeds) for k in numbers]
-        self._refits = region.refits_that_can_hold(numbers, _TOLERANCE)
+        self._refits = Refits(region.slopes, region.misfit, _TOLERANCE)
         self._sigmas: dict[Node, float] = {}
         self._points: dict[Node, Point] = {}
         self.refits = 0
@@ -154,26 +153,25 @@ class _Lattice:
             x, y = seed.values[list(self._numbers)]
             node = across.number(x), along.number(y)
             lowest = min(self._sigmas.get(each, math.inf) for each in self._around(node))
-            if self._sigma(seed) < lowest - _LOWER and self._refit(node, seed):
+            if self._sigma(seed) < lowest - _LOWER and self._refit({node: seed}):
                 self._flood_from([node], is_another_valley=True)
 
     def _flood_from(self, first: list[Node], is_another_valley: bool = False) -> None:
         """Another valley may lie under nodes that were refitted, so it tries those too."""
-        queue = [(self._sigmas[each], each) for each in first]
-        heapq.heapify(queue)
-        tried = set(first if is_another_valley else self._points)
-        while queue:
-            _, node = heapq.heappop(queue)
-            for each in self._around(node):
-                if each in tried:
-                    is_wanted = self._is_stuck(each, node)
-                else:
-                    is_under = is_another_valley and self._ring(node) < len(self._levels)
-                    is_wanted = is_under or self._ring(each) != self._ring(node)
-                if is_wanted:
-                    tried.add(each)
-                    if self._refit(each, self._points[node]):
-                        heapq.heappush(queue, (self._sigmas[each], each))
+        wave, tried = first, set(first if is_another_valley else self._points)
+        while wave:
+            starts: dict[Node, Point] = {}
+            for node in sorted(wave, key=self._sigmas.__getitem__):
+                for each in set(self._around(node)) - set(starts):
+                    if each in tried:
+                        is_wanted = self._is_stuck(each, node)
+                    else:
+                        is_under = is_another_valley and self._ring(node) < len(self._levels)
+                        is_wanted = is_under or self._ring(each) != self._ring(node)
+                    if is_wanted:
+                        starts[each] = self._points[node]
+            tried |= set(starts)
+            wave = self._refit(starts)
 
     def _is_stuck(self, node: Node, neighbour: Node) -> bool:
         """Whether a node has missed the valley of a neighbour that lies inside more contours."""
@@ -181,7 +179,7 @@ class _Lattice:
             return False
         values = self._points[neighbour].values.copy()
         values[list(self._numbers)] = [t[i] for t, i in zip(self._ticks, node, strict=True)]
-        moved = Point(values, self._refits.statistic(values))
+        (moved,) = self._refits.points(values[None])
         return self._sigma(moved) < self._sigmas[node] - _GAIN
 
     def _ring(self, node: Node) -> int:
@@ -196,17 +194,19 @@ class _Lattice:
     def _sigma(self, point: Point) -> float:
         return math.sqrt(self._region.delta(point))
 
-    def _refit(self, node: Node, start: Point) -> bool:
-        """Says whether the node had no point, or now has a lower one."""
-        self.refits += 1
-        held = zip(self._numbers, self._ticks, node, strict=True)
-        first, second = (self._region.holding(k, ticks[i]).bounds for k, ticks, i in held)
-        values = self._refits.of_all(start.values, Restraint(first + second))
-        point = Point(values, self._refits.statistic(values))
-        if node in self._points and not self._sigma(point) < self._sigmas[node] - _GAIN:
-            return False
-        self._points[node], self._sigmas[node] = point, self._sigma(point)
-        return True
+    def _refit(self, starts: dict[Node, Point]) -> list[Node]:
+        """Returns the nodes that had no point, or now have a lower one."""
+        self.refits += len(starts)
+        trials, changed = [], []
+        for node, start in starts.items():
+            held = zip(self._numbers, self._ticks, node, strict=True)
+            first, second = (self._region.holding(k, ticks[i]).bounds for k, ticks, i in held)
+            trials.append(Trial(start.values, Restraint(first + second)))
+        for node, point in zip(starts, self._refits(trials), strict=True):
+            if node not in self._points or self._sigma(point) < self._sigmas[node] - _GAIN:
+                self._points[node], self._sigmas[node] = point, self._sigma(point)
+                changed.append(node)
+        return changed
 
     def coarse_axes(self) -> list[int]:
         """Those along which a fifth of the steps across some contour are too large."""

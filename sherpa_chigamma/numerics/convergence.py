@@ -29,7 +29,7 @@ import numpy as np
 from ..core.types import BoolArray, FloatArray
 from .derivatives import Sensitivity, bounds_reached, jacobian_of, sensitivities
 from .gauss_newton import Step, gauss_newton_step
-from .nonnegative import Linearised, is_forbidden, price_paid
+from .nonnegative import Linearised, is_forbidden, prices_paid
 from .problem import Function, Objective, OfModel, Parameters
 
 #: A point is a minimum if the statistic cannot fall by this much: it is within a tenth of σ.
@@ -376,7 +376,7 @@ class _NeighboursAtZero(_Neighbours):
 
     def _step(self, jacobian: FloatArray, ridge: FloatArray) -> Step:
         step = replace(self._linear, jacobian=jacobian).step(ridge)
-        saved = price_paid(self._parts.misfit, self._linear.heights)
+        saved = float(prices_paid(self._parts.misfit, self._linear.heights[None])[0])
         return replace(step, predicted_decrease=step.predicted_decrease + saved)
 
     def _is_worth_a_try(self, step: Step) -> bool:

@@ -2,8 +2,9 @@
 
 The search for an end starts at the farthest point that is known to be inside. It steps outward by
 the secant of √Δ, which is linear in the quantity if the fit is. Once a step leaves the region,
-Brent's method closes in on the edge. A refit from afar can end in the wrong valley, so if that is
-slow, the point outside is tried again from the nearest one inside.
+the Illinois method closes in on the edge (Dowell & Jarratt 1971, BIT 11, 168). A refit from afar
+can end in the wrong valley, so if that is slow, the point outside is tried again from the nearest
+one inside.
 
 The point that it finds is on the edge of its own valley, and another valley may reach farther. So
 it is then challenged: see `rivals.py`. If a challenger is inside, the search goes on from there.
@@ -17,12 +18,12 @@ from enum import Enum, auto
 from itertools import product
 
 import numpy as np
-from scipy import optimize
 
 from .profile import Profile
-from .region import Point
+from .refit import Point
+from .region import Work
 from .rivals import lowest_rival
-from .survey import Traces
+from .survey import Survey
 
 _MOST_CHALLENGES = 4
 _SAME_END = 0.01  # of the way to an end: a point that lies less far beyond it is the same end
@@ -31,7 +32,7 @@ _GROWTH = 3.0  # the most that a step multiplies the distance from the best fit
 _MOST_STEPS = 24
 _MOST_BRACKETS = 5
 _TRIALS_IN_A_BRACKET = 7
-_HIGHEST_ROOT = 1e3  # stands in for √Δ where the model is not finite
+_MOST_EXCESS = 10.0  # of √Δ: more says nothing of where the edge is
 
 # A stiff penalty makes a narrow valley that is hard to follow, so it starts soft. It is stiffened
 # while the quantity does not follow: test_a_function_of_a_parameter_that_presses_on_a_bound.
@@ -74,18 +75,18 @@ class End:
 class Side:
     """The lower or the upper end of a profile, for a `side` of −1 or 1, as the region grows."""
 
-    def __init__(self, profile: Profile, side: int, traces: Traces) -> None:
+    def __init__(self, profile: Profile, side: int, survey: Survey) -> None:
         self._profile = profile
-        self._traces = traces
+        self._survey = survey
         self._region = profile.region
         self._side = side
         self._found: End | None = None
         self._best: Point | None = None  # the minimum when that was found
 
-    def seek(self) -> None:
+    def seek(self) -> Work[None]:
         """Search for the end, unless the last search still holds."""
         if self._known_end() is None:
-            self._found = self._search_from_each_start()
+            self._found = yield from self._search_from_each_start()
             self._best = self._region.best
 
     def end(self) -> End:
@@ -108,17 +109,18 @@ class Side:
     def _end_at(self, point: Point, kind: Kind) -> End:
         return End(kind, point, self._profile.value(point))
 
-    def _search_from_each_start(self) -> End:
+    def _search_from_each_start(self) -> Work[End]:
         """Search from the farthest point, and then from each rival that beats the end."""
         profile, side, best = self._profile, self._side, self._region.best
-        end = search(profile, side, best, profile.farthest(side))
+        end = yield from search(profile, side, best, profile.farthest(side))
         for _ in range(_MOST_CHALLENGES):
             if end.kind is Kind.OPEN:
                 return end
-            rival = lowest_rival(profile, side, end.witness, self._traces)
+            rival = yield from lowest_rival(profile, side, end.witness, self._survey)
             if rival is None:
                 return end
-            beaten, end = end, search(profile, side, best, rival)
+            beaten = end
+            end = yield from search(profile, side, best, rival)
             if not self._is_beyond(end.witness, beaten):
                 return end
         return self._end_at(end.witness, Kind.FAILED)
@@ -131,7 +133,7 @@ class Side:
 
 def search(
     profile: Profile, side: int, bottom: Point, start: Point, before: Point | None = None
-) -> End:
+) -> Work[End]:
     """The end beyond `start` of the valley that has this `bottom`, and `before` another point."""
     return _Search(profile, side, bottom, start, before).run()
 
@@ -153,20 +155,20 @@ class _Search:
         self._softness = _SOFTNESS
         self._kind: Kind | None = None  # of the end, once `_inside` is its witness
 
-    def run(self) -> End:
+    def run(self) -> Work[End]:
         """Make trials until one is a witness."""
         aim = self._next_aim(self._bottom)
         for _ in range(_MOST_BRACKETS):
-            self._step_outward(aim)
+            yield from self._step_outward(aim)
             if self._kind or self._outside is None:
                 break
-            self._close_in(self._outside)
+            yield from self._close_in(self._outside)
             if self._kind:
                 break
             aim = self._outside[0]
         return End(self._kind or Kind.FAILED, self._inside, self._profile.value(self._inside))
 
-    def _step_outward(self, aim: float) -> None:
+    def _step_outward(self, aim: float) -> Work[None]:
         """Go on until a trial is outside, or is a witness."""
         self._outside = None
         earlier = self._bottom
@@ -176,7 +178,7 @@ class _Search:
             one_sigma = self._place(last) / math.sqrt(self._region.level)
             for stiffening in _STIFFENINGS:
                 self._softness = _SOFTNESS * max(step, one_sigma) / stiffening
-                self._try(aim)
+                yield from self._try(aim)
                 if self._kind or self._outside:
                     return
                 if self._place(self._inside) - self._place(last) > _FOLLOWED * step:
@@ -202,30 +204,31 @@ class _Search:
             aim = max(aim, (1 + _SAME_END) * place)
         return min(aim, (place + self._ceiling) / 2)
 
-    def _close_in(self, outside: tuple[float, float]) -> None:
-        """Take a few steps of Brent's method, which stops at once at an excess of 0."""
-        inner = self._place(self._inside)
-        known = dict([(inner, min(self._excess(self._inside), -1e-9)), outside])
+    def _close_in(self, outside: tuple[float, float]) -> Work[None]:
+        """Make a few trials between the farthest point inside and an aim that was outside."""
+        ends = {False: (self._place(self._inside), self._excess(self._inside)), True: outside}
+        was_outside = None
+        for _ in range(_TRIALS_IN_A_BRACKET):
+            (inner, below), (outer, above) = ends[False], ends[True]
+            if self._kind or not inner < outer:
+                return
+            aim = inner + (outer - inner) * abs(below) / (abs(below) + above)
+            excess = yield from self._try(aim)
+            is_outside = excess > 0
+            if is_outside == was_outside:  # or the other end would never move
+                other, its_excess = ends[not is_outside]
+                ends[not is_outside] = other, its_excess / 2
+            ends[is_outside], was_outside = (aim, excess), is_outside
 
-        def excess(aim: float) -> float:
-            return known[aim] if aim in known else self._try(aim)
-
-        if inner < outside[0]:
-            optimize.brentq(
-                excess, inner, outside[0], xtol=1e-300, maxiter=_TRIALS_IN_A_BRACKET, disp=False
-            )
-
-    def _try(self, aim: float) -> float:
+    def _try(self, aim: float) -> Work[float]:
         """Refit toward an aim, and take the result as the new point inside or outside.
 
         Returns by how much √Δ exceeds the edge's. At a witness it sets the kind, and returns 0.
         """
         region = self._region
-        point = self._profile.toward(self._axis, aim, self._inside, self._softness)
-        is_minimum = False
-        if region.is_on_edge(point):
-            restraint = self._profile.restraint(self._axis, aim, self._softness)
-            point, is_minimum = region.confirm(point, restraint)
+        point = yield from self._profile.toward(self._axis, aim, self._inside, self._softness)
+        if region.is_on_edge(point) and not point.has_arrived:
+            point = yield from self._profile.toward(self._axis, aim, point, self._softness)
         point = region.in_order(point)
         if not region.is_inside(point) or math.isnan(self._place(point)):
             self._outside = aim, abs(self._excess(point))
@@ -237,7 +240,7 @@ class _Search:
             ):
                 self._kind = Kind.OPEN
             elif region.is_on_edge(point):
-                self._kind = Kind.EDGE if is_minimum else Kind.FAILED
+                self._kind = Kind.EDGE if point.has_arrived else Kind.FAILED
         if self._kind or self._place(point) >= self._place(self._inside):
             self._inside = point
         return 0.0 if self._kind else -abs(self._excess(point))
@@ -274,5 +277,5 @@ class _Search:
         return self._axis.place(self._profile.value(point))
 
     def _excess(self, point: Point) -> float:
-        root = min(math.sqrt(self._region.delta(point)), _HIGHEST_ROOT)
-        return root - math.sqrt(self._region.level)
+        excess = math.sqrt(self._region.delta(point)) - math.sqrt(self._region.level)
+        return min(excess, _MOST_EXCESS)

@@ -81,11 +81,9 @@ def gauss_newton_step(
         solution = lsq_linear(matrix, target, (least, most), method="bvls").x
     within = None
     if room is not None and (solution @ columns[:, : room.size] < -room).any():
-        identity = np.eye(scale.size)
-        rows = np.concatenate([identity, -identity, columns.T[: room.size]])
-        within = _least_squares_above(matrix, target, rows, np.concatenate([least, -most, -room]))
+        within = within_room(matrix, target, columns[:, : room.size], least, most, room)
     if within is not None:
-        solution = np.clip(within, least, most)
+        solution = within
     change[moving] = solution / scale
 
     shift = jacobian @ change
@@ -96,6 +94,21 @@ def gauss_newton_step(
         limited_by_ridge=bool(singular_values[-1] < _NEAR_RIDGE * ridge[moving].max()),
         limited_by_room=within is not None,
     )
+
+
+def within_room(
+    matrix: FloatArray,
+    target: FloatArray,
+    columns: FloatArray,
+    least: FloatArray,
+    most: FloatArray,
+    room: FloatArray,
+) -> FloatArray | None:
+    """The s in its bounds that minimises |matrix s − target| with s columns ≥ −room; or None."""
+    identity = np.eye(least.size)
+    rows = np.concatenate([identity, -identity, columns.T])
+    found = _least_squares_above(matrix, target, rows, np.concatenate([least, -most, -room]))
+    return None if found is None else np.clip(found, least, most)
 
 
 def _least_squares_above(

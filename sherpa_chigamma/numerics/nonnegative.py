@@ -11,13 +11,12 @@ Each costs time, so neither is used until a trial has gone below 0.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..core.types import BoolArray, FloatArray
 from .gauss_newton import Step, gauss_newton_step
-from .problem import Function, Misfit, Parameters, norm
+from .problem import Function, Misfit, Parameters
 
 #: Counts in a bin that change no statistic. A model that is less far below 0 is taken as 0.
 NEGLIGIBLE = 1e-7
@@ -35,16 +34,32 @@ def price(model: FloatArray) -> FloatArray:
 
 def is_forbidden(misfit: Misfit, model: FloatArray) -> bool:
     """Whether the statistic needs a model of 0 or more, and this one is not."""
-    if misfit.counted is None or not model.min() < -NEGLIGIBLE:
-        return False
-    return bool((model[misfit.counted] < -NEGLIGIBLE).any())
+    return model.min() < -NEGLIGIBLE and bool(are_forbidden(misfit, model[None])[0])
 
 
-def price_paid(misfit: Misfit, model: FloatArray) -> float:
-    """How much of the statistic is the price."""
-    if misfit.counted is None or not model.min() < 0:
-        return 0.0
-    return norm(misfit.residuals(model)) ** 2 - norm(misfit.residuals(np.maximum(model, 0))) ** 2
+def are_forbidden(misfit: Misfit, models: FloatArray) -> BoolArray:
+    """The same for rows of models."""
+    if misfit.counted is None:
+        return np.zeros(len(models), dtype=bool)
+    return np.asarray(((models < -NEGLIGIBLE) & misfit.counted).any(axis=1))
+
+
+def prices_paid(misfit: Misfit, models: FloatArray) -> FloatArray:
+    """How much of the statistic is the price, for rows of models."""
+    if misfit.counted is None or not models.min() < 0:
+        return np.zeros(len(models))
+    return misfit.statistics(models) - misfit.statistics(np.maximum(models, 0))
+
+
+def room_above_zero(columns: FloatArray, factors: FloatArray, heights: FloatArray) -> FloatArray:
+    """How far each working residual may fall. Any last one, of a penalty, is left out.
+
+    There is no limit in a bin where 1σ of no parameter changes the model, as in a peak's far wing.
+    """
+    lengths = np.linalg.norm(columns, axis=-1, keepdims=True)
+    per_sigma = np.abs(columns[..., : heights.shape[-1]]) / np.where(lengths > 0, lengths, np.inf)
+    is_movable = per_sigma.max(axis=-2, initial=0) > NEGLIGIBLE * factors
+    return np.where(is_movable, factors * heights, np.inf)
 
 
 @dataclass(frozen=True)
@@ -71,18 +86,12 @@ class Linearised:
         nothing = np.zeros(self.residuals.size)
         for _ in range(_MOST_LIFTS):
             heights = model(point.values)
-            if not np.isfinite(heights).all() or heights[self._movable].min(initial=0) > -_ROUNDING:
+            room = self._room(heights)
+            if not np.isfinite(heights).all() or (room >= -_ROUNDING * self.factors).all():
                 break
-            lift = gauss_newton_step(point, nothing, self.jacobian, ridge, self._room(heights))
+            lift = gauss_newton_step(point, nothing, self.jacobian, ridge, room)
             point = point.at(point.values + lift.change)
         return point
 
     def _room(self, heights: FloatArray) -> FloatArray:
-        return np.where(self._movable, self.factors * heights, np.inf)
-
-    @cached_property
-    def _movable(self) -> BoolArray:
-        """The bins in which 1σ of a parameter changes the model. A peak's far wing is none."""
-        lengths = np.linalg.norm(self.jacobian, axis=0)
-        per_sigma = self.jacobian[: self.heights.size, lengths > 0] / lengths[lengths > 0]
-        return np.asarray(np.abs(per_sigma).max(axis=1, initial=0) > NEGLIGIBLE * self.factors)
+        return room_above_zero(self.jacobian.T, self.factors, heights)

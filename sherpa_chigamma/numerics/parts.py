@@ -14,25 +14,22 @@ import numpy as np
 
 from .ends import End, Kind, search
 from .profile import Profile
-from .region import Point, Region
-from .survey import Traces
-
-_PROBES = 8  # test_an_edge_at_another_energy_is_found_though_it_hardly_turns_the_spectrum
+from .refit import Point, Trial
+from .region import Region, Work
+from .survey import Survey
 
 Gap = tuple[End, End]
 
 
-def separate_parts(region: Region, traces: Traces) -> list[list[Point]]:
+def separate_parts(survey: Survey) -> list[list[Point]]:
     """The points inside, in a list for each part."""
-    cuts = []
-    for k, trace in traces.items():
-        outside = list(trace)
-        for below, above, _ in _candidates(region, k, trace):
-            outside += _probes(region, k, below, above)
-        for below, above, value in _candidates(region, k, outside):
+    region, cuts = survey.region, []
+    survey.spread()
+    for k, trace in survey.traces.items():
+        for below, above, value in _candidates(region, k, trace.in_order()):
             # A trace can leave one valley where another goes on, so try from both sides.
-            refits = (region.refit(each, region.holding(k, value)) for each in (below, above))
-            if not any(map(region.is_inside, refits)):
+            trials = [Trial(each.values, region.holding(k, value)) for each in (below, above)]
+            if not any(map(region.is_inside, region.refit(trials))):
                 cuts.append((k, value))
     parts = defaultdict(list)
     for point in region.inside():
@@ -56,16 +53,7 @@ def _candidates(region: Region, k: int, trace: list[Point]) -> list[tuple[Point,
     return found
 
 
-def _probes(region: Region, k: int, below: Point, above: Point) -> list[Point]:
-    """Refits across a gap, which may hold a part too small for the survey to have met."""
-    probes = []
-    for share in (np.arange(_PROBES) + 0.5) / _PROBES:
-        value = below.values[k] + share * (above.values[k] - below.values[k])
-        probes.append(region.refit(below if share < 0.5 else above, region.holding(k, value)))
-    return probes
-
-
-def find_gaps(profile: Profile, parts: list[list[Point]]) -> list[Gap]:
+def find_gaps(profile: Profile, parts: list[list[Point]]) -> Work[list[Gap]]:
     """The ends that face each other, wherever the quantity's ranges over the parts lie apart."""
     if len(parts) < 2:
         return []
@@ -79,9 +67,10 @@ def find_gaps(profile: Profile, parts: list[list[Point]]) -> list[Gap]:
             merged.append(part)
     gaps = []
     for below, above in pairwise(merged):
-        top = search(profile, 1, _bottom(below), below[-1], before=above[0])
+        top = yield from search(profile, 1, _bottom(below), below[-1], before=above[0])
         if top.kind is Kind.EDGE:
-            gaps.append((top, search(profile, -1, _bottom(above), above[0], before=top.witness)))
+            bottom = yield from search(profile, -1, _bottom(above), above[0], before=top.witness)
+            gaps.append((top, bottom))
     return gaps
 
 

@@ -19,6 +19,8 @@ Penalty = Callable[[FloatArray], float]
 _AGREEMENT = 1e-9  # relative: two ways to evaluate a model differ only by rounding
 _CLEAR_RESIDUAL = 1e-5  # σ: a smaller one may be mostly rounding
 _RELATIVE_STEP = 1e-6
+_NUMBERS_KEPT = 2**22
+_NUMBERS_AT_ONCE = 2**21
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Misfit:
-    """A statistic as a function of the model's values.
+    """A statistic as a function of the model's values, or of rows of those.
 
     Attributes
     ----------
@@ -90,6 +92,18 @@ class Misfit:
             return factors * (model - data)
 
         return cls(residuals, lambda model: (residuals(model), factors), factors)
+
+    def residuals_of_rows(self, models: FloatArray) -> FloatArray:
+        """Those of rows of models. They are NaN for a model that is not finite."""
+        is_finite = np.isfinite(models.sum(axis=1, keepdims=True))
+        if is_finite.all():
+            return self.residuals(models)
+        return np.where(is_finite, self.residuals(np.where(is_finite, models, 1.0)), np.nan)
+
+    def statistics(self, models: FloatArray) -> FloatArray:
+        """That of each of some rows of models. It is infinite if it is not finite."""
+        residuals = self.residuals_of_rows(models)
+        return np.asarray(np.fmin(np.einsum("ij,ij->i", residuals, residuals), np.inf))
 
     def slopes(self, model: FloatArray) -> FloatArray:
         """The derivative of each residual by its own value of the model."""
@@ -161,7 +175,7 @@ class Objective:
 class Surface(NamedTuple):
     """A statistic of a `model`, which is near Σ (f × (model − data))² with f = `factors`(model).
 
-    `scale` turns the model into units of σ.
+    The model takes rows of points too. `scale` turns it into units of σ.
     """
 
     model: Function
@@ -175,6 +189,29 @@ def remembering(function: Function, points: int) -> Function:
     """A function that is not evaluated again at its latest points. Leave its results unchanged."""
     of_bytes = functools.lru_cache(points)(lambda key: function(np.frombuffer(key)))
     return lambda values: of_bytes(values.tobytes())
+
+
+def remembering_rows(function: Function, bins: int) -> Function:
+    """A function of rows of points that is evaluated only at those that it has not met lately."""
+    known: dict[bytes, FloatArray] = {}
+
+    def of_rows(rows: FloatArray) -> FloatArray:
+        if len(known) * bins > _NUMBERS_KEPT:
+            known.clear()
+        keys = [row.tobytes() for row in rows]
+        new = {key: i for i, key in enumerate(keys) if key not in known}
+        if new:
+            results = np.ascontiguousarray(function(rows[list(new.values())]))
+            known.update(zip(new, results, strict=True))
+        return np.array([known[key] for key in keys]).reshape(len(keys), bins)
+
+    return of_rows
+
+
+def chunks(rows: int, numbers: int) -> list[slice]:
+    """Cut up so many rows, each of which needs so many numbers, to keep the memory small."""
+    size = max(_NUMBERS_AT_ONCE // numbers, 1)
+    return [slice(first, first + size) for first in range(0, rows, size)]
 
 
 def by_rows(function: Function) -> Function:

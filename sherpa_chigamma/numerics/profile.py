@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.types import FloatArray
-from .refit import Restraint
-from .region import MANY_DECADES, Point, Region
+from .refit import Point, Restraint, Trial
+from .region import MANY_DECADES, Region, Work
 
 _FELT = 0.25  # of Δ: a point that has risen by less says little of the quantity's scale
 _NEARLY_ZERO = 0.01  # of the farthest value: a best value below this is no origin for a logarithm
@@ -104,20 +104,24 @@ class Profile:
             return Axis(zero, side)
         return Axis(zero, side, abs(first - zero) or self._nearest_felt_change())
 
-    def restraint(self, axis: Axis, aim: float, softness: float) -> Restraint:
+    def restraint(
+        self, axis: Axis, aim: float, softness: float, may_hold_amplitude: bool = True
+    ) -> Restraint:
         """What keeps the quantity at a place. A miss of `softness` costs a function 1σ."""
-        if self.parameter is None:
-            return self._drawing(axis, aim, softness)
+        if self.parameter is None or (self._is_an_amplitude and not may_hold_amplitude):
+            return Restraint(penalty=lambda x: (axis.place(self.function(x)) - aim) / softness)
         target = min(max(axis.value(aim), self.bounds[-1]), self.bounds[1])
         return self.region.holding(self.parameter, target)
 
-    def toward(self, axis: Axis, aim: float, start: Point, softness: float) -> Point:
+    def toward(self, axis: Axis, aim: float, start: Point, softness: float) -> Work[Point]:
         """The point of the profile at a place, or as near it as a refit from `start` gets."""
-        region = self.region
-        if self.parameter in region.separable.linear.amplitudes:
+        if self._is_an_amplitude:
             # Moved alone, an amplitude can leave the valley by decades. So the rest go ahead.
-            start = region.refit(start, self._drawing(axis, aim, softness))
-        return region.refit(start, self.restraint(axis, aim, softness))
+            (start,) = yield [Trial(start.values, self.restraint(axis, aim, softness, False))]
+            if abs(axis.place(self.value(start)) - aim) < softness:
+                return start
+        (end,) = yield [Trial(start.values, self.restraint(axis, aim, softness))]
+        return end
 
     def is_unbounded_at(self, point: Point, side: int) -> bool:
         """Whether a point has the quantity at its own bound on this side, or many decades out."""
@@ -138,10 +142,9 @@ class Profile:
             return times > _DECADES_FROM_ZERO
         return times > MANY_DECADES
 
-    def _drawing(self, axis: Axis, aim: float, softness: float) -> Restraint:
-        return Restraint(
-            penalty=lambda values: (axis.place(self.function(values)) - aim) / softness
-        )
+    @property
+    def _is_an_amplitude(self) -> bool:
+        return self.parameter in self.region.separable.linear.amplitudes
 
     def _nearest_felt_change(self) -> float:
         """The least change in the quantity at which Δ has clearly risen, inside if it has there."""

@@ -1,237 +1,356 @@
-"""Refits: minimisations of a separable model that start near their end.
+"""Refits: minimisations of a separable model, many at a time, which is what makes them quick.
 
-A profile or a simulation makes thousands, so each first tries what costs least: plain Gauss-Newton
-steps in sized coordinates, as in iteratively reweighted least squares (Green 1984, J. R. Stat. Soc.
-B 46, 149). If a step does not deliver what it predicted, or a few do not arrive, the start was not
-so near, and SciPy's trust region takes over from the lowest point.
+Each takes Gauss-Newton steps, as in iteratively reweighted least squares (Green 1984, J. R. Stat.
+Soc. B 46, 149), in which the components keep their sizes while the shapes move. A step that does
+not deliver what it predicted is mended or cut short, as in a trust region (Nocedal & Wright 2006,
+Numerical Optimization, chapter 4 and section 15.6):
 
-A refit may have a *restraint*: narrower bounds on some shapes, which hold one if they are equal, or
-a *penalty* that draws a quantity toward a value.
+1. The amplitudes are corrected, so that the model comes near the one that was predicted.
+2. If that is not enough, each shape is moved alone. One that is far from linear over its step is
+   given less *reach*. If none is, all the parameters get a smaller *radius* in σ.
+
+A refit may have a *restraint*: narrower bounds on some parameters, which hold one if they are
+equal, or a *penalty* that draws a quantity toward a value.
 """
 
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.types import FloatArray
-from .convergence import check_convergence
-from .gauss_newton import gauss_newton_step
-from .minimise import minimise
-from .nonnegative import Linearised, is_forbidden, price_paid
-from .optimisers import trust_region
-from .problem import Function, Misfit, Objective, Parameters, Penalty, norm
-from .separable import Separable, Sized
+from ..core.types import BoolArray, FloatArray, IntArray
+from .nonnegative import are_forbidden, prices_paid, room_above_zero
+from .problem import Misfit, Penalty
+from .separable import Parts
+from .slopes import Slopes
+from .stacked import combined, least_squares, lengths_of
 
-#: A refit ends when a step lowers the statistic by less.
+#: A refit ends when a step would lower the statistic by less.
 TOLERANCE = 3e-4
-_SHORT = 0.003  # a refit that can go lower by this much has stopped short
-_MOST_STEPS = 10
-_SHARES = (1.0, 0.4)  # of a step: the place of a weak line is often overshot
+_ROUGH = 0.01  # the same, as a share of its height above a ceiling
+_MOST_STEPS = 60
 _DELIVERED = 0.3  # of the predicted decrease: a step that gains less has left the linear range
-_RIDGE = 1e-4  # columns that differ by less are one, as far as one-sided derivatives can tell
-_OPTIMISER_STEPS = 60  # a refit that needs more is better started again, with new scales
-_SIZE_STEPS = 3  # for amplitudes alone: the sizes of a neighbouring point are nearly right already
+_MOST_TURN = 0.5  # of a template, by one shape in one step
+_BENT = 0.3  # of a shape's change of the model: the most by which a straight line may miss it
+_CUT = 0.4  # of a step that has not delivered
+_DEEPEST_CUT = 0.02
+_REGROWTH = 2.0
+_NEARLY = 0.9  # of the way from an amplitude's base to its far bound
+_RIDGE = 1e-10  # keeps a covariance finite
+_SIZE_STEP = 1e-6  # of an amplitude, for a penalty's derivative
+_SIZE_STEPS = 1e-9, 1e-2  # the least and the most that this is, in σ
 
 
 @dataclass(frozen=True)
 class Restraint:
-    """What a refit keeps to. Each of the `bounds` is a shape's number, its least and its most."""
+    """What a refit keeps to. Each of the `bounds` is a parameter's number, its least and its most.
+
+    A refit that stays above a `ceiling` is of no use, so it need only be rough while it is there.
+    """
 
     bounds: tuple[tuple[int, float, float], ...] = ()
     penalty: Penalty | None = None
+    ceiling: float = math.inf
 
-    def holding(self, k: int, value: float) -> "Restraint":
-        """The same, with shape number `k` held too."""
-        return replace(self, bounds=(*self.bounds, (k, value, value)))
-
-    def applied_to(self, at: Parameters) -> Parameters:
-        """Parameters or sized coordinates, inside the narrower bounds."""
-        if not self.bounds:
-            return at
-        lower = at.lower.copy()
-        upper = at.upper.copy()
-        for k, least, most in self.bounds:
-            lower[k], upper[k] = np.clip([least, most], lower[k], upper[k])
-        return replace(at, lower=lower, upper=upper).at(at.values)
+    def holding(self, numbers: Iterable[int], values: FloatArray) -> "Restraint":
+        """The same, with the parameters of these numbers held at their `values` too."""
+        return replace(self, bounds=(*self.bounds, *((k, values[k], values[k]) for k in numbers)))
 
 
 FREE = Restraint()
 
 
-class _State(NamedTuple):
-    """The model at a point, the penalty's residual there, and the statistic with that in it."""
+class Trial(NamedTuple):
+    """A refit to be made. If its restraint moves a shape, the components keep their sizes."""
 
-    model: FloatArray
-    pull: float
+    start: FloatArray
+    restraint: Restraint = FREE
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Values of the parameters, with the statistic there. A refit may not have `arrived` there."""
+
+    values: FloatArray
     statistic: float
+    has_arrived: bool = True
 
 
 class Refits:
-    """Refits of one model to one set of data. Each starts at parameters, and returns those.
+    """Refits of one model to one set of data."""
 
-    If a restraint moves a shape from its start, the components keep their sizes.
+    def __init__(self, slopes: Slopes, misfit: Misfit, tolerance: float = TOLERANCE) -> None:
+        self._slopes = slopes
+        self._separable = slopes.separable
+        self._misfit = misfit
+        self._tolerance = tolerance
+
+    @np.errstate(all="ignore")  # a step may end where the model is not finite
+    def __call__(self, trials: Sequence[Trial]) -> list[Point]:
+        """The end of each. Its statistic is without any penalty."""
+        vectors = 2 * self._separable.parameters.values.size
+        points = []
+        for each in self._separable.chunks(len(trials), vectors):
+            points += _Descent(self._slopes, self._misfit, trials[each]).run(self._tolerance)
+        return points
+
+    def points(self, rows: FloatArray) -> list[Point]:
+        """These parameters as they are."""
+        separable, statistics = self._separable, []
+        for each in separable.chunks(len(rows)):
+            statistics += self._misfit.statistics(separable.model(rows[each])).tolist()
+        return list(map(Point, rows, statistics))
+
+    def axes(self, values: FloatArray, sigmas: Sequence[float]) -> FloatArray:
+        """At each distance from a minimum, the rows that are lowest and highest in each parameter.
+
+        They are exact if the model is linear.
+        """
+        columns = _Descent(self._slopes, self._misfit, [Trial(values)]).columns()
+        lengths = np.where(columns.any(axis=1), lengths_of(columns), np.inf)
+        units = columns / lengths[:, None]
+        spread = np.linalg.inv(units @ units.T + _RIDGE * np.eye(values.size))
+        steps = np.nan_to_num(spread / np.sqrt(spread.diagonal())[:, None] / lengths)
+        rows = values + np.multiply.outer(sigmas, np.stack([-steps, steps], axis=1))
+        inside = self._separable.parameters.clip(rows.reshape(-1, values.size))
+        return self._separable.keeping_sizes(values, inside).reshape(rows.shape)
+
+
+class _State(NamedTuple):
+    """Where some refits are. The penalty's residual is the `pull`, and is in the statistic."""
+
+    values: FloatArray
+    templates: FloatArray
+    lengths: FloatArray
+    models: FloatArray
+    pulls: FloatArray
+    statistics: FloatArray
+
+    def of(self, rows: IntArray | BoolArray) -> "_State":
+        return _State(*(each[rows] for each in self))
+
+    def put(self, rows: IntArray | BoolArray, other: "_State") -> None:
+        for ours, theirs in zip(self, other, strict=True):
+            ours[rows] = theirs
+
+
+class _Linear(NamedTuple):
+    """The working residuals with the penalty's last, and a column of them for each parameter.
+
+    `turns` says how fast each shape turns its templates.
     """
 
-    def __init__(self, separable: Separable, misfit: Misfit, tolerance: float = TOLERANCE) -> None:
-        self._tolerance = tolerance
-        self._separable = separable
+    residuals: FloatArray
+    factors: FloatArray
+    columns: FloatArray
+    turns: FloatArray
+
+
+class _Descent:
+    """Some refits, which take their steps together. `rows` are the numbers of a few of them."""
+
+    def __init__(self, slopes: Slopes, misfit: Misfit, trials: Sequence[Trial]) -> None:
+        self._slopes = slopes
+        self._separable = separable = slopes.separable
         self._misfit = misfit
+        self._penalties = [each.restraint.penalty for each in trials]
+        self._ceilings = np.array([each.restraint.ceiling for each in trials])
+        at, rows = separable.parameters, np.arange(len(trials))
+        self._lower, self._upper = (np.tile(x, (rows.size, 1)) for x in (at.lower, at.upper))
+        for lower, upper, trial in zip(self._lower, self._upper, trials, strict=True):
+            for k, least, most in trial.restraint.bounds:
+                lower[k], upper[k] = (min(max(x, lower[k]), upper[k]) for x in (least, most))
 
-    def residuals(self, values: FloatArray) -> FloatArray:
-        """At these parameters, without evaluating the model if their shapes were met lately."""
-        return self._misfit.residuals(self._separable.model_at(values))
+        starts = at.clip(np.array([each.start for each in trials]))
+        self._state = self._moved(rows, starts, separable.parts(starts).lengths, 0.0)
+        self._steps = np.tile(slopes.usual_steps, (rows.size, 1))  # for the derivatives
+        self._reach = np.full(starts.shape, np.inf)
+        self._radius = np.full(rows.size, np.inf)
+        self._is_near_zero = are_forbidden(misfit, self._state.models)
 
-    def statistic(self, values: FloatArray) -> float:
-        """The sum of their squares."""
-        return norm(self.residuals(values)) ** 2
+    def run(self, tolerance: float) -> list[Point]:
+        """Step until all have arrived."""
+        state = self._state
+        (rows,) = np.nonzero(state.statistics < np.inf)
+        for _ in range(_MOST_STEPS):
+            if not rows.size:
+                break
+            rows = rows[self._step(rows, tolerance)]
+        have_arrived = state.statistics < np.inf
+        have_arrived[rows] = False
+        statistics = self._misfit.statistics(state.models)
+        return list(map(Point, state.values, statistics.tolist(), have_arrived.tolist()))
 
-    def of_amplitudes(self, start: FloatArray, restraint: Restraint) -> FloatArray:
-        """The end of a few steps in the sizes and their ratios alone, which may fall short."""
-        linear = self._separable.linear
-        ratios = set(linear.factors) - set(linear.scales)
-        variables = restraint.applied_to(self._separable.sized(start).variables)
-        sized = Sized(
-            variables.holding_numbers([k for k in self._separable.shapes if k not in ratios])
+    def columns(self) -> FloatArray:
+        """Those of the first refit, without a penalty."""
+        return self._linearised(np.arange(1), self._state).columns[0, :, :-1]
+
+    def _step(self, rows: IntArray, tolerance: float) -> BoolArray:
+        """Take one. Says which refits go on."""
+        here = self._state.of(rows)
+        linear = self._linearised(rows, here)
+        lengths = lengths_of(linear.columns)
+        reach = np.fmin(self._reach[rows], _MOST_TURN / linear.turns)
+        reach = np.fmin(reach, self._radius[rows, None] / lengths)
+        change = self._solved(rows, here, linear, reach)
+        shifts = combined(change, linear.columns)
+        predicted = prices_paid(self._misfit, here.models)
+        predicted -= (shifts * (2 * linear.residuals + shifts)).sum(axis=1)
+        is_whole = (np.abs(change) < reach).all(axis=1)
+        goes_on = np.abs(predicted) >= tolerance
+        goes_on &= ~(is_whole & (predicted < _ROUGH * (here.statistics - self._ceilings[rows])))
+        if not goes_on.any():
+            return goes_on
+
+        change[~goes_on] = 0.0
+        wanted = here.statistics - _DELIVERED * np.maximum(predicted, 0.0)
+        there = self._moved(rows, here.values, here.lengths, change)
+        has_met_zero = are_forbidden(self._misfit, there.models) & ~self._is_near_zero[rows]
+        self._is_near_zero[rows] |= has_met_zero
+        is_poor = goes_on & (there.statistics > wanted) & (there.statistics < np.inf)
+        if is_poor.any():
+            misses = _stacked(
+                linear.factors * (there.models - here.models), there.pulls - here.pulls
+            )
+            self._correct(rows, there, is_poor, misses - shifts, linear.factors)
+
+        is_poor = goes_on & (there.statistics > wanted)
+        if (cut := is_poor & ~has_met_zero).any():
+            own = _Linear(*(each[cut] for each in linear))
+            self._cut_short(rows[cut], here.of(cut), own, change[cut])
+        self._reach[rows[~is_poor]] *= _REGROWTH
+        self._radius[rows[~is_poor]] *= _REGROWTH
+        gains = here.statistics - there.statistics
+        self._state.put(rows[gains > 0], there.of(gains > 0))
+
+        # What a whole step leaves goes as the square of the share by which it missed.
+        left = predicted * np.square(np.maximum(np.abs(gains / predicted - 1), 0.1))
+        return np.asarray(goes_on & ~(is_whole & ~is_poor & (np.abs(left) < tolerance)))
+
+    def _solved(
+        self, rows: IntArray, here: _State, linear: _Linear, reach: FloatArray | float
+    ) -> FloatArray:
+        """The change that minimises the linear residuals, within a reach and the bounds."""
+        least = np.maximum(self._lower[rows] - here.values, -reach)
+        most = np.minimum(self._upper[rows] - here.values, reach)
+        room = None
+        if self._is_near_zero[rows].any():
+            room = room_above_zero(linear.columns, linear.factors, here.models)
+            room[~self._is_near_zero[rows]] = np.inf
+        return least_squares(linear.columns, linear.residuals, least, most, room)
+
+    def _correct(
+        self,
+        rows: IntArray,
+        state: _State,
+        some: BoolArray,
+        misses: FloatArray,
+        factors: FloatArray,
+    ) -> None:
+        """Change the amplitudes of `some` to take up their misses, where that is any lower."""
+        rows, before, factors = rows[some], state.of(some), factors[some]
+        columns = self._columns_of_amplitudes(rows, before, factors)
+        linear = _Linear(misses[some], factors, columns, np.zeros(0))
+        change = self._solved(rows, before, linear, np.inf)
+        values = self._clipped(rows, np.add(before.values, change))
+        after = self._state_at(rows, values, Parts(before.templates, before.lengths))
+        is_lower = after.statistics < before.statistics
+        state.put(np.flatnonzero(some)[is_lower], after.of(is_lower))
+
+    def _cut_short(self, rows: IntArray, here: _State, linear: _Linear, change: FloatArray) -> None:
+        """Lessen the reach of the shapes that are bent over their steps, or else the radius."""
+        sigmas = np.abs(change) * np.nan_to_num(lengths_of(linear.columns))
+        shapes = self._separable.shapes
+        i, j = np.nonzero(change[:, shapes])
+        k = shapes[j]
+        steps = change[i, k]
+        moved = self._slopes.moved(here[:3], self._are_sized(rows, here.values), i, k, steps)
+        pulls = self._pulls(rows[i], self._separable.parameters.clip(moved.values)) - here.pulls[i]
+        misses = _stacked(linear.factors[i] * moved.changes, pulls)
+        misses -= steps[:, None] * linear.columns[i, k]
+        is_bent = ~(lengths_of(misses) <= _BENT * sigmas[i, k])
+
+        i, k, steps = i[is_bent], k[is_bent], np.abs(steps[is_bent])
+        # Where a shape has ceased to matter, it is linear over a part of its own value.
+        shares = np.clip(_CUT * np.abs(here.values[i, k]) / steps, _DEEPEST_CUT, _CUT)
+        self._reach[rows[i], k] = shares * steps
+        others = np.setdiff1d(np.arange(rows.size), i)
+        self._radius[rows[others]] = _CUT * sigmas[others].max(axis=1, initial=0.0)
+
+    def _linearised(self, rows: IntArray, here: _State) -> _Linear:
+        residuals, factors = self._misfit.working(here.models)
+        factors = np.broadcast_to(factors, residuals.shape)
+        columns = self._columns_of_amplitudes(rows, here, factors)
+        lower, upper, shapes = self._lower[rows], self._upper[rows], self._separable.shapes
+        i, j = np.nonzero((lower < upper)[:, shapes])
+        k = shapes[j]
+        is_sized = self._are_sized(rows, here.values)
+        moved = self._slopes.nearby(here[:3], is_sized, i, k, self._steps[rows[i], k])
+        self._steps[rows[i], k] = steps = moved.steps
+        columns[i, k, :-1] = factors[i] * moved.changes / steps[:, None]
+        columns[i, k, -1] = (self._pulls(rows[i], moved.values) - here.pulls[i]) / steps
+        columns[~np.isfinite(columns).all(axis=2)] = 0.0
+        turns = np.zeros(here.values.shape)
+        turns[i, k] = moved.turns / np.abs(steps)
+        return _Linear(np.nan_to_num(_stacked(residuals, here.pulls)), factors, columns, turns)
+
+    def _columns_of_amplitudes(
+        self, rows: IntArray, here: _State, factors: FloatArray
+    ) -> FloatArray:
+        """All the columns, with 0 in those of the shapes."""
+        amplitudes = self._separable.amplitudes
+        lengths = here.lengths[:, : amplitudes.size]
+        columns = np.zeros((*here.values.shape, factors.shape[1] + 1))
+        columns[:, amplitudes, :-1] = (
+            here.templates[:, : amplitudes.size] * lengths[..., None] * factors[:, None]
         )
-        end, _ = self._steps(sized, restraint.penalty, _SIZE_STEPS, _SHORT)
-        return self._separable.values_of(end)
+        if any(self._penalties[each] for each in rows):
+            i, j = np.nonzero(lengths > 0)
+            k = amplitudes[j]
+            amounts = here.values[i, k] - self._separable.base[j]
+            steps = np.clip(_SIZE_STEP * np.abs(amounts), *np.outer(_SIZE_STEPS, 1 / lengths[i, j]))
+            steps[here.values[i, k] + steps > self._separable.parameters.upper[k]] *= -1
+            moved = here.values[i]
+            moved[np.arange(i.size), k] += steps
+            columns[i, k, -1] = (self._pulls(rows[i], moved) - here.pulls[i]) / steps
+        return columns
 
-    def of_all(self, start: FloatArray, restraint: Restraint = FREE) -> FloatArray:
-        """The end of a refit."""
-        values, has_arrived = self._by_steps(start, restraint)
-        return values if has_arrived else self._by_optimiser(values, restraint)
-
-    def to_minimum(self, start: FloatArray) -> tuple[FloatArray, bool]:
-        """The end of a plain refit, and whether it is a minimum. An optimiser's end is checked."""
-        values, has_arrived = self._by_steps(start, FREE)
-        if has_arrived:
-            return values, True
-        return self.confirmed(self._by_optimiser(values, FREE), FREE)
-
-    def confirmed(self, values: FloatArray, restraint: Restraint) -> tuple[FloatArray, bool]:
-        """Check that a refit did not stop short.
-
-        Returns the same array if it did not, or else where it leads; and whether that is a minimum.
-        """
-        objective, at, values_of = self._in_best_coordinates(values, restraint)
-        checked = check_convergence(objective, at)
-        if not checked.failure and max(checked.decrease, checked.predicted_decrease) < _SHORT:
-            return values, True
-        minimum = minimise(objective, checked.parameters, [trust_region])
-        return values_of(minimum.parameters.values), not minimum.failure
-
-    def _by_optimiser(self, values: FloatArray, restraint: Restraint) -> FloatArray:
-        for _ in range(2):  # again if an amplitude has met its far bound, or has left it
-            was_cut_off = self._separable.is_cut_off(values)
-            objective, at, values_of = self._in_best_coordinates(values, restraint)
-            tolerance = self._tolerance / max(self.statistic(values), 1.0)
-            end, _ = trust_region(objective, at, _OPTIMISER_STEPS, tolerance)
-            values = values_of(end)
-            if self._separable.is_cut_off(values) == was_cut_off:
-                break
-        is_at_zero = self._misfit.counted is not None and self._separable.model_at(values).min() < 0
-        return self._by_steps(values, restraint)[0] if is_at_zero else values  # which can slide
-
-    def _by_steps(self, start: FloatArray, restraint: Restraint) -> tuple[FloatArray, bool]:
-        """The parameters that plain steps lead to, and whether the minimum is there."""
-        sized = Sized(restraint.applied_to(self._separable.sized(start).variables))
-        values = self._separable.values_of(sized)
-        if self._separable.is_cut_off(values):
-            return values, False
-        end, has_arrived = self._steps(sized, restraint.penalty, _MOST_STEPS, self._tolerance)
-        values = self._separable.values_of(end)
-        return values, has_arrived and not self._separable.is_cut_off(values)
-
-    def _steps(
-        self, at: Sized, penalty: Penalty | None, most: int, tolerance: float
-    ) -> tuple[Sized, bool]:
-        """The lowest point that steps reach, and whether no step from there gains more."""
-        ridge = np.full(at.variables.values.size, _RIDGE)
-        here = self._state(at, penalty)
-        is_near_zero = is_forbidden(self._misfit, here.model)
-        for _ in range(most):
-            linear = self._linearised(at, here, penalty)
-            if linear is None:
-                break
-            if not is_near_zero:
-                step = gauss_newton_step(at.variables, linear.residuals, linear.jacobian, ridge)
-                if step.predicted_decrease < tolerance:
-                    return at, not step.limited_by_ridge
-                whole = self._separable.model_of_sizes(at.at(at.variables.values + step.change))
-                is_near_zero = is_forbidden(self._misfit, whole)
-            if is_near_zero:
-                step = linear.step(ridge)
-            decrease = step.predicted_decrease + price_paid(self._misfit, here.model)
-            if abs(decrease) < tolerance:
-                return at, not step.limited_by_ridge
-            for share in _SHARES:
-                moved = at.at(at.variables.values + share * step.change)
-                if is_near_zero:
-                    moved = self._lifted(moved, linear, ridge)
-                there = self._state(moved, penalty)
-                predicted = share * (2 - share) * max(decrease, 0.0)
-                if here.statistic - there.statistic > _DELIVERED * predicted:
-                    break
-            else:
-                break
-            at = moved
-            here = there
-        return at, False
-
-    def _lifted(self, at: Sized, linear: Linearised, ridge: FloatArray) -> Sized:
-        def model(coordinates: FloatArray) -> FloatArray:
-            return self._separable.model_of_sizes(at.at(coordinates))
-
-        return Sized(linear.lifted(at.variables, model, ridge))
-
-    def _state(self, at: Sized, penalty: Penalty | None) -> _State:
-        model = self._separable.model_of_sizes(at)
-        pull = penalty(self._separable.values_of(at)) if penalty else 0.0
-        return _State(model, pull, norm(self._misfit.residuals(model)) ** 2 + pull * pull)
-
-    def _linearised(self, at: Sized, here: _State, penalty: Penalty | None) -> Linearised | None:
-        """The working residuals have the penalty last. None if a derivative cannot be taken."""
+    def _are_sized(self, rows: IntArray, values: FloatArray) -> BoolArray:
+        """The components that keep their sizes: not the offset, nor one at a far bound or held."""
         separable = self._separable
-        residuals, factors = self._misfit.working(here.model)
-        residuals = np.append(residuals, here.pull)
-        jacobian = np.zeros((residuals.size, at.variables.values.size), order="F")
-        slopes = separable.slopes_of_scales(at)
-        values = separable.values_of(at) if slopes else at.variables.values
-        for k, slope in slopes.items():
-            jacobian[:-1, k] = factors * slope.of_model
-            if penalty is not None:
-                moved = values + slope.step * slope.of_values
-                jacobian[-1, k] = (penalty(moved) - here.pull) / slope.step
-        for k in sorted(set(np.flatnonzero(~at.variables.held).tolist()) - set(slopes)):
-            nearby = separable.nearby(at, k)
-            if nearby is None:
-                return None
-            step = nearby[k] - at[k]
-            jacobian[:-1, k] = factors * (separable.model_of_sizes(nearby) - here.model) / step
-            if penalty is not None:
-                jacobian[-1, k] = (penalty(separable.values_of(nearby)) - here.pull) / step
-        if not norm(residuals) + norm(jacobian.ravel("K")) < np.inf:
-            return None
-        return Linearised(at.variables, here.model, factors, residuals, jacobian)
+        amounts = values[:, separable.amplitudes] - separable.base
+        lower, upper = (x[rows][:, separable.amplitudes] for x in (self._lower, self._upper))
+        room = np.where(amounts > 0, upper, lower) - separable.base
+        is_sized = np.zeros((rows.size, separable.components.size), dtype=bool)
+        is_sized[:, : amounts.shape[1]] = (lower < upper) & (
+            np.abs(amounts) <= _NEARLY * np.abs(room)
+        )
+        return is_sized
 
-    def _in_best_coordinates(
-        self, values: FloatArray, restraint: Restraint
-    ) -> tuple[Objective, Parameters, Function]:
-        """The objective and the start for an optimiser, and the way back to the parameters.
+    def _moved(
+        self, rows: IntArray, values: FloatArray, lengths: FloatArray, change: FloatArray | float
+    ) -> _State:
+        """The state after a change of values whose parts have these lengths."""
+        is_sized = self._are_sized(rows, values)
+        values = self._clipped(rows, values + change)
+        parts = self._separable.parts(values)
+        values = self._separable.resized(values, lengths, parts.lengths, is_sized)
+        return self._state_at(rows, self._clipped(rows, values), parts)
 
-        Sized coordinates have a kink where an amplitude's far bound cuts in, so there the
-        parameters themselves serve better.
-        """
-        separable = self._separable
-        sized = separable.sized(values)
-        is_plain = separable.is_cut_off(values)
+    def _clipped(self, rows: IntArray, values: FloatArray) -> FloatArray:
+        return np.minimum(np.maximum(values, self._lower[rows]), self._upper[rows])
 
-        def values_of(variables: FloatArray) -> FloatArray:
-            if is_plain:
-                return separable.parameters.clip(variables)
-            return separable.values_of(sized.at(variables))
+    def _state_at(self, rows: IntArray, values: FloatArray, parts: Parts) -> _State:
+        models, pulls = self._separable.sum_of(parts, values), self._pulls(rows, values)
+        statistics = np.fmin(self._misfit.statistics(models) + np.square(pulls), np.inf)
+        return _State(values, *parts, models, pulls, statistics)
 
-        objective = Objective.of_model(separable.model_at, self._misfit, restraint.penalty)
-        start = separable.parameters.at(values) if is_plain else sized.variables
-        return objective.of_variables(values_of), restraint.applied_to(start), values_of
+    def _pulls(self, rows: IntArray, values: FloatArray) -> FloatArray:
+        penalties = (self._penalties[each] for each in rows.tolist())
+        return np.array([f(x) if f else 0.0 for f, x in zip(penalties, values, strict=True)])
+
+
+def _stacked(residuals: FloatArray, pulls: FloatArray) -> FloatArray:
+    return np.concatenate([residuals, pulls[:, None]], axis=1)

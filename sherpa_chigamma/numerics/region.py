@@ -4,21 +4,33 @@ The region can be a long curved valley, or have several parts, so no formula giv
 only by the points that searches have met, and keep every one. A point inside is evidence for all
 quantities: no interval may end short of it. If a point turns out lower than the best fit, the best
 fit moves there, and the other points stay as evidence. Each is kept with its twins in their order.
+
+Refits are quick only in numbers. So a search in the region is written as *work*: a generator that
+yields the trials that it wants next, and is sent their ends. `together` joins many into one.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cache, lru_cache
+from collections.abc import Generator, Iterable, Sequence
+from dataclasses import replace
+from itertools import islice
+from operator import attrgetter
+from typing import Any, TypeVar
+
+import numpy as np
 
 from ..core.types import FloatArray
 from .convergence import check_convergence, differs
 from .minimise import minimise
-from .nonnegative import price_paid
+from .nonnegative import prices_paid
 from .optimisers import powell, trust_region
-from .problem import Function, Misfit, Objective, Parameters, norm
-from .refit import FREE, TOLERANCE, Refits, Restraint
-from .separable import Separable, Sized
-from .twins import Alike, Twins, find_twins
+from .problem import Function, Misfit, Objective, Parameters
+from .refit import TOLERANCE, Point, Refits, Restraint, Trial
+from .separable import Separable
+from .slopes import Slopes
+from .stacked import lengths_of
+from .twins import Alike, find_twins
+
+T = TypeVar("T")
+Work = Generator[list[Trial], list[Point], T]
 
 #: A point whose Δ is this near the level lies on the edge, and counts as inside.
 EDGE = 0.005
@@ -27,21 +39,31 @@ MANY_DECADES = 1e12
 
 _CANCELLING = 30.0  # times as much as at the best fit: test_overlapping_peaks_have_open_ends
 _PRICE = 0.1  # of Δ
-_RESIDUALS_KEPT = 128  # of points whose distances are asked for
 
 
-@dataclass(frozen=True, eq=False)
-class Point:
-    """Values of the parameters, with the statistic there."""
-
-    values: FloatArray
-    statistic: float
+def together(works: Iterable[Work[T]]) -> Work[list[T]]:
+    """Several pieces of work side by side, whose trials are refitted at once."""
+    pieces = list(works)
+    results: list[Any] = [None] * len(pieces)
+    answers: dict[int, Any] = dict.fromkeys(range(len(pieces)))  # None starts a generator
+    while True:
+        asked = {}
+        for number, answer in answers.items():
+            try:
+                asked[number] = pieces[number].send(answer)
+            except StopIteration as stop:
+                results[number] = stop.value
+        if not asked:
+            return results
+        ends = iter((yield [trial for trials in asked.values() for trial in trials]))
+        answers = {number: list(islice(ends, len(trials))) for number, trials in asked.items()}
 
 
 class Region:
-    """The region around the minimum `at`, of the `misfit` of a `model`.
+    """The region around the minimum `at`, of the `misfit` of a `model` that takes rows of points.
 
-    `scale` turns the model into units of σ. Components that are `alike` may be twins.
+    `scale` turns the model into units of σ. Components that are `alike` may be twins. The
+    `tolerance` is that of its refits.
 
     Attributes
     ----------
@@ -49,10 +71,6 @@ class Region:
         The lowest minimum so far.
     points : list of Point
         All that were met, inside or not.
-    bottoms : list of Point
-        Of the valleys that the survey has followed.
-    far_starts : list of Point
-        Those that the survey has drawn from the whole range of the shapes, before any refit.
     """
 
     def __init__(
@@ -63,23 +81,25 @@ class Region:
         at: Parameters,
         level: float,
         alike: Alike = (),
+        tolerance: float = TOLERANCE,
     ) -> None:
         self._objective = Objective.of_model(model, misfit)
-        self._misfit = misfit
+        self.misfit = misfit
         self.parameters = at
         self.level = level
-        self.points: list[Point] = []
-        self.bottoms: list[Point] = []
-        self.far_starts: list[Point] = []
-        self._twins: list[Twins] = []
-        self._residuals_at = lru_cache(_RESIDUALS_KEPT)(lambda point: self.residuals(point.values))
-        self.best = self._note(at.values, self._objective(at.values))
+        self.best = Point(at.values, self._objective(at.values))
+        self.points = [self.best]
         if not check_convergence(self._objective, at).converged:
             self._move_to_minimum(at.values)
         self.separable = Separable(model, scale, at.at(self.best.values))
-        self._refits = Refits(self.separable, misfit)
-        self._refits_holding = cache(self._refits_with_a_plain_amplitude)
+        self.slopes = Slopes(self.separable)
+        self.refits = Refits(self.slopes, misfit, tolerance)
         self._twins = find_twins(self.separable, alike)
+
+    @property
+    def ceiling(self) -> float:
+        """The most that the statistic is inside."""
+        return self.best.statistic + self.level + EDGE
 
     def delta(self, point: Point) -> float:
         """Δ at a point."""
@@ -87,7 +107,7 @@ class Region:
 
     def is_inside(self, point: Point) -> bool:
         """Whether a point is in the region, or on its edge."""
-        return self.delta(point) <= self.level + EDGE
+        return point.statistic <= self.ceiling
 
     def is_on_edge(self, point: Point) -> bool:
         """Whether Δ is at the level."""
@@ -95,8 +115,8 @@ class Region:
 
     def is_stopped_by_zero(self, point: Point) -> bool:
         """Whether Δ has risen as the price of a negative model, which acts as a bound."""
-        paid = price_paid(self._misfit, self.separable.model_at(point.values))
-        return paid > max(_PRICE * self.delta(point), EDGE)
+        (paid,) = prices_paid(self.misfit, self.separable.model(point.values[None]))
+        return bool(paid > max(_PRICE * self.delta(point), EDGE))
 
     def is_cancelling(self, point: Point) -> bool:
         """Whether components have grown by cancelling each other.
@@ -108,32 +128,52 @@ class Region:
 
     def inside(self) -> list[Point]:
         """The points that are inside."""
-        return list(filter(self.is_inside, self.points))
+        ceiling = self.ceiling
+        return [each for each in self.points if each.statistic <= ceiling]
 
-    def residuals(self, values: FloatArray) -> FloatArray:
-        """The residuals at these parameters."""
-        return self._refits.residuals(values)
+    def distances(self, firsts: Sequence[Point], seconds: Sequence[Point]) -> FloatArray:
+        """How much the model differs between pairs of points, in σ."""
 
-    def distance(self, first: Point, second: Point) -> float:
-        """How much the model differs at two points, in σ."""
-        return norm(self._residuals_at(first) - self._residuals_at(second))
+        def residuals(points: Sequence[Point]) -> FloatArray:
+            rows = np.array([each.values for each in points])
+            return self.misfit.residuals_of_rows(self.separable.model(rows))
 
-    def visit(self, sized: Sized) -> Point:
-        """The point at sized coordinates."""
-        return self._met(self.separable.values_of(sized))
+        distances = np.empty(len(firsts))
+        for each in self.separable.chunks(len(firsts)):
+            distances[each] = lengths_of(residuals(firsts[each]) - residuals(seconds[each]))
+        return np.fmin(distances, np.inf)
 
-    def fit_amplitudes(self, start: Point, restraint: Restraint) -> Point:
-        """The point after the amplitudes alone are fitted."""
-        return self._met(self._refits_for(restraint).of_amplitudes(start.values, restraint))
+    def apart(self, points: Sequence[Point], distance: float, most: int) -> list[Point]:
+        """The first few points that lie so far from each other."""
+        chosen: list[Point] = []
+        while points and len(chosen) < most:
+            first, *points = points
+            chosen.append(first)
+            distances = self.distances([first] * len(points), points)
+            points = [each for each, d in zip(points, distances, strict=True) if d > distance]
+        return chosen
 
-    def refit(self, start: Point, restraint: Restraint = FREE) -> Point:
-        """The point after a refit. Its twins may have changed places."""
-        return self._met(self._refits_for(restraint).of_all(start.values, restraint))
+    def visit(self, rows: FloatArray) -> list[Point]:
+        """The points at these parameters. Only those inside are kept."""
+        points = self.refits.points(rows)
+        self.points += map(self.in_order, filter(self.is_inside, points))
+        return points
 
-    def confirm(self, point: Point, restraint: Restraint) -> tuple[Point, bool]:
-        """The point itself unless its refit stopped short; and whether the result is a minimum."""
-        values, is_minimum = self._refits_for(restraint).confirmed(point.values, restraint)
-        return (point if values is point.values else self._met(values)), is_minimum
+    def refit(self, trials: Sequence[Trial]) -> list[Point]:
+        """The ends of these trials. Their twins may have changed places."""
+        ends = self.refits(trials)
+        self.points += map(self.in_order, ends)
+        return ends
+
+    def run(self, work: Work[T]) -> T:
+        """Do a piece of work, and return its result."""
+        try:
+            trials = next(work)
+            while True:
+                trials = work.send(self.refit(trials))
+        except StopIteration as stop:
+            result: T = stop.value
+            return result
 
     def holding(self, k: int, value: float) -> Restraint:
         """The restraint that holds parameter number `k`, and lets no twin get past it."""
@@ -142,48 +182,30 @@ class Region:
             bounds += each.bounds_beside(k, value, self.parameters)
         return Restraint(tuple(bounds))
 
-    def refits_that_can_hold(self, numbers: Sequence[int], tolerance: float = TOLERANCE) -> Refits:
-        """Refits in which these parameters can be held, though they may be amplitudes."""
-        separable = self.separable
-        for k in set(numbers) & set(separable.linear.amplitudes):
-            separable = separable.with_a_plain_amplitude(k)
-        return Refits(separable, self._misfit, tolerance)
+    def roughly(self, restraint: Restraint) -> Restraint:
+        """The same, for a refit that is of use only if it ends inside."""
+        return replace(restraint, ceiling=self.ceiling)
 
     def in_order(self, point: Point) -> Point:
         """The same model, with each twin in its place."""
         values = point.values
         for each in self._twins:
             values = each.in_order(values, self.parameters)
-        return point if values is point.values else Point(values, point.statistic)
+        return point if values is point.values else replace(point, values=values)
 
     def take_lowest_as_best(self) -> bool:
         """Move the best fit, if a point is lower by more than the tolerance. Says if it moved."""
         before = self.best
-        lowest = min(self.points, key=lambda point: point.statistic)
+        lowest = min(self.points, key=attrgetter("statistic"))
         if differs(lowest.statistic, before.statistic):
-            self._move_to_minimum(self.refit(lowest).values)
-        return self.best is not before
-
-    def _refits_for(self, restraint: Restraint) -> Refits:
-        for k, _, _ in restraint.bounds:
-            if k in self.separable.linear.amplitudes:
-                return self._refits_holding(k)
-        return self._refits
-
-    def _refits_with_a_plain_amplitude(self, k: int) -> Refits:
-        return self.refits_that_can_hold([k])
+            self._move_to_minimum(self.refit([Trial(lowest.values)])[0].values)
+            self.best = self.in_order(self.best)
+            self.points.append(self.best)
+        return self.best.statistic < before.statistic
 
     def _move_to_minimum(self, values: FloatArray) -> None:
         minimum = minimise(self._objective, self.parameters.at(values), [trust_region, powell()])
         is_lower = minimum.statistic < self.best.statistic
         if is_lower and differs(minimum.statistic, self.best.statistic):
-            self._note(minimum.parameters.values, minimum.statistic)
-            self.best = self.points[-1]
-
-    def _met(self, values: FloatArray) -> Point:
-        return self._note(values, self._refits.statistic(values))
-
-    def _note(self, values: FloatArray, statistic: float) -> Point:
-        point = Point(values, statistic)
-        self.points.append(self.in_order(point))
-        return point
+            self.best = Point(minimum.parameters.values, minimum.statistic)
+            self.points.append(self.best)

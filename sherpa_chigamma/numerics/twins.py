@@ -14,6 +14,7 @@ from itertools import permutations
 import numpy as np
 
 from ..core.types import FloatArray, IntArray
+from .nodes import with_each
 from .problem import Parameters, norm
 from .separable import Separable
 
@@ -76,26 +77,26 @@ def _can_swap(separable: Separable, first: Sequence[int], second: Sequence[int])
     if not np.array_equal(mirrored, at.clip(mirrored)):
         return False
     # Try it where no two shapes are equal and no amplitude is 0, which would hide a difference.
-    start = separable.sized(at.values)
-    coordinates = start.variables.values * (1 + _APART * np.arange(at.values.size))
-    for k in separable.linear.amplitudes:
-        can_be_positive = at.upper[k] > 0
-        coordinates[k] += k + 1 if can_be_positive else -k - 1
-    values = separable.values_of(start.at(coordinates))
-    swapped = _reordered(values, pair, _SWAP)
-    model = separable.model_at(values)
-    return norm(separable.model_at(swapped) - model) < _SAME * norm(model)
+    values = at.clip(at.values * (1 + _APART * np.arange(at.values.size)))
+    values[separable.amplitudes] = at.values[separable.amplitudes]
+    (values,) = separable.keeping_sizes(at.values, values[None])
+    (lengths,) = separable.parts(values[None]).lengths
+    for k, length in zip(separable.amplitudes, lengths, strict=False):
+        values[k] += (k + 1 if at.upper[k] > 0 else -k - 1) / (length or math.inf)
+    values = at.clip(values)
+    model, swapped = separable.model(np.array([values, _reordered(values, pair, _SWAP)]))
+    return norm(swapped - model) < _SAME * norm(model)
 
 
 def _as_twins(separable: Separable, numbers: IntArray) -> Twins | None:
     """The shape that tells them apart is the one that changes the model most if two share it."""
-    start = separable.sized(separable.parameters.values)
-    model = separable.model_of_sizes(start)
+    values = separable.parameters.values
 
     def change(column: int) -> float:
         pairs = permutations(numbers[:, column].tolist(), 2)
-        moved = [separable.model_of_sizes(start.moved(j, start[k])) for j, k in pairs]
-        return max(norm(separable.scale * (each - model)) for each in moved)
+        rows = np.concatenate([with_each(values, j, values[[k]]) for j, k in pairs])
+        moved = separable.model(separable.keeping_sizes(values, rows))
+        return float(separable.lengths_of(moved - separable.model(values[None])).max())
 
     columns = []
     for column, each in enumerate(numbers.T.tolist()):

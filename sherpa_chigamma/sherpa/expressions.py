@@ -29,7 +29,7 @@ T = TypeVar("T")
 LARGEST = float(np.finfo(np.float32).max)
 
 _MARGIN = 1.001  # which single precision can still tell from 1
-_RESULTS_KEPT = 6  # of each component: a point, and those of the derivatives around it
+_NUMBERS_KEPT = 2**19  # in the results of each component, since many refits take turns
 _STOCK = ("sherpa.models.basic", "sherpa.astro.", "sherpa_chigamma.")
 
 _Node = Callable[[list[float] | dict[int, float]], Any]
@@ -145,13 +145,21 @@ class Compiler:
 
     def _component(self, model: Model, grid: Sequence[FloatArray]) -> _Node:
         needs_guard = _is_xspecs_absorption_line(model)
+        has_a_norm = [each.name for each in model.pars[-1:]] == ["norm"]
 
-        @functools.lru_cache(_RESULTS_KEPT)
+        @functools.lru_cache(results_kept(len(grid[0])))
         def evaluate(*own: float) -> FloatArray:
+            if has_a_norm and own[-1] == 0:  # as it is while another's template is taken
+                return np.zeros(len(grid[0]))
             calc = _guarded(model) if needs_guard else model.calc
             return np.asarray(calc(list(own), *grid))
 
         return _applied(evaluate, [parameter_function(each, self.free) for each in model.pars])
+
+
+def results_kept(size: int) -> int:
+    """How many results of this size a function of a few parameters should remember."""
+    return min(_NUMBERS_KEPT // size, 256) + 6
 
 
 def _is_xspecs_absorption_line(model: Model) -> bool:

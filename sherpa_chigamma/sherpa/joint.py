@@ -21,11 +21,10 @@ from ..core.types import FloatArray
 from ..numerics.problem import Function
 from .bounds import followed
 from .chatter import has_own_xspec, quietly
-from .expressions import Compiler, is_stock
+from .expressions import Compiler, is_stock, results_kept
 from .folding import Fold
 from .parts import components
 
-_COUNTS_KEPT = 6  # of each folded source: a point, and those of the derivatives around it
 _TWO_BINS = np.array([1.0, 2.0]), np.array([2.0, 3.0])
 
 
@@ -81,7 +80,7 @@ class Pieces:
         nodes = [self._compiler.node(each, fold.grid) for each in terms]
         needs = self._needs(terms)
 
-        @functools.lru_cache(_COUNTS_KEPT)
+        @functools.lru_cache(results_kept(fold.bins))
         def counts(own: tuple[float, ...]) -> FloatArray:
             values = dict(zip(needs, own, strict=True))
             return fold(np.ones(fold.grid[0].size) * math.prod([each(values) for each in nodes]))

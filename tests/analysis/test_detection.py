@@ -12,7 +12,6 @@ import sherpa_chigamma as cg
 from harness import truths
 from harness.problems import adapter_of
 from sherpa_chigamma.inference.detection import detection
-from sherpa_chigamma.inference.plans import plan_of
 from tests.helpers import column, edit
 
 
@@ -99,7 +98,7 @@ def test_blank_fields_are_detected_as_seldom_as_the_level_says(session):
         by_the_gain += gain(session) > 2.706
         with (adapter := adapter_of(session._session._get_fit(None)[1])).working():
             problem = adapter.problem().for_far_searches()
-            by_the_test += detection(problem, plan_of(problem), 0.05).is_detected
+            by_the_test += detection(problem, 0.05).is_detected
     assert by_the_gain > 11
     assert 1 <= by_the_test <= 9
 

@@ -366,6 +366,7 @@ def test_an_end_that_needs_another_shape_of_a_weak_component(session, xspec, pha
     assert_holds_a_point_inside(session, [0.5655, 0.01747, 0.5703, 0.001853])
 
 
+@pytest.mark.filterwarnings("ignore:plain.gamma is not constrained by the data")
 def test_an_end_where_a_broken_power_law_and_a_plain_one_have_traded_places(session, xspec, pha):
     steps.load(1, "source.pi", (0.5, 7))
     steps.thin(1, 152, seed=320324)

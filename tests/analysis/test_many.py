@@ -14,8 +14,8 @@ from sherpa.models import Const1D, SimulFitModel
 import sherpa_chigamma as cg
 from harness.many_spectra import OPTIONS, load_session, write_spectra
 from sherpa_chigamma.core import progress
+from sherpa_chigamma.numerics.linear import linear_parameters
 from sherpa_chigamma.numerics.problem import Parameters
-from sherpa_chigamma.numerics.separable import Separable, linear_parameters
 from sherpa_chigamma.sherpa import folding
 from sherpa_chigamma.sherpa.prediction import model_function, predicted, prepared
 from sherpa_chigamma.sherpa.sessions import resolve
@@ -140,21 +140,6 @@ def test_a_factor_of_0_is_still_found_to_multiply():
     at = Parameters(tuple("sabcd"), np.array([1, 2, 0, 0, 0.0]), np.zeros(5), np.full(5, np.inf))
     linear = linear_parameters(scaled, at)
     assert (linear.amplitudes, linear.factors) == ([2, 3, 4], [1])  # so never all four at once
-
-
-def test_the_slopes_of_all_scales_at_once_are_those_of_each_alone():
-    at = Parameters(tuple("sabcd"), np.array([1, 2, 3, 0.5, 4]), np.zeros(5), np.full(5, np.inf))
-    separable = Separable(scaled, np.linspace(1, 2, 12), at)
-    here = separable.sized(at.values)
-    slopes = separable.slopes_of_scales(here)
-    assert list(slopes) == [2, 3, 4]
-    for k, slope in slopes.items():
-        ends = here.moved(k, here[k] - 1e-5), here.moved(k, here[k] + 1e-5)
-        for function, found in (
-            (separable.model_of_sizes, slope.of_model),
-            (separable.values_of, slope.of_values),
-        ):
-            assert found == approx((function(ends[1]) - function(ends[0])) / 2e-5, abs=1e-6)
 
 
 def test_many_spectra_are_plotted_as_their_sum(ui, files):

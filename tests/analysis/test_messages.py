@@ -105,7 +105,10 @@ def test_a_warning_has_a_kind_and_fields_that_survive_a_pickle(quasar):
     with pytest.warns(cg.ChiGammaWarning, match="may not describe") as caught:
         cg.best_fit()
     message = pickle.loads(pickle.dumps(caught[-1].message)).args[0]
-    assert (message.kind, message.fields["pvalue"]) == ("poor fit", cg.goodness().pvalue)
+    assert (message.kind, message.fields["pvalue"]) == (
+        "poor fit",
+        pytest.approx(cg.goodness().pvalue, rel=1e-9, abs=0),
+    )
 
 
 def test_the_command_rewords_a_remedy_and_never_a_users_own_text():

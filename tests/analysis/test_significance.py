@@ -1,6 +1,7 @@
 """Tests for a component."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -258,16 +259,19 @@ def test_a_line_far_narrower_than_the_data_is_found():
 
 
 def test_a_failed_full_fit_that_gains_nothing_counts_as_reaching(line, monkeypatch):
-    real, calls = Refits.to_minimum, []
+    real, calls = Refits.__call__, []
 
-    def failing(self, start):
+    def failing(self, trials):
         calls.append(None)
-        if len(calls) > 2 and start[-1] > 0:  # after the data's two fits, and with the line
-            return np.append(start[:-1], 1.0), False
-        return real(self, start)
+        ends = real(self, trials)
+        for i, (start, _) in enumerate(trials):
+            if len(calls) > 4 and start[-1] > 0:  # after the data's fits, and with the line
+                (far,) = self.points(np.append(start[:-1], 1.0)[None])
+                ends[i] = replace(far, has_arrived=False)
+        return ends
 
     sound = cg.significance(line.ampl, simulations=40)
-    monkeypatch.setattr(Refits, "to_minimum", failing)
+    monkeypatch.setattr(Refits, "__call__", failing)
     with pytest.warns(cg.ChiGammaWarning, match="could not be fitted"):
         result = cg.significance(line.ampl, simulations=40)
     assert result.failed >= np.count_nonzero(sound.deltas) > 10
@@ -276,13 +280,13 @@ def test_a_failed_full_fit_that_gains_nothing_counts_as_reaching(line, monkeypat
 
 def test_failed_fits_count_against_the_component(line, monkeypatch):
     sound = cg.significance(line.ampl, simulations=40)
-    real, calls = Refits.to_minimum, []
+    real, calls = Refits.__call__, []
 
-    def failing(self, start):
+    def failing(self, trials):
         calls.append(None)
-        return real(self, start)[0], len(calls) < 40
+        return [replace(each, has_arrived=len(calls) < 40) for each in real(self, trials)]
 
-    monkeypatch.setattr(Refits, "to_minimum", failing)
+    monkeypatch.setattr(Refits, "__call__", failing)
     with pytest.warns(cg.ChiGammaWarning, match="could not be fitted"):
         result = cg.significance(line.ampl, simulations=40)
     assert result.failed > 10

@@ -6,17 +6,17 @@ from pytest import approx
 from scipy import special, stats
 
 from sherpa_chigamma.inference import limits
+from sherpa_chigamma.numerics.linear import Linear
 from sherpa_chigamma.numerics.problem import Parameters
-from sherpa_chigamma.numerics.separable import Linear
 from tests.numerics.regions import ends, profile_of, surveyed
 
 
 def limit(residual, best, lower, upper, side=1):
-    region, traces = surveyed(lambda x: [residual(x[0])], [best], lower, upper)
+    region, survey = surveyed(lambda x: [residual(x[0])], [best], lower, upper)
     profile = profile_of(region, 0)
-    ends(profile, traces)
+    ends(profile, survey)
     with np.errstate(all="ignore"):
-        return limits.area_limit(profile, side, lower if side > 0 else upper, 0.95)
+        return region.run(limits.area_limit(profile, side, lower if side > 0 else upper, 0.95))
 
 
 @pytest.mark.parametrize("measured", [-4, -1, 0, 1, 3])

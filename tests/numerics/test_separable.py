@@ -1,4 +1,4 @@
-"""A model taken apart into amplitudes and shapes, and the bank of a component's templates."""
+"""A model taken apart into amplitudes and shapes, and one component's templates."""
 
 from itertools import pairwise
 
@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from sherpa_chigamma.numerics.bank import Bank, TooManyTemplates
-from sherpa_chigamma.numerics.problem import Parameters
-from sherpa_chigamma.numerics.separable import Separable, linear_parameters
+from sherpa_chigamma.numerics.linear import linear_parameters
+from sherpa_chigamma.numerics.problem import Parameters, by_rows
+from sherpa_chigamma.numerics.separable import Separable
+from sherpa_chigamma.numerics.templates import TooManyTemplates, templates
 
 X = np.linspace(1, 5, 41)
 
@@ -28,7 +29,7 @@ def spectrum(p):
 
 @pytest.fixture
 def separable():
-    return Separable(spectrum, np.full(X.size, 2.0), parameters([10, 1, 4, 3], lower=0))
+    return Separable(by_rows(spectrum), np.full(X.size, 2.0), parameters([10, 1, 4, 3], lower=0))
 
 
 def test_amplitudes_factors_and_shapes_are_told_apart():
@@ -41,64 +42,50 @@ def test_amplitudes_factors_and_shapes_are_told_apart():
 
 
 def test_a_size_is_the_length_of_its_component_in_sigma(separable):
-    sized = separable.sized(np.array([7.0, 2, 5, 4]))
     lengths = 2 * np.linalg.norm([7 * X**-2, 5 * peak(4)], axis=1)
-    assert [sized[k] for k in range(4)] == approx([lengths[0], 2, lengths[1], 4])
-    assert separable.values_of(sized) == approx([7, 2, 5, 4])
+    assert separable.sizes(np.array([7.0, 2, 5, 4])) == approx(lengths)
 
 
 def test_a_component_keeps_its_size_when_its_shape_moves(separable):
-    moved = separable.sized(np.array([7.0, 2, 5, 4])).moved(1, 9.0)
+    moved = separable.keeping_sizes(np.array([7.0, 2, 5, 4]), np.array([[7.0, 9, 5, 4]]))
     amplitude = 7 * np.linalg.norm(X**-2) / np.linalg.norm(X**-9)
-    assert separable.values_of(moved) == approx([amplitude, 9, 5, 4])
-    assert separable.model_of_sizes(moved) == approx(spectrum([amplitude, 9, 5, 4]))
-
-
-def test_a_plain_amplitude_keeps_its_value_when_its_shape_moves(separable):
-    plain = separable.with_a_plain_amplitude(0)
-    moved = plain.sized(np.array([7.0, 2, 5, 4])).moved(1, 9.0)
-    assert plain.values_of(moved) == approx([7, 9, 5, 4])
-    assert plain.model_of_sizes(moved) == approx(spectrum([7, 9, 5, 4]))
-
-
-def test_the_sizes_of_amplitudes_that_cancel_are_at_right_angles():
-    days = 2_460_000 + X
-    trend = Separable(lambda p: p[0] * days + p[1], np.ones(X.size), parameters([0.5, -1.2e6]))
-    start = trend.sized(trend.parameters.values)
-    first, second = (
-        trend.model_of_sizes(start.moved(k, start[k] + 1)) - trend.model_of_sizes(start)
-        for k in (0, 1)
+    assert moved[0] == approx([amplitude, 9, 5, 4])
+    assert separable.sum_of(separable.parts(moved), moved)[0] == approx(
+        spectrum([amplitude, 9, 5, 4])
     )
-    assert [first @ first, second @ second, first @ second] == approx([1, 1, 0], abs=0.01)
+
+
+def test_each_shape_owns_only_the_components_that_it_changes(separable):
+    assert separable.owners[[1, 3]].tolist() == [[True, False, False], [False, True, False]]
 
 
 def test_a_faint_template_is_kept_beside_an_offset():
     def model(p):
         return 3 + p[0] * np.exp(-p[1] * X)
 
-    separable = Separable(model, np.ones(X.size), parameters([1, 1], lower=0))
-    far = np.array([1e18, 40])
-    assert separable.model_at(far) == approx(model(far))
+    separable = Separable(by_rows(model), np.ones(X.size), parameters([1, 1], lower=0))
+    far = np.array([[1e18, 40]])
+    assert separable.sum_of(separable.parts(far), far)[0] == approx(model(far[0]))
 
 
 def test_a_bank_has_a_template_like_that_of_any_place():
-    nodes = Bank(lambda p: peak(p[0], 0.15), parameters([3], 1, 5)).nodes([0])
-    templates = np.array([each.template for each in nodes])
+    nodes = templates(lambda p: peak(p[0], 0.15), parameters([3], 1, 5), [0])
+    units = np.array([each.unit for each in nodes])
     for place in np.linspace(1, 5, 333):
         wanted = peak(place, 0.15)
-        assert (templates @ wanted).max() > 0.96 * np.linalg.norm(wanted)
+        assert (units @ wanted).max() > 0.96 * np.linalg.norm(wanted)
     assert len(nodes) < 80
 
 
 def test_a_bank_crosses_idle_decades_in_few_nodes():
-    nodes = Bank(lambda p: np.exp(-X / p[0]), parameters([1], 0.05, 1e30)).nodes([0])
+    nodes = templates(lambda p: np.exp(-X / p[0]), parameters([1], 0.05, 1e30), [0])
     assert len(nodes) < 12
     assert nodes[0].values[0] < 0.1 < 1e3 < nodes[-1].values[0]
-    assert all(first.template @ second.template > 0.85 for first, second in pairwise(nodes))
+    assert all(first.unit @ second.unit > 0.85 for first, second in pairwise(nodes))
 
 
 def test_a_bank_with_no_end_is_refused():
     with pytest.raises(TooManyTemplates):
-        Bank(
-            lambda p: peak(p[0], 0.02) * np.cos(p[1] * X), parameters([3, 1e3], 1, [5, 9e5])
-        ).nodes([0, 1])
+        templates(
+            lambda p: peak(p[0], 0.02) * np.cos(p[1] * X), parameters([3, 1e3], 1, [5, 9e5]), [0, 1]
+        )
