@@ -95,11 +95,10 @@ def real_rows():
 
 
 def simulated_rows():
+    """From the true values, which is the start that suits `fit` best."""
     rows = []
-    for name, counts in product(("Chandra", "XMM-Newton pn"), (2000, 20_000)):
-        data, truth = simulated(name, counts)
-        for start, source in (("The truth", truth), ("The defaults", parse("tbabs*powlaw1d"))):
-            rows.append({"Response": name, "Start": start} | against_conf(data, source))
+    for name, counts in product(("Chandra", "XMM-Newton pn"), (30, 300, 2000, 20_000)):
+        rows.append({"Response": name, "Source": counts} | against_conf(*simulated(name, counts)))
     return rows
 
 

@@ -15,7 +15,7 @@ OPTIONS = "--joint", "--energy", "0.5:7", "--model", "tbabs*powlaw1d", "--stat",
 BACKGROUND = 0.1  # counts in each channel of its own region
 
 
-def write_spectra(folder, number):
+def write_spectra(folder, number, counts=(35, 65)):
     """The names of so many files, on 3C 273's response."""
     for name in ("3c273.rmf", "3c273.arf"):
         shutil.copyfile(EXAMPLE.with_name(name), folder / name)
@@ -29,7 +29,7 @@ def write_spectra(folder, number):
             hdus[1].header["POISSERR"] = True
         spectrum[1].data["GROUPING"] = 1
         for name in names:
-            mean = rng.uniform(35, 65) * shape / shape.sum()
+            mean = rng.uniform(*counts) * shape / shape.sum()
             background[1].data["COUNTS"] = rng.poisson(BACKGROUND, shape.size)
             spectrum[1].data["COUNTS"] = rng.poisson(
                 mean + BACKGROUND * data.get_background_scale()

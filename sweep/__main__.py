@@ -5,17 +5,15 @@ Finished cases are kept, by the code that they ran on, so a run that is stopped 
 
 import argparse
 import hashlib
-import io
 import json
 import math
 import subprocess
 import sys
-import tarfile
 from pathlib import Path
 
+from harness.commits import ROOT, package_of
 from sweep.report import report
 
-ROOT = Path(__file__).parents[1]
 MOVED = 0.03  # of a value's error, of an error, or of an end's distance from the value
 
 
@@ -33,18 +31,6 @@ def options():
     chosen = parser.parse_args()
     chosen.unchecked |= bool(chosen.on)  # the checks read what today's results say of themselves
     return chosen
-
-
-def package_of(commit, keep):
-    """The folder that holds the package: this one, or a commit's from git."""
-    if commit is None:
-        return ROOT
-    command = ["git", "-C", ROOT, "archive", commit, "sherpa_chigamma"]
-    archive = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
-    folder = keep / f"package-{hashlib.sha256(archive).hexdigest()[:12]}"
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
-    return folder
 
 
 def paths_of(package, chosen):

@@ -65,6 +65,7 @@ def intervals(
     bkg: bool = False,
     percent: float = 90,
     of: Mapping[str, Callable[..., object]] | None = None,
+    only: Any = None,
 ) -> Mapping[str, Estimate]:
     """The profile interval of each free parameter, and of any functions of them.
 
@@ -85,12 +86,15 @@ def intervals(
         Maps a name to a function that returns a number. For a fitter it takes the model, or the
         list of those of a joint fit. In Sherpa it takes no arguments, and reads the model, as
         ``lambda: a.norm.val / b.norm.val`` does.
+    only : name or parameter, or a list of them, optional
+        Find just these intervals, which is quicker. The other parameters are still refitted, so
+        the ends are the same. A name may be one of those in `of`.
 
     Returns
     -------
     mapping
-        An `Estimate` for each parameter's full name, and for each name in `of`. It prints as a
-        table, and ``astropy.table.Table`` takes it.
+        An `Estimate` for each parameter's full name, and for each name in `of`; or for those in
+        `only`. It prints as a table, and ``astropy.table.Table`` takes it.
 
     Examples
     --------
@@ -110,7 +114,7 @@ def intervals(
         adapter.require_lambda("Intervals")
         cause = "These intervals, and the parameters, are now those of a smaller fit."
         warn("part of a joint fit", cause, advice)
-    return intervals_of(adapter, percent, of)
+    return intervals_of(adapter, percent, of, only)
 
 
 def calibrated_errors(fit: AnyFit = None, *others: Id, bkg: bool = False) -> ParameterErrors:

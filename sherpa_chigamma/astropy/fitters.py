@@ -223,7 +223,10 @@ class PoissonFitter(Fitter):
         self.__dict__.update(state, _last=None)
 
     def intervals(
-        self, percent: float = 90, of: Mapping[str, Callable[[Model], object]] | None = None
+        self,
+        percent: float = 90,
+        of: Mapping[str, Callable[[Model], object]] | None = None,
+        only: Any = None,
     ) -> Mapping[str, Estimate]:
         """The profile intervals of the last fit's free parameters, and of functions of them.
 
@@ -237,6 +240,9 @@ class PoissonFitter(Fitter):
         of : dict, optional
             Maps a name to a function that takes the model, or the list of those of a joint fit,
             and returns a number or a Quantity.
+        only : name or parameter, or a list of them, optional
+            Find just these intervals, which is quicker. The other parameters are still refitted,
+            so the ends are the same. A name may be one of those in `of`.
 
         Returns
         -------
@@ -257,7 +263,7 @@ class PoissonFitter(Fitter):
 
         if self._settings.statistic != "lambda":
             raise ValueError("Intervals need χ²_λ. Fit with PoissonFitter('lambda').")
-        return intervals(self._adapter(), percent, of)
+        return intervals(self._adapter(), percent, of, only)
 
     def goodness(
         self, *, rng: np.random.Generator | int | None = None

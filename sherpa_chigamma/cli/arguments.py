@@ -247,6 +247,12 @@ def parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--confidence", type=_percent, metavar="PERCENT", help="intervals and limits, by chi2lambda"
     )
+    fit.add_argument(
+        "--only",
+        type=lambda text: tuple(each.strip() for each in text.split(",")),
+        metavar="PAR,flux",
+        help="intervals of these alone, which is quicker; at 90%% without --confidence",
+    )
     add = fit.add_argument_group("for a paper").add_argument
     add(
         "--distance",

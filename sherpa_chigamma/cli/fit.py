@@ -30,6 +30,8 @@ def run(args: Namespace) -> int:
         jobs = make_jobs(args, args.files)
         base = jobs[0]
     model = model_of(jobs[0])
+    if "luminosity" in (model.only or ()) and not any(Has.of(jobs)):
+        raise UsageError("--only luminosity needs --redshift or --distance.")
     if args.plot and len(jobs) > 1:
         raise UsageError("--plot is for one spectrum at a time, or for --joint.")
     if args.plot and args.sources:

@@ -16,6 +16,8 @@ from ..xspec.library import XspecError
 from .arguments import UsageError, repeated_options
 from .display import complain
 
+_PERCENT = 90.0  # for --only alone
+
 
 def make_jobs(args: Namespace, files: list[str]) -> list[Job]:
     """A job for each file, or one for a joint fit, or one for the example spectrum."""
@@ -47,10 +49,13 @@ def make_jobs(args: Namespace, files: list[str]) -> list[Job]:
 
 
 def _fit_options(args: Namespace) -> FitOptions:
-    confidence = getattr(args, "confidence", None)
+    confidence, only = getattr(args, "confidence", None), getattr(args, "only", None)
+    flag = "--confidence" if confidence else "--only"
+    if only and not confidence:
+        confidence = _PERCENT
     if confidence and (args.stat == "chi2gamma" or args.refine):
         given = "--refine" if args.refine else "--stat chi2gamma"
-        raise UsageError(f"--confidence needs chi2lambda: leave out {given}.")
+        raise UsageError(f"{flag} needs chi2lambda: leave out {given}.")
     test = _test_options(args)
     stat = args.stat or ("chi2lambda" if confidence or test else FitOptions.stat)
     return FitOptions(
@@ -71,6 +76,7 @@ def _fit_options(args: Namespace) -> FitOptions:
         components=getattr(args, "components", False),
         bands=getattr(args, "bands", ()),
         model_data=_model_data(args.model_data),
+        only=only or (),
         folder=os.getcwd(),
         **test,
     )

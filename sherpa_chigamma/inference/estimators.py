@@ -122,8 +122,11 @@ def _lambda_terms(data: Shifted, m: FloatArray) -> FloatArray:
     if not z.min(initial=0.0) < 0:
         return STATISTICS["lambda"].terms(z, m + c)
     # Clipping y + c at 0 would bias the fit. This keeps the score at (y − m)/(m + c).
-    clipped = STATISTICS["lambda"].terms(np.maximum(z, 0.0), m + c)
-    return clipped - 2.0 * np.minimum(z, 0.0) * np.log1p(m / model_variance(c))
+    terms = STATISTICS["lambda"].terms(np.maximum(z, 0.0), m + c)
+    below = np.broadcast_to(z < 0, terms.shape)
+    z, m, c = (np.broadcast_to(each, terms.shape)[below] for each in (z, m, c))
+    terms[below] -= 2.0 * z * np.log1p(m / model_variance(c))
+    return terms
 
 
 class Lambda(Estimator):

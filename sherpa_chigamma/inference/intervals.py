@@ -7,7 +7,7 @@ source that is not detected has only upper limits, and none of its other ends is
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import NamedTuple, Self
@@ -18,6 +18,7 @@ from scipy import special
 from ..core import progress
 from ..core.messages import Message
 from ..core.types import FloatArray
+from ..numerics.derivatives import sensitivities
 from ..numerics.ends import End, Kind, Side
 from ..numerics.exchange import Exchange
 from ..numerics.parts import Gap, find_gaps, is_real, separate_parts
@@ -34,6 +35,7 @@ from .problem import Prediction, Problem
 from .terms import Terms
 
 _MOST_ROUNDS = 6  # of finding every end again, since another's search showed more of the region
+_MANY_DATA_SETS = 4
 _LOPSIDED = 2.0  # one side of an interval over the other: no one error describes both
 # Times a parameter's value, in place of no bound. A peak that narrows between two bins can grow
 # until it overflows, which would pass for an end.
@@ -152,7 +154,7 @@ def _exchanged(quantity: Quantity, exchange: Exchange) -> Quantity:
 
 
 @np.errstate(all="ignore")  # the searches go where the model is not finite
-def surveyed(problem: Problem, level: float, plan: Plan) -> Survey:
+def surveyed(problem: Problem, level: float, plan: Plan, spared: Collection[int] = ()) -> Survey:
     """The survey of the region in which Δ is within a level."""
     terms = problem.terms
     at = problem.without_negative_sources().at
@@ -163,7 +165,7 @@ def surveyed(problem: Problem, level: float, plan: Plan) -> Survey:
         upper=np.where(np.isinf(at.upper), farthest, at.upper),
     )
     region = Region(problem.predict, terms.misfit, terms.per_sigma, at, level, plan.alike)
-    return Survey(region, terms.surface(problem.predict), plan)
+    return Survey(region, terms.surface(problem.predict), plan, spared)
 
 
 @np.errstate(all="ignore")
@@ -172,7 +174,7 @@ def _intervals(
 ) -> tuple[Profiled, bool]:
     """And whether the quick model gives the framework's statistic at every witness."""
     terms = problem.terms
-    survey = surveyed(problem, level_of(percent), plan)
+    survey = surveyed(problem, level_of(percent), plan, _spared(problem, quantities))
     region = survey.region
     at_best = problem.within(region.parameters.at(region.best.values))
     seen = detection(at_best, chance_of(percent), survey.bank)
@@ -194,6 +196,23 @@ def _intervals(
     agrees = all(_agree(terms, problem.predict(each.values), own(each.values)) for each in points)
     intervals = [each.interval(terms.objective(own)) for each in found]
     return Profiled(region.best.values, intervals, seen.is_detected, bool(dimmed)), agrees
+
+
+def _spared(problem: Problem, quantities: Sequence[Quantity]) -> set[int]:
+    """The parameters of one of many data sets, unless their intervals are wanted.
+
+    The other data sets hold the rest of the model, so a refit adds little to a plain scan of these.
+    """
+    if len(problem.terms.parts) < _MANY_DATA_SETS:
+        return set()
+    at, in_sigma = problem.at, problem.terms.in_sigma(problem.predict)
+    wanted = {each.parameter for each in quantities}
+    others = at.holding_numbers(k for k in wanted if k is not None)
+    spared = set()
+    for k, each in enumerate(sensitivities(in_sigma, others, in_sigma(at.values))):
+        if each.one_sigma and sum(map(np.any, problem.terms.shares(each.one_sigma.slope))) == 1:
+            spared.add(k)
+    return spared
 
 
 def _agree(terms: Terms, quick: FloatArray, own: FloatArray) -> bool:

@@ -38,6 +38,8 @@ _LEAST_CUT = 9.0  # of Δ, from which on the tangent is taken
 _CUT_ABOVE_LEVEL = 6.0  # for a high level: the tangent then has a twentieth of the tail
 _BELOW_THE_END = (0.85, 0.7, 0.55, 0.4, 0.27, 0.15, 0.06, 0.002)  # of the profile's own end
 _GROWTH = 1.4  # from one sample to the next, beyond that end
+_LEAST_GROWTH = 1.1
+_LEAP = 3.0  # times the cut: a sample that is higher is taken again, nearer
 _FLAT = 0.3  # of Δ: after a sample that rose by less, the growth is squared
 _SOFTNESS = 0.01  # of t, for the penalty that draws a sample to its place
 _MOST_SAMPLES = 40
@@ -169,6 +171,9 @@ class _Area:
             (point,) = map(
                 region.in_order, (yield [self._trial(growth * self._distance(last), last)])
             )
+            if region.delta(point) > _LEAP * self._cut and growth > _LEAST_GROWTH:
+                growth = math.sqrt(growth)  # it went too far, or its refit lost the valley
+                continue
             if not self._distance(point) > (1 + _SOFTNESS) * self._distance(last):
                 return region.delta(point) < self._cut
             self._samples[self._distance(point)] = region.delta(point)

@@ -18,6 +18,7 @@ from ..xspec import catalogue as xspec
 from ..xspec import plasmas
 from ..xspec.library import Tables, XspecError
 from ..xspec.offered import OFFERED
+from .derived import derived_names
 from .expression import ModelError, parse, parse_link, sherpas_models
 from .flags import in_flags
 from .options import FitOptions
@@ -35,7 +36,7 @@ class Built:
     """A source, and the factor on it for each further spectrum.
 
     `chosen` are the parameters whose values the user gave, `bounds` have the ends that they gave,
-    and `remarks` are warnings.
+    and `remarks` are warnings. `only` names the quantities that get intervals, if not all do.
     """
 
     source: Model
@@ -44,6 +45,7 @@ class Built:
     remarks: list[str] = field(default_factory=list)
     tested: list[Parameter] = field(default_factory=list)
     bounds: dict[Parameter, Ends] = field(default_factory=dict)
+    only: set[str] | None = None
 
     @property
     def parameters(self) -> list[Parameter]:
@@ -142,6 +144,8 @@ def build_model(options: FitOptions, spectra: int = 1) -> Built:
         raise ModelError("The model has no free parameters.")
     if options.test is not None:
         built.tested = [_tested(built, name.strip()) for name in options.test.split(",")]
+    if options.only:
+        built.only = {_quantity(built, options, name) for name in options.only}
     return built
 
 
@@ -259,3 +263,22 @@ def _tested(built: Built, name: str) -> Parameter:
     except ValueError as error:
         raise ModelError(f"--test {name}: {in_flags(message_of(error))}") from None
     return parameter
+
+
+def _quantity(built: Built, options: FitOptions, name: str) -> str:
+    """The report's name for a free parameter or a derived quantity that ``--only`` has."""
+    derived = derived_names(built.source, options)
+    # A component may have a parameter that is called flux. Its full name then means that one.
+    is_a_full_name = any(each.fullname.lower() == name.lower() for each in built.parameters)
+    for known, own in derived.items():
+        if known.lower() == name.lower() and not is_a_full_name:
+            return own
+    if not built.matching(name):
+        names = ", ".join([*(each.fullname for each in built.free), *derived])
+        raise ModelError(f"--only: there is no {name!r}. Choose from {names}.")
+    parameter = built.parameter(name)
+    try:
+        require_free(parameter)
+    except ValueError as error:
+        raise ModelError(f"--only {name}: {in_flags(message_of(error))}") from None
+    return str(parameter.fullname)

@@ -131,16 +131,22 @@ def _text(key: str, text: Callable[[Result], str]) -> Callable[[Result], Cells]:
     return lambda result: {key: text(result)}
 
 
-def _numbers(each: Estimate, job: Job) -> dict[str, float]:
-    keys = "value", "error", *(("lower", "upper") if job.fit.confidence else ())
-    return {key: getattr(each, key) for key in keys}
+def _has_interval(name: str, result: Result) -> bool:
+    """One that was not asked for has no keys and no columns, since an empty end is an open one."""
+    only = result.model.only
+    return bool(result.job.fit.confidence) and (only is None or name in only)
+
+
+def _numbers(name: str, result: Result) -> dict[str, float]:
+    keys = "value", "error", *(("lower", "upper") if _has_interval(name, result) else ())
+    return {key: getattr(result.report.summary.estimate(name), key) for key in keys}
 
 
 def _entry(name: str, result: Result) -> dict[str, Any]:
     """An estimate in the JSON."""
     summary = result.report.summary
-    entry: dict[str, Any] = dict(_numbers(summary.estimate(name), result.job))
-    if result.job.fit.confidence:
+    entry: dict[str, Any] = dict(_numbers(name, result))
+    if _has_interval(name, result):
         entry |= {"note": summary.notes.get(name), "parts": summary.estimate(name).parts}
     return entry
 
@@ -150,9 +156,9 @@ def _estimate_cells(name: str, result: Result, unit: str = "", column: str = "")
     each = result.report.summary.estimate(name)
     column = re.sub(r"[. ]", "_", column or name).encode("ascii", "backslashreplace").decode()
     cells: Cells = {}
-    for key, number in _numbers(each, result.job).items():
+    for key, number in _numbers(name, result).items():
         cells[column if key == "value" else f"{column}_{key}"] = Measure(number, unit)
-    if result.job.fit.confidence:
+    if _has_interval(name, result):
         has_parts = len(each.parts) > 1
         cells[f"{column}_parts"] = json.dumps(without_nan(each.parts)) if has_parts else ""
     return cells

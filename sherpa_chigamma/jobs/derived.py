@@ -87,3 +87,13 @@ def kinds_by_component(source: Model) -> dict[str, list[str]]:
         if own:
             kinds[part.name] = own
     return kinds
+
+
+def derived_names(source: Model, options: FitOptions) -> dict[str, str]:
+    """The name of each quantity that may be derived, by that which the user gives it."""
+    plain = ["flux", *["unabsorbed_flux"] * bool(absorbers(source)), "luminosity"]
+    names = {each: each for each in plain}
+    for part, kinds in kinds_by_component(source).items() if options.components else ():
+        names |= {f"{part}.{kind}": f"{part} {kind}" for kind in kinds}
+    numbers = range(1, len(options.bands) + 1)
+    return names | {f"band{number}_flux": band_flux(number) for number in numbers}

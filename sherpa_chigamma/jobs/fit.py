@@ -142,7 +142,7 @@ def _report(job: Job, spectra: list[Loaded], best: Best) -> Report:
     derived = []
     if first.has_area:
         derived = derived_quantities(Subject(fit, first.data, built.source), band, job.fit)
-    summary = summarise(adapter, reached, derived, job.fit.confidence)
+    summary = summarise(adapter, reached, derived, job.fit.confidence, built.only)
     if any(each.name == "flux" for each in derived):
         warn_of_a_doubtful_limit(summary.estimate("flux"), built.source)
     return Report(

@@ -36,6 +36,7 @@ class FitOptions:
     components: bool = False
     bands: tuple[tuple[float, float], ...] = ()
     model_data: tuple[str, ...] = ()  # the folder, and the version of AtomDB
+    only: tuple[str, ...] = ()  # the quantities that get intervals, if not all do
     folder: str = ""  # which the files of table models are relative to
 
 
@@ -88,4 +89,5 @@ class Job:
         """All the choices, as a table records them."""
         options = asdict(self.fit) | asdict(self.data) | {"joint": bool(self.joint)}
         unused = ["folder"] if self.fit.test else ["folder", "test", "sims", "seed"]
+        unused += [] if self.fit.only else ["only"]
         return {name: each for name, each in options.items() if name not in unused}

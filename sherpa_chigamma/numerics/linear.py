@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.types import FloatArray
-from .derivatives import Difference, sensitivities
+from .derivatives import Difference, Sensitivity, sensitivities
 from .problem import Function, Parameters, norm
 
 _ADDITIVE = 1e-6  # relative: two changes whose sum misses their joint change by less just add
@@ -27,10 +27,14 @@ class Linear(NamedTuple):
 
 def linear_parameters(model: Function, at: Parameters) -> Linear:
     """Find the linear parameters of a model, whose values are in units of σ."""
-    with np.errstate(all="ignore"):
-        centre = model(at.values)
-    effects = enumerate(sensitivities(model, at, centre))
-    long_steps = {k: each.local for k, each in effects if each.is_linear and each.local}
+    centre, effects = _linear_effects(model, at)
+    # One that is 0 hides the bins that its partners reach, so it is moved off.
+    if zeros := {k: x.one_sigma for k, x in effects.items() if x.one_sigma and not at.values[k]}:
+        values = at.values.copy()
+        values[list(zeros)] = [each.points[1][k] for k, each in zeros.items()]
+        at = at.at(values)
+        centre, effects = _linear_effects(model, at)
+    long_steps = {k: each.local for k, each in effects.items() if each.local}
 
     partners = _partners(model, at, centre, long_steps)
 
@@ -52,6 +56,14 @@ def linear_parameters(model: Function, at: Parameters) -> Linear:
 
     steps = [long_steps[k].step for k in amplitudes]
     return Linear(amplitudes, factors, steps, list(filter(is_a_scale, factors)))
+
+
+def _linear_effects(model: Function, at: Parameters) -> tuple[FloatArray, dict[int, Sensitivity]]:
+    """The model, and what each linear parameter does to it."""
+    with np.errstate(all="ignore"):
+        centre = model(at.values)
+    effects = enumerate(sensitivities(model, at, centre))
+    return centre, {k: each for k, each in effects if each.is_linear}
 
 
 def _partners(

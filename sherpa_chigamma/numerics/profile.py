@@ -79,6 +79,7 @@ class Profile:
             most = float(region.parameters.upper[parameter])
         self.bounds = {-1: least, 1: most}
         self._values: dict[Point, float] = {}
+        self._farthest: dict[int, tuple[Point, int, Point]] = {}  # by the best fit and the points
 
     def value(self, point: Point) -> float:
         """The quantity at a point."""
@@ -88,12 +89,18 @@ class Profile:
 
     def by_reach(self, side: int) -> list[Point]:
         """The points inside, from the farthest to the `side` of −1 or 1 on."""
-        inside = [each for each in self.region.inside() if not math.isnan(self.value(each))]
-        return sorted(inside, key=lambda each: (-side * self.value(each), each.statistic))
+        return self._ranked(self.region.inside(), side)
 
     def farthest(self, side: int) -> Point:
         """The first of those."""
-        return self.by_reach(side)[0]
+        region = self.region
+        best, seen, farthest = self._farthest.get(side, (None, 0, region.best))
+        if best is not region.best:  # which has put some points outside
+            seen, farthest = 0, region.best
+        new = filter(region.is_inside, region.points[seen:])
+        farthest = self._ranked([farthest, *new], side)[0]
+        self._farthest[side] = region.best, len(region.points), farthest
+        return farthest
 
     def axis(self, origin: Point, start: Point, side: int) -> Axis:
         """The scale for a search from `start`: a logarithm, if the quantity allows one."""
@@ -141,6 +148,10 @@ class Profile:
         if behind == 0 and self.is_unbounded_at(self.farthest(-side), -side):
             return times > _DECADES_FROM_ZERO
         return times > MANY_DECADES
+
+    def _ranked(self, points: list[Point], side: int) -> list[Point]:
+        valued = [each for each in points if not math.isnan(self.value(each))] or points
+        return sorted(valued, key=lambda each: (-side * self.value(each), each.statistic))
 
     @property
     def _is_an_amplitude(self) -> bool:

@@ -29,7 +29,9 @@ from .stacked import combined, least_squares, lengths_of
 
 #: A refit ends when a step would lower the statistic by less.
 TOLERANCE = 3e-4
-_ROUGH = 0.01  # the same, as a share of its height above a ceiling
+_ROUGH = 3e-3  # the same, if it has a ceiling
+# It then ends too if so many steps gain less than this share of its height above the ceiling.
+_PATIENCE, _HOPELESS = 5, 0.15
 _MOST_STEPS = 60
 _DELIVERED = 0.3  # of the predicted decrease: a step that gains less has left the linear range
 _MOST_TURN = 0.5  # of a template, by one shape in one step
@@ -174,10 +176,15 @@ class _Descent:
         """Step until all have arrived."""
         state = self._state
         (rows,) = np.nonzero(state.statistics < np.inf)
+        history = [np.full(state.statistics.size, np.inf)] * _PATIENCE
         for _ in range(_MOST_STEPS):
+            history.append(state.statistics.copy())
+            heights = state.statistics - self._ceilings
+            gains = history[-1 - _PATIENCE] - state.statistics
+            rows = rows[gains[rows] > _HOPELESS * heights[rows]]
             if not rows.size:
                 break
-            rows = rows[self._step(rows, tolerance)]
+            rows = rows[self._step(rows, np.where(heights > -np.inf, _ROUGH, tolerance)[rows])]
         have_arrived = state.statistics < np.inf
         have_arrived[rows] = False
         statistics = self._misfit.statistics(state.models)
@@ -187,7 +194,7 @@ class _Descent:
         """Those of the first refit, without a penalty."""
         return self._linearised(np.arange(1), self._state).columns[0, :, :-1]
 
-    def _step(self, rows: IntArray, tolerance: float) -> BoolArray:
+    def _step(self, rows: IntArray, tolerance: FloatArray) -> BoolArray:
         """Take one. Says which refits go on."""
         here = self._state.of(rows)
         linear = self._linearised(rows, here)
@@ -200,7 +207,8 @@ class _Descent:
         predicted -= (shifts * (2 * linear.residuals + shifts)).sum(axis=1)
         is_whole = (np.abs(change) < reach).all(axis=1)
         goes_on = np.abs(predicted) >= tolerance
-        goes_on &= ~(is_whole & (predicted < _ROUGH * (here.statistics - self._ceilings[rows])))
+        goes_on &= ~(is_whole & (
+ predicted < _HOPELESS / _PATIENCE * (here.statistics - self._ceilings[rows])))
         if not goes_on.any():
             return goes_on
 

@@ -28,8 +28,8 @@ from .traces import dips_of
 _MOST_RIVALS = 2  # of the points elsewhere, and of the dips along each shape
 _MOST_OF_THE_WAY = 0.6
 _ELSEWHERE = 1.2  # of the region's radius
-_LOOSE = 3  # nodes of the bank inside the region: a shape that is well measured has one at most
 _MANY_LOOSE = 3
+_FAR_RIVALS = 6
 _SOFTNESS = 0.01  # of the way to the end
 _CLEARLY_LOWER = 4 * EDGE  # of Δ: two points on one edge can differ by half of this
 
@@ -49,13 +49,13 @@ def lowest_rival(profile: Profile, side: int, witness: Point, survey: Survey) ->
     points = region.apart(
         [witness, *reaching], _ELSEWHERE * math.sqrt(region.level), 1 + _MOST_RIVALS
     )
-    loose = {k: each for k, each in survey.loose(_LOOSE).items() if k != profile.parameter}
+    loose = {k: each for k, each in survey.loose().items() if k != profile.parameter}
     if loose:  # valleys can then differ in a weak component alone, and so lie close together
         points.append(min(reaching, key=attrgetter("statistic"), default=region.best))
     starts = [each.values for each in dict.fromkeys([*points, region.best, *survey.bottoms])]
+    scans = [_dips(profile, witness, restraint, k, values) for k, values in loose.items()]
     if len(loose) >= _MANY_LOOSE:
-        starts += survey.far_starts
-    scans = (_dips(profile, witness, restraint, k, values) for k, values in loose.items())
+        scans.append(_lowest(profile, restraint, survey.far_starts))
     for dips in (yield from together(scans)):
         starts += dips
 
@@ -71,10 +71,22 @@ def _dips(
     profile: Profile, witness: Point, restraint: Restraint, k: int, values: FloatArray
 ) -> Work[list[FloatArray]]:
     """The lowest dips but the witness's own, with one shape at these values and no other free."""
-    separable = profile.region.separable
-    values = np.union1d(values, witness.values[k])
-    held = {k, *separable.shapes.tolist()} - (set(separable.linear.factors) - {k})
+    values, held = np.union1d(values, witness.values[k]), {k, *_shapes_but_factors(profile)}
     rows = with_each(witness.values, k, values)
     ends = yield [Trial(witness.values, restraint.holding(held, each)) for each in rows]
     dips = [ends[i] for i in dips_of([x.statistic for x in ends]) if values[i] != witness.values[k]]
     return [each.values for each in sorted(dips, key=attrgetter("statistic"))[:_MOST_RIVALS]]
+
+
+def _lowest(
+    profile: Profile, restraint: Restraint, starts: list[FloatArray]
+) -> Work[list[FloatArray]]:
+    """The starts that are lowest when only their amplitudes are fitted."""
+    held = _shapes_but_factors(profile)
+    ends = yield [Trial(each, restraint.holding(held, each)) for each in starts]
+    return [each.values for each in sorted(ends, key=attrgetter("statistic"))[:_FAR_RIVALS]]
+
+
+def _shapes_but_factors(profile: Profile) -> set[int]:
+    separable = profile.region.separable
+    return set(separable.shapes.tolist()) - set(separable.linear.factors)

@@ -14,6 +14,7 @@ One bright continuum has a region that is plainly one ellipsoid, and needs only 
 """
 
 import math
+from collections.abc import Collection
 from operator import attrgetter
 
 import numpy as np
@@ -34,12 +35,15 @@ _POOR = 1.5  # of the statistic for each bin: so poor a fit may be in the wrong 
 _FAR_STARTS = 12  # everywhere, and again in each group
 _SAME_VALLEY = 0.7  # σ
 _MOST_VALLEYS = 8
+_LOOSE = 8  # points of a trace inside the region: a shape that is well measured has fewer
 _MOST_SCANS = 3
 _SIZE_TRIALS = 3
 
 
 class Survey:
     """That of a `region` of a `surface`. It is made at once.
+
+    Shapes that are `spared` are not traced. The bank's points along them serve instead.
 
     Attributes
     ----------
@@ -52,12 +56,15 @@ class Survey:
         The lowest points of the bank, before any refit.
     """
 
-    def __init__(self, region: Region, surface: Surface, plan: Plan) -> None:
+    def __init__(
+        self, region: Region, surface: Surface, plan: Plan, spared: Collection[int] = ()
+    ) -> None:
         progress.tick("Surveying the confidence region")
         self.region = region
         self.bank = Bank(surface, region.slopes, plan)
         shapes = np.setdiff1d(region.separable.shapes, region.separable.linear.scales).tolist()
         self.traces = {k: Trace(region, k) for k in shapes}
+        self._spared = spared
         self.bottoms = [region.best]
         self.far_starts: list[FloatArray] = []
 
@@ -76,16 +83,16 @@ class Survey:
 
     def spread(self, starts: dict[int, list[FloatArray]] | None = None) -> None:
         """Let the traces take in all the points inside, and any starts that a shape is given."""
-        works = (each.spread((starts or {}).get(k, ())) for k, each in self.traces.items())
-        self.region.run(together(works))
+        traced = (k for k in self.traces if k not in self._spared)
+        self.region.run(together(self.traces[k].spread((starts or {}).get(k, ())) for k in traced))
 
-    def loose(self, least: int) -> dict[int, FloatArray]:
-        """The values inside of each trace that has at least so many of the bank's nodes inside."""
+    def loose(self) -> dict[int, FloatArray]:
+        """For each shape whose trace stays inside for long, its values there."""
         found = {}
         for k, trace in self.traces.items():
             inside = [value for value, each in trace.points.items() if self.region.is_inside(each)]
-            if np.isin(trace.nodes, inside).sum() >= least:
-                found[k] = np.intersect1d(trace.nodes, inside)
+            if len(inside) > _LOOSE:
+                found[k] = np.sort(inside)
         return found
 
     def _trace_from_the_best(self) -> None:
@@ -125,6 +132,8 @@ class Survey:
         for k, trace in self.traces.items():
             trace.add(bank.nodes(k))
             values, statistics = bank.along(best, k)
+            if k in self._spared:
+                trace.points = {x.values[k]: x for x in (*region.visit(values), region.best)}
             is_start = statistics < region.ceiling + BARRIER
             is_start[dips_of(statistics)] = True
             starts[k] = list(values[is_start])
@@ -133,7 +142,7 @@ class Survey:
         dips = []
         for points in (each.in_order() for each in self.traces.values()):
             dips += [points[i] for i in dips_of([each.statistic for each in points])]
-        low = (each for each in dips if each.statistic < region.ceiling + BARRIER)
+        low = (each for each in dict.fromkeys(dips) if each.statistic < region.ceiling + BARRIER)
         ends += region.refit([Trial(each.values, region.roughly(FREE)) for each in low])
         bottoms = sorted(filter(region.is_inside, self.bottoms + ends), key=attrgetter("statistic"))
         self.bottoms = region.apart(

@@ -25,9 +25,10 @@ from .region import Region, Work
 #: Of Δ above the level: a trace gives up on a barrier that is higher.
 BARRIER = 10.0
 
-_STEP = 1.3  # σ of change in the model: one step lands inside a 90% region, and two outside
-_OVERSTEP = 1.8  # times that
-_FINEST = 0.5  # σ, between two points inside that are near the level
+# By how much the model may differ between two neighbours, in σ.
+_ACROSS_THE_EDGE = 1.2
+_FINEST = 0.5  # if both are inside, and near the level
+_SAFE = 0.7  # of that, for a new point
 _LEAST_SHARE = 0.02  # of the way to a neighbour
 _DEEPEST = 5  # points put between others: neighbours that still differ lie in two valleys
 _LOWER = 0.05  # of Δ: a refit that gains less has found no other valley
@@ -93,9 +94,9 @@ class Trace:
         for (low, high), distance in zip(pairs, distances, strict=True):
             ends = float(low.values[self._k]), float(high.values[self._k])
             depth = 1 + max(self._depths[each] for each in ends)
-            step = self._step(low, high)
-            if distance > _OVERSTEP * step and depth <= _DEEPEST:
-                value = self._between(*ends, min(max(step / distance, _LEAST_SHARE), 0.5))
+            farthest = self._farthest(low, high)
+            if distance > farthest and depth <= _DEEPEST:
+                value = self._between(*ends, min(max(_SAFE * farthest / distance, _LEAST_SHARE), 0.5))
                 self._depths.setdefault(value, depth)
                 self._tried.add((low, value))
                 wanted.append((low.values, value))
@@ -112,12 +113,14 @@ class Trace:
             if height(low) < self._region.ceiling + BARRIER:
                 yield self.points[low], high
 
-    def _step(self, low: Point, high: Point) -> float:
-        """By how much the model should differ between two points, in σ."""
+    def _farthest(self, low: Point, high: Point) -> float:
+        """By how much the model may differ between two points, in σ."""
         region = self._region
         if region.is_inside(high):
-            return max(math.sqrt(region.level) - math.sqrt(region.delta(high)), _FINEST / _OVERSTEP)
-        return max(_STEP, math.sqrt(region.delta(low)))  # outside, only a barrier's height matters
+            return max(2 * (math.sqrt(region.level) - math.sqrt(region.delta(high))), _FINEST)
+        if region.is_inside(low):
+            return _ACROSS_THE_EDGE
+        return 2 * math.sqrt(region.delta(low))  # outside, only a barrier's height matters
 
     def _between(self, first: float, second: float, share: float) -> float:
         """A share of the way: by decades, if one of the two is decades larger."""

@@ -21,7 +21,7 @@ from ..numerics.problem import Function
 from .chatter import OWN_XSPEC, quietly
 from .datasets import PLANCK
 from .parts import components
-from .private import set_values
+from .private import set_values, uncached_calc
 
 T = TypeVar("T")
 
@@ -151,7 +151,7 @@ class Compiler:
         def evaluate(*own: float) -> FloatArray:
             if has_a_norm and own[-1] == 0:  # as it is while another's template is taken
                 return np.zeros(len(grid[0]))
-            calc = _guarded(model) if needs_guard else model.calc
+            calc = _guarded(model) if needs_guard else uncached_calc(model)
             return np.asarray(calc(list(own), *grid))
 
         return _applied(evaluate, [parameter_function(each, self.free) for each in model.pars])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import builtins
+import functools
 import gc
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -146,3 +147,11 @@ def publish(ui: ModuleType, names: Mapping[str, object]) -> None:
 def was_regrouped(data: object) -> bool:
     """Whether a spectrum's groups are no longer those that it was made with."""
     return not _get(data, "_original_groups")
+
+
+def uncached_calc(model: Model) -> Callable[..., Any]:
+    """A model's `calc`, without the cache of a basic one, whose key costs as much as it does."""
+    plain = getattr(model.calc, "__wrapped__", None)
+    if plain is None or type(model).__module__ != "sherpa.models.basic" or "calc" in vars(model):
+        return model.calc  # type: ignore[no-any-return]
+    return functools.partial(plain, model)

@@ -139,7 +139,7 @@ def scaled(values):
 def test_a_factor_of_0_is_still_found_to_multiply():
     at = Parameters(tuple("sabcd"), np.array([1, 2, 0, 0, 0.0]), np.zeros(5), np.full(5, np.inf))
     linear = linear_parameters(scaled, at)
-    assert (linear.amplitudes, linear.factors) == ([2, 3, 4], [1])  # so never all four at once
+    assert (linear.amplitudes, linear.factors) == ([1], [2, 3, 4])  # as they are anywhere else
 
 
 def test_many_spectra_are_plotted_as_their_sum(ui, files):
