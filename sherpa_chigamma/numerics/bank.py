@@ -5,8 +5,8 @@ test for a source. Each shape has its `nodes`, and the bank gives points of thre
 
 - *Along* one shape, through its nodes.
 - *Everywhere*: Sobol' points in all the shapes at once.
-- In a *group* of shapes, with the rest of the model as it is. A narrow or weak component slips
-  between points in many dimensions, so each one's shapes are drawn again alone.
+- In the shapes of one *feature*, such as a line, with the rest of the model as it is. It would slip
+  between points in many dimensions.
 
 A component is evaluated once for each set of its own shapes, and the amplitudes of all the points
 are solved together (`amplitudes`). No random number is drawn, so a result repeats exactly. The bank
@@ -66,6 +66,8 @@ class Bank:
         Solves any other points in the same way.
     shapes : list
         Those that are drawn. The factors are not, since they are solved for.
+    features : list
+        The parameters of each.
     nodes : callable
         Gives the nodes of a shape by its number, in order and to both ends of its range.
     """
@@ -76,22 +78,12 @@ class Bank:
         self._slopes = slopes
         self.separable = separable = slopes.separable
         self._plan = plan
+        self.features = plan.features
         self._data = surface.data
         self.amplitudes = Amplitudes(surface, separable)
         left_out = *self.amplitudes.scales, *self.amplitudes.ratios, *held
         self.shapes = [k for k in separable.shapes.tolist() if k not in left_out]
         self.nodes = cache(self._nodes)
-
-    @property
-    def groups(self) -> list[list[int]]:
-        """The shapes of each feature, and those that any other component has to itself."""
-        groups = [[k for k in each if k in self._spans] for each in self._plan.features]
-        owners = self.separable.owners
-        for is_own in owners.T if owners.shape[1] > 1 else ():
-            own = [k for k in self._spans if is_own[k] and owners[k].sum() == 1]
-            if len(own) > 1 and not any(set(own) & set(each) for each in groups):
-                groups.append(own)
-        return [each for each in groups if each]
 
     def along(self, values: FloatArray, k: int) -> Solved:
         """The points at the nodes of shape number `k`, with the other shapes at these values."""
@@ -102,31 +94,28 @@ class Bank:
 
     def everywhere(self, values: FloatArray) -> Draw:
         """Points in all the shapes that are drawn. The others have these values."""
-        if not self._spans:
-            return Draw(self.amplitudes.solved(values[None]), np.zeros((1, 1)))
         shares = _sobol(len(self._spans), self._points(list(self._spans), _MOST_NUMBERS))
         shares = (np.floor(shares * _LEVELS) + 0.5) / _LEVELS
         rows = self._drawn(values, list(self._spans), shares)
         return Draw(self.amplitudes.solved(rows), shares / _APART)
 
-    def in_a_group(self, values: FloatArray, group: list[int]) -> Draw:
-        """Points in a few shapes, with the others at these values.
+    def of_a_feature(self, values: FloatArray, feature: Sequence[int]) -> Draw:
+        """Points in the shapes of one feature, with the others at these values.
 
-        Those may have made up for the group's component, so they are let move, to first order.
+        Those may have made up for the feature, so they are let move, to first order.
         """
-        shares = _sobol(len(group), self._points(group, _MOST_NUMBERS, is_narrow=True))
-        others = [k for k in self.shapes if k not in group]
+        shapes = [k for k in feature if k in self._spans]
+        shares = _sobol(len(shapes), self._points(shapes, _MOST_NUMBERS, is_narrow=True))
+        others = [k for k in self.shapes if k not in shapes]
         slopes = self._slopes.at(self.amplitudes.unscaled(values), others)
-        rows = self._drawn(values, group, shares)
+        rows = self._drawn(values, shapes, shares)
         return Draw(self.amplitudes.solved(rows, slopes), shares / _PLACES_APART)
 
     def forms(self) -> FloatArray:
         """Those of `Amplitudes`, at points in all the shapes. They do not depend on the counts."""
-        rows, shapes = self.separable.parameters.values[None], list(self._spans)
-        if shapes:
-            number = self._points(shapes, _MOST_NUMBERS_KEPT, bool(self._plan.features))
-            rows = self._drawn(rows[0], shapes, _sobol(len(shapes), number))
-        return self.amplitudes.forms(rows)
+        shapes, values = list(self._spans), self.separable.parameters.values
+        number = self._points(shapes, _MOST_NUMBERS_KEPT, bool(self._plan.features))
+        return self.amplitudes.forms(self._drawn(values, shapes, _sobol(len(shapes), number)))
 
     @cached_property
     def _spans(self) -> dict[int, Span]:
@@ -203,6 +192,8 @@ class Bank:
 
 def _sobol(dimensions: int, number: int) -> FloatArray:
     """Points that fill the unit cube evenly. Their `number` is a power of 2."""
+    if not dimensions:
+        return np.zeros((1, 0))
     if dimensions == 1:
         corners = np.arange(number)[:, None] / number
     else:

@@ -27,7 +27,7 @@ _COARSE = 0.9  # σ from node to node: test_the_contours_of_a_faint_source_agree
 _MOST_REFITS = 700  # after so many, the lattice is not halved again
 _MOST_HALVINGS = 4
 _TOLERANCE = 0.01  # of Δ, for each refit
-_GAIN = 0.05  # σ: another valley is followed under known nodes while it is lower by this
+_GAIN = 0.05  # σ: a refit that is lower by less has found no other valley
 _LOWER = 0.5  # σ: a point so far below all the nodes around it lies in another valley
 _WIDE = 30.0  # a range that spans this factor gets a logarithmic axis
 _MOST_DECADES = 1e7  # from the usual value, to each side
@@ -154,33 +154,17 @@ class _Lattice:
             node = across.number(x), along.number(y)
             lowest = min(self._sigmas.get(each, math.inf) for each in self._around(node))
             if self._sigma(seed) < lowest - _LOWER and self._refit({node: seed}):
-                self._flood_from([node], is_another_valley=True)
+                self._flood_from([node])
 
-    def _flood_from(self, first: list[Node], is_another_valley: bool = False) -> None:
-        """Another valley may lie under nodes that were refitted, so it tries those too."""
-        wave, tried = first, set(first if is_another_valley else self._points)
+    def _flood_from(self, wave: list[Node]) -> None:
+        """Refit each neighbour that a contour may part from a node, and go on from those."""
         while wave:
             starts: dict[Node, Point] = {}
             for node in sorted(wave, key=self._sigmas.__getitem__):
-                for each in set(self._around(node)) - set(starts):
-                    if each in tried:
-                        is_wanted = self._is_stuck(each, node)
-                    else:
-                        is_under = is_another_valley and self._ring(node) < len(self._levels)
-                        is_wanted = is_under or self._ring(each) != self._ring(node)
-                    if is_wanted:
-                        starts[each] = self._points[node]
-            tried |= set(starts)
+                for each in self._around(node):
+                    if each not in self._points and self._ring(each) != self._ring(node):
+                        starts.setdefault(each, self._points[node])
             wave = self._refit(starts)
-
-    def _is_stuck(self, node: Node, neighbour: Node) -> bool:
-        """Whether a node has missed the valley of a neighbour that lies inside more contours."""
-        if self._ring(node) <= self._ring(neighbour):
-            return False
-        values = self._points[neighbour].values.copy()
-        values[list(self._numbers)] = [t[i] for t, i in zip(self._ticks, node, strict=True)]
-        (moved,) = self._refits.points(values[None])
-        return self._sigma(moved) < self._sigmas[node] - _GAIN
 
     def _ring(self, node: Node) -> int:
         """How many contours a node lies outside. One that is not known lies outside them all."""

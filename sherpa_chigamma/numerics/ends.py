@@ -186,8 +186,6 @@ class _Search:
             else:
                 self._kind = self._why_it_goes_no_farther()
                 return
-            if self._place(self._inside) > (1 - _SAME_END) * self._ceiling:
-                return
             aim = self._next_aim(earlier)
             earlier = self._inside
 
@@ -227,8 +225,6 @@ class _Search:
         """
         region = self._region
         point = yield from self._profile.toward(self._axis, aim, self._inside, self._softness)
-        if region.is_on_edge(point) and not point.has_arrived:
-            point = yield from self._profile.toward(self._axis, aim, point, self._softness)
         point = region.in_order(point)
         if not region.is_inside(point) or math.isnan(self._place(point)):
             self._outside = aim, abs(self._excess(point))

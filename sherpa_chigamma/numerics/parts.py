@@ -80,8 +80,6 @@ def is_real(gap: Gap, profile: Profile) -> bool:
     low, high = gap
     if not all(each.kind is Kind.EDGE and region.is_on_edge(each.witness) for each in gap):
         return False
-    if any(region.is_cancelling(each.witness) for each in gap):
-        return False
     clear = (each for each in region.inside() if not region.is_on_edge(each))
     is_empty = not any(low.reach < profile.value(each) < high.reach for each in clear)
     return is_empty and low.reach < high.reach

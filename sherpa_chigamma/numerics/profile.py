@@ -87,18 +87,16 @@ class Profile:
             self._values[point] = self.function(point.values)
         return self._values[point]
 
-    def by_reach(self, side: int) -> list[Point]:
-        """The points inside, from the farthest to the `side` of −1 or 1 on."""
-        return self._ranked(self.region.inside(), side)
-
     def farthest(self, side: int) -> Point:
-        """The first of those."""
+        """The point inside that lies farthest to the `side` of −1 or 1; of several, the lowest."""
         region = self.region
         best, seen, farthest = self._farthest.get(side, (None, 0, region.best))
         if best is not region.best:  # which has put some points outside
             seen, farthest = 0, region.best
-        new = filter(region.is_inside, region.points[seen:])
-        farthest = self._ranked([farthest, *new], side)[0]
+        for each in filter(region.is_inside, region.points[seen:]):
+            lead = side * (self.value(each) - self.value(farthest))
+            if lead > 0 or (lead == 0 and each.statistic < farthest.statistic):
+                farthest = each
         self._farthest[side] = region.best, len(region.points), farthest
         return farthest
 
@@ -148,10 +146,6 @@ class Profile:
         if behind == 0 and self.is_unbounded_at(self.farthest(-side), -side):
             return times > _DECADES_FROM_ZERO
         return times > MANY_DECADES
-
-    def _ranked(self, points: list[Point], side: int) -> list[Point]:
-        valued = [each for each in points if not math.isnan(self.value(each))] or points
-        return sorted(valued, key=lambda each: (-side * self.value(each), each.statistic))
 
     @property
     def _is_an_amplitude(self) -> bool:

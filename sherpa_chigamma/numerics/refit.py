@@ -207,16 +207,17 @@ class _Descent:
         predicted -= (shifts * (2 * linear.residuals + shifts)).sum(axis=1)
         is_whole = (np.abs(change) < reach).all(axis=1)
         goes_on = np.abs(predicted) >= tolerance
-        goes_on &= ~(is_whole & (
- predicted < _HOPELESS / _PATIENCE * (here.statistics - self._ceilings[rows])))
+        goes_on &= ~(
+            is_whole
+            & (predicted < _HOPELESS / _PATIENCE * (here.statistics - self._ceilings[rows]))
+        )
         if not goes_on.any():
             return goes_on
 
         change[~goes_on] = 0.0
         wanted = here.statistics - _DELIVERED * np.maximum(predicted, 0.0)
         there = self._moved(rows, here.values, here.lengths, change)
-        has_met_zero = are_forbidden(self._misfit, there.models) & ~self._is_near_zero[rows]
-        self._is_near_zero[rows] |= has_met_zero
+        self._is_near_zero[rows] |= are_forbidden(self._misfit, there.models)
         is_poor = goes_on & (there.statistics > wanted) & (there.statistics < np.inf)
         if is_poor.any():
             misses = _stacked(
@@ -225,9 +226,9 @@ class _Descent:
             self._correct(rows, there, is_poor, misses - shifts, linear.factors)
 
         is_poor = goes_on & (there.statistics > wanted)
-        if (cut := is_poor & ~has_met_zero).any():
-            own = _Linear(*(each[cut] for each in linear))
-            self._cut_short(rows[cut], here.of(cut), own, change[cut])
+        if is_poor.any():
+            own = _Linear(*(each[is_poor] for each in linear))
+            self._cut_short(rows[is_poor], here.of(is_poor), own, change[is_poor])
         self._reach[rows[~is_poor]] *= _REGROWTH
         self._radius[rows[~is_poor]] *= _REGROWTH
         gains = here.statistics - there.statistics

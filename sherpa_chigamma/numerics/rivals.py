@@ -1,8 +1,6 @@
 """Challenge an end: refit at its value from other starts, which may lie in a lower valley.
 
-- A curved region can reach far in several places. So the starts are the bottom of each valley, and
-  points that reach most of the way to the end but lie elsewhere. The witness itself is one too, in
-  case its refit stopped short.
+- The starts are the bottom of each valley, and the witness itself, in case it stopped short.
 - A refit cannot find a weak component's best shape: with an amplitude of 0 the shape has no slope
   to follow. Yet at the end's value that component may be needed. So each *loose* shape, whose trace
   stayed inside for long, is tried there at the values of that trace:
@@ -12,7 +10,6 @@
   test_an_end_where_a_broken_power_law_and_a_plain_one_have_traded_places.
 """
 
-import math
 from operator import attrgetter
 
 import numpy as np
@@ -25,9 +22,7 @@ from .region import EDGE, Work, together
 from .survey import Survey
 from .traces import dips_of
 
-_MOST_RIVALS = 2  # of the points elsewhere, and of the dips along each shape
-_MOST_OF_THE_WAY = 0.6
-_ELSEWHERE = 1.2  # of the region's radius
+_MOST_DIPS = 2  # along each shape
 _MANY_LOOSE = 3
 _FAR_RIVALS = 6
 _SOFTNESS = 0.01  # of the way to the end
@@ -44,15 +39,8 @@ def lowest_rival(profile: Profile, side: int, witness: Point, survey: Survey) ->
     softness = _SOFTNESS * aim
     restraint = region.roughly(profile.restraint(axis, aim, softness, may_hold_amplitude=False))
 
-    most_of_the_way = side * axis.value(_MOST_OF_THE_WAY * aim)
-    reaching = [x for x in profile.by_reach(side) if side * profile.value(x) > most_of_the_way]
-    points = region.apart(
-        [witness, *reaching], _ELSEWHERE * math.sqrt(region.level), 1 + _MOST_RIVALS
-    )
+    starts = [each.values for each in dict.fromkeys([witness, region.best, *survey.bottoms])]
     loose = {k: each for k, each in survey.loose().items() if k != profile.parameter}
-    if loose:  # valleys can then differ in a weak component alone, and so lie close together
-        points.append(min(reaching, key=attrgetter("statistic"), default=region.best))
-    starts = [each.values for each in dict.fromkeys([*points, region.best, *survey.bottoms])]
     scans = [_dips(profile, witness, restraint, k, values) for k, values in loose.items()]
     if len(loose) >= _MANY_LOOSE:
         scans.append(_lowest(profile, restraint, survey.far_starts))
@@ -75,7 +63,7 @@ def _dips(
     rows = with_each(witness.values, k, values)
     ends = yield [Trial(witness.values, restraint.holding(held, each)) for each in rows]
     dips = [ends[i] for i in dips_of([x.statistic for x in ends]) if values[i] != witness.values[k]]
-    return [each.values for each in sorted(dips, key=attrgetter("statistic"))[:_MOST_RIVALS]]
+    return [each.values for each in sorted(dips, key=attrgetter("statistic"))[:_MOST_DIPS]]
 
 
 def _lowest(

@@ -3,7 +3,7 @@
 A model's amplitudes can be solved for, so only its shapes have to be sought (`separable`):
 
 1. Refit all the parameters from the lowest points that differ, of those everywhere in the `bank`.
-2. Do the same for each of the bank's groups, with the rest of the model at its best.
+2. Do the same for each narrow feature, with the rest of the model at its best.
 
 This is a multistart method (Rinnooy Kan & Timmer 1987, Math. Program. 39, 27). A model that is
 known to have one valley needs only a *brief* search, for one start that lies on no plateau.
@@ -29,7 +29,7 @@ from .slopes import Slopes
 from .twins import Twins, find_twins
 
 _REFITS = 12
-_GROUP_REFITS = 4
+_FEATURE_REFITS = 4
 _RANKING = 0.01  # of the statistic: refits need only be ranked, since an optimiser goes on after
 _BRIEF_SHARES = (np.arange(8) + 0.5) / 8  # of a span
 _RESCALINGS = np.array([0.25, 4.0])  # test_a_start_that_is_far_too_cold_is_left
@@ -67,8 +67,8 @@ def search(surface: Surface, plan: Plan) -> Found:
     best = own
     if not plan.is_brief:
         best = lowest(best, bank.everywhere(plan.start.values).lowest(_REFITS))
-        for group in bank.groups:
-            best = lowest(best, bank.in_a_group(best.values, group).lowest(_GROUP_REFITS))
+        for feature in plan.features:
+            best = lowest(best, bank.of_a_feature(best.values, feature).lowest(_FEATURE_REFITS))
     if plan.held:
         own, best = refits([Trial(own.values), Trial(best.values)])
         # The start may be a minimum already, which holding a shape and solving again would lose.

@@ -128,7 +128,7 @@ class Slopes:
         moved = self.moved(points, is_sized, i, k, allowed(guesses))
         for _ in range(_MOST_TRIALS):
             factors = np.clip(_TURN / moved.turns, 1 / _MOST_RESCALING, _MOST_RESCALING)
-            steps = allowed(moved.steps * np.nan_to_num(factors, nan=-1 / _SLACK / 2))  # a wall
+            steps = allowed(moved.steps * factors)
             (again,) = np.nonzero(np.abs(np.log(np.abs(steps / moved.steps))) > np.log(_SLACK))
             if not again.size:
                 break

@@ -8,7 +8,7 @@ harder one behind none. A search that only climbs from the best fit misses the f
    another energy, or two components that have traded places.
 3. Trace each shape on, through the bank's nodes and through all those valleys. If the best fit
    moves to one of them, take both steps again from there.
-4. At each point inside, move each amplitude to the edge of the region.
+4. At each point of a trace inside, move each amplitude to the edge of the region.
 
 One bright continuum has a region that is plainly one ellipsoid, and needs only the last step.
 """
@@ -31,8 +31,7 @@ from .traces import BARRIER, Trace, dips_of
 _NEAR, _FAR = 0.93, 2.0  # of the region's radius: the first points of each trace
 _STEEP = 2.0  # times the level, at the farther of those. A parabola has 4
 _BRIGHT = 10.0  # σ, or about 200 counts
-_POOR = 1.5  # of the statistic for each bin: so poor a fit may be in the wrong valley
-_FAR_STARTS = 12  # everywhere, and again in each group
+_FAR_STARTS = 12  # everywhere, and again for each feature
 _SAME_VALLEY = 0.7  # σ
 _MOST_VALLEYS = 8
 _LOOSE = 8  # points of a trace inside the region: a shape that is well measured has fewer
@@ -78,8 +77,8 @@ class Survey:
                 self._trace_from_the_best()
             if region.distances([scanned], [region.best])[0] < _SAME_VALLEY:
                 break
-        self._try_amplitudes_at_their_bases()
-        self._widen(region.inside())
+        traced = [each for trace in self.traces.values() for each in trace.points.values()]
+        self._widen(list(filter(region.is_inside, self.bottoms + traced)))
 
     def spread(self, starts: dict[int, list[FloatArray]] | None = None) -> None:
         """Let the traces take in all the points inside, and any starts that a shape is given."""
@@ -103,10 +102,8 @@ class Survey:
         self.spread({k: [values, *near[k], *far[k]] for k in self.traces})
 
     def _is_one_ellipsoid(self) -> bool:
-        """Whether the model is bright and fits, and the profile of each shape rises steeply."""
+        """Whether the model is bright, and the profile of each shape rises steeply."""
         region = self.region
-        if region.best.statistic > _POOR * region.separable.scale.size:
-            return False
         if math.hypot(*region.separable.sizes(region.best.values)) < _BRIGHT:
             return False
         at, trials = region.parameters, []
@@ -122,7 +119,7 @@ class Survey:
     def _scan(self) -> None:
         """Steps 2 and 3, once."""
         region, bank, best = self.region, self.bank, self.region.best.values
-        draws = [bank.everywhere(best), *(bank.in_a_group(best, each) for each in bank.groups)]
+        draws = [bank.everywhere(best), *(bank.of_a_feature(best, each) for each in bank.features)]
         self.far_starts = [start for each in draws for start in each.lowest(_FAR_STARTS)]
         for values, statistics in (each.solved for each in draws):
             region.visit(values[statistics < region.ceiling])
@@ -149,17 +146,6 @@ class Survey:
             list(map(region.in_order, bottoms)), _SAME_VALLEY, _MOST_VALLEYS
         )
         self.spread()
-
-    def _try_amplitudes_at_their_bases(self) -> None:
-        """Refit without each component that has a bound at its base, and try without them all."""
-        region, at = self.region, self.region.parameters
-        without_all, trials = region.best.values.copy(), []
-        for k, base in zip(region.separable.amplitudes, region.separable.base, strict=True):
-            if base in (at.lower[k], at.upper[k]):
-                without_all[k] = base
-                trials.append(Trial(region.best.values, region.roughly(region.holding(k, base))))
-        region.refit(trials if len(region.separable.components) > 1 else [])
-        region.visit(without_all[None])
 
     def _widen(self, points: list[Point]) -> None:
         """Move each amplitude alone from each point, to about the edge on each side."""

@@ -96,7 +96,9 @@ class Trace:
             depth = 1 + max(self._depths[each] for each in ends)
             farthest = self._farthest(low, high)
             if distance > farthest and depth <= _DEEPEST:
-                value = self._between(*ends, min(max(_SAFE * farthest / distance, _LEAST_SHARE), 0.5))
+                value = self._between(
+                    *ends, min(max(_SAFE * farthest / distance, _LEAST_SHARE), 0.5)
+                )
                 self._depths.setdefault(value, depth)
                 self._tried.add((low, value))
                 wanted.append((low.values, value))

@@ -96,7 +96,7 @@ def test_a_weak_line_is_found_in_a_joint_fit_whose_continuum_is_still_off():
 
     start, plan = np.array([100, 0.95, 0.2, 2, 0.5]), {"spans": {3: Span(np.array([1.0, 10.0]))}}
     bank = bank_of(model, [100, 1, 0.2, 7, 0.5], start, [0, -3, 0, 1, 0], 1e4, **plan)
-    (point,) = bank.in_a_group(start, [3]).lowest(1)
+    (point,) = bank.of_a_feature(start, [2, 3]).lowest(1)
     assert point[3] == approx(7, abs=0.1)
 
 
