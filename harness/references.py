@@ -30,7 +30,7 @@ class Reference:
         limits = []
         for term, own in self._free.values():
             least = None
-            if own in ("stddev", "x_stddev"):
+            if own in ("stddev", "x_stddev", "fwhm"):  # a negative one gives the same model
                 least = 1e-38
             elif own == "amplitude" and len(self.curve.fitted) == 1:
                 least = 0

@@ -15,6 +15,7 @@ that has its models. Four cases in ten are astropy's, and the rest are Sherpa's 
 | Each 1σ error | Δ of those refits, one error out |
 | The limit on a lone normalisation | The area under its profile, by quadrature |
 | All the ends | The same model spelt in another way, or in the other framework |
+| Some ends | The same quantity, asked for alone with `only` |
 | The best fit, and some ends | The command, for every model that it can spell |
 
 Then a few cases are repeated on new counts from a known truth, with no source among the truths.

@@ -56,6 +56,7 @@ class FitterTrial(Trial):
         counts = sum(each.sum() for each in self.names["counts"])
         self.check_ends(self.found, refits, [reference.truth, *starts], counts, {})
         if not self.has("minimum"):
+            self.check_one_alone("fitter.intervals({})")
             self._check_twin(refits.least)
 
     def _values_of_the_model(self):

@@ -57,7 +57,11 @@ def _widths(trial):
         level = (rest(*grid) / (grid[1] - grid[0])) @ (high - low) / (high - low).sum()
         theirs = line(*grid).sum() / level
         is_inside = grid[0].min() < 0.8 * energy < 1.2 * energy < grid[1].max()
-        if is_inside and abs(theirs) < case.band[1]:  # or the continuum falls too steeply
+        # A line's peak is known only to a bin, across which a steep continuum must change little.
+        is_resolved = (grid[1] - grid[0])[high > low].max(initial=0) < 0.04 * energy
+        if (
+            is_inside and is_resolved and abs(theirs) < case.band[1]
+        ):  # or the continuum falls too steeply
             trial.compare("flux", "the equivalent width", ours, theirs, 0.03 * abs(theirs))
 
 

@@ -77,6 +77,7 @@ class SessionTrial(Trial):
         self.check_ends(self.found, refits, starts, counts, functions)
         self.move(self.best)
         if not self.has("minimum"):
+            self.check_one_alone("cg.intervals({})")
             self._check_command()
             if self.rng.random() < (0.7 if self.best.size <= FEW_PARAMETERS else 0.2):
                 self._check_spelling(refits.least)

@@ -11,6 +11,7 @@ from sweep.refits import LEVEL, SLACK
 
 STARTS = 5  # of the free refits
 SAME = 0.05  # of an end's distance from the best value: two spellings may differ by so much
+ALONE = 0.25  # of the cases, in which one interval is asked for again
 MEASURED = 0.3  # of a value: the most error of a parameter in an ordinary fit
 FEW_PARAMETERS = 4  # a fit with more takes long, so fewer of those are analysed twice
 SIDES = {-1: "lower", 1: "upper"}
@@ -153,23 +154,30 @@ class Trial:
             if refits.held(k, middle) < LEVEL - SLACK:
                 self.fault("parts", f"{name} has no gap at {middle:.6g}")
 
+    def check_one_alone(self, call):
+        """Now and then: `only` gives the ends that the whole call gave."""
+        if self.rng.random() < ALONE and len(self.found) > 1:
+            name = list(self.found)[self.rng.integers(len(self.found))]
+            alone = self.ask(call.format(f"only={name!r}"))
+            self._compare_ends(name, alone[name], 1, 0, "when it is asked for alone")
+
     def compare_spellings(self, least, statistic, again, names):
         if abs(statistic - least) > SLACK:
             kind = "minimum" if statistic < least else "statistic"
             self.fault(kind, f"spelt in another way, the fit moves by {statistic - least:.3g}")
             return
-        for name, first in self.found.items():
+        for name in self.found:
             other, factor, offset = names.get(name, (name, 1, 0))
-            second = again[other]
-            if _says(second, "failed end"):
-                continue
-            for side in SIDES:
-                end = _end(first, side)
-                respelt = (_end(second, side * np.sign(factor)) - offset) / factor
-                room = SAME * max(abs(end - first.value), abs(respelt - first.value))
-                is_same = abs(respelt - end) <= room or np.isnan([end, respelt]).all()
-                wrong = not is_same and f"is {respelt:.6g} when spelt in another way"
-                self.judge(name, first, side, wrong)
+            self._compare_ends(name, again[other], factor, offset, "when spelt in another way")
+
+    def _compare_ends(self, name, second, factor, offset, when):
+        first = self.found[name]
+        for side in () if _says(second, "failed end") else SIDES:
+            end = _end(first, side)
+            again = (_end(second, side * np.sign(factor)) - offset) / factor
+            room = SAME * max(abs(end - first.value), abs(again - first.value))
+            is_same = abs(again - end) <= room or np.isnan([end, again]).all()
+            self.judge(name, first, side, not is_same and f"is {again:.6g} {when}")
 
 
 def _end(estimate, side):

@@ -92,8 +92,9 @@ def lowest_minimum(problem: Problem, plan: Plan) -> tuple[Minimum, Parameters]:
     """The lowest minimum, and the one that the plan's start leads to."""
     found, evaluations = _searched(problem.within(plan.start), plan)
     lowest = plan.start.at(found.lowest)
-    minimum = checked_and_polished(problem.objective, lowest) if plan.is_brief else None
-    if minimum is None or not minimum.is_on_target or problem.limits:
+    # An optimiser would throw a line of no strength anywhere, so one is run only if need be.
+    minimum = checked_and_polished(problem.objective, lowest)
+    if not minimum.is_on_target or problem.limits:
         minimum = descent(problem.within(lowest))
     # The plan may have started elsewhere, and the present values are one more start.
     present = problem.within(plan.start.at(problem.at.values))

@@ -56,6 +56,13 @@ class Draw(NamedTuple):
             left = left[(np.abs(self.places[left] - self.places[left[0]]) > 1).any(axis=1)]
         return chosen
 
+    def lowest_between(self, k: int, nodes: FloatArray, ceiling: float) -> list[FloatArray]:
+        """The lowest between each two nodes of shape number `k`, if that is below a ceiling."""
+        values, statistics = self.solved
+        order = np.argsort(statistics, kind="stable")[: np.count_nonzero(statistics < ceiling)]
+        _, firsts = np.unique(np.searchsorted(nodes, values[order, k]), return_index=True)
+        return list(values[order[firsts]])
+
 
 class Bank:
     """That of one model and its data. Shapes that are `held` are not drawn.

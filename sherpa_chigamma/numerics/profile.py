@@ -19,6 +19,7 @@ from .region import MANY_DECADES, Region, Work
 _FELT = 0.25  # of Δ: a point that has risen by less says little of the quantity's scale
 _NEARLY_ZERO = 0.01  # of the farthest value: a best value below this is no origin for a logarithm
 _AT_BOUND = 1e-4  # relative: an optimiser stops just inside a bound
+_NEAR_ENOUGH = 0.03  # of the way to an aim
 _TINY = 1e-300  # stands in for 0 in a logarithm
 _LARGEST_PLACE = 700.0  # whose exponential is still finite
 
@@ -122,8 +123,9 @@ class Profile:
         """The point of the profile at a place, or as near it as a refit from `start` gets."""
         if self._is_an_amplitude:
             # Moved alone, an amplitude can leave the valley by decades. So the rest go ahead.
+            way = abs(axis.place(self.value(start)) - aim)
             (start,) = yield [Trial(start.values, self.restraint(axis, aim, softness, False))]
-            if abs(axis.place(self.value(start)) - aim) < softness:
+            if abs(axis.place(self.value(start)) - aim) < _NEAR_ENOUGH * way:
                 return start
         (end,) = yield [Trial(start.values, self.restraint(axis, aim, softness))]
         return end

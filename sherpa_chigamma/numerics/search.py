@@ -23,17 +23,17 @@ from .convergence import differs
 from .nodes import with_each
 from .plan import Plan
 from .problem import Surface
-from .refit import FREE, TOLERANCE, Point, Refits, Trial
+from .refit import FREE, Point, Refits, Trial
 from .separable import Separable
 from .slopes import Slopes
 from .twins import Twins, find_twins
 
-_REFITS = 12
-_FEATURE_REFITS = 4
-_RANKING = 0.01  # of the statistic: refits need only be ranked, since an optimiser goes on after
+_REFITS = 16
+_FEATURE_REFITS = 6
+_RANKING = 0.01  # of the statistic: refits need only be ranked, since the lowest is then finished
 _BRIEF_SHARES = (np.arange(8) + 0.5) / 8  # of a span
 _RESCALINGS = np.array([0.25, 4.0])  # test_a_start_that_is_far_too_cold_is_left
-_CLOSE = 1e-5  # of the statistic: a brief search ends so near that it needs no optimiser after it
+_CLOSE = 1e-5  # of the statistic: the search ends so near that it needs no optimiser after it
 
 
 class Found(NamedTuple):
@@ -52,7 +52,7 @@ def search(surface: Surface, plan: Plan) -> Found:
     progress.tick("Seeking the lowest minimum")
     slopes = Slopes(Separable(surface.model, surface.scale, plan.start))
     bank = Bank(surface, slopes, plan, plan.held)
-    refits = Refits(slopes, surface.misfit, _CLOSE if plan.is_brief else TOLERANCE)
+    refits = Refits(slopes, surface.misfit, _CLOSE)
     ranking = Refits(slopes, surface.misfit, _RANKING)
     restraint = FREE.holding(plan.held, plan.start.values)
 
@@ -69,7 +69,7 @@ def search(surface: Surface, plan: Plan) -> Found:
         best = lowest(best, bank.everywhere(plan.start.values).lowest(_REFITS))
         for feature in plan.features:
             best = lowest(best, bank.of_a_feature(best.values, feature).lowest(_FEATURE_REFITS))
-    if plan.held:
+    if not plan.is_brief or plan.held:
         own, best = refits([Trial(own.values), Trial(best.values)])
         # The start may be a minimum already, which holding a shape and solving again would lose.
         own = min(own, given, key=attrgetter("statistic"))

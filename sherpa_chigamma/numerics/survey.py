@@ -78,7 +78,7 @@ class Survey:
             if region.distances([scanned], [region.best])[0] < _SAME_VALLEY:
                 break
         traced = [each for trace in self.traces.values() for each in trace.points.values()]
-        self._widen(list(filter(region.is_inside, self.bottoms + traced)))
+        self._widen([region.in_order(x) for x in self.bottoms + traced if region.is_inside(x)])
 
     def spread(self, starts: dict[int, list[FloatArray]] | None = None) -> None:
         """Let the traces take in all the points inside, and any starts that a shape is given."""
@@ -134,6 +134,7 @@ class Survey:
             is_start = statistics < region.ceiling + BARRIER
             is_start[dips_of(statistics)] = True
             starts[k] = list(values[is_start])
+            starts[k] += draws[0].lowest_between(k, trace.nodes, region.ceiling + BARRIER)
         self.spread(starts)
 
         dips = []

@@ -30,7 +30,8 @@ _ACROSS_THE_EDGE = 1.2
 _FINEST = 0.5  # if both are inside, and near the level
 _SAFE = 0.7  # of that, for a new point
 _LEAST_SHARE = 0.02  # of the way to a neighbour
-_DEEPEST = 5  # points put between others: neighbours that still differ lie in two valleys
+# How often a point may be put between others. Neighbours that still differ lie in two valleys.
+_DEEPEST, _DEEPEST_INSIDE = 5, 2
 _LOWER = 0.05  # of Δ: a refit that gains less has found no other valley
 
 
@@ -95,7 +96,9 @@ class Trace:
             ends = float(low.values[self._k]), float(high.values[self._k])
             depth = 1 + max(self._depths[each] for each in ends)
             farthest = self._farthest(low, high)
-            if distance > farthest and depth <= _DEEPEST:
+            if distance > farthest and depth <= (
+                _DEEPEST_INSIDE if region.is_inside(high) else _DEEPEST
+            ):
                 value = self._between(
                     *ends, min(max(_SAFE * farthest / distance, _LEAST_SHARE), 0.5)
                 )
@@ -119,7 +122,7 @@ class Trace:
         """By how much the model may differ between two points, in σ."""
         region = self._region
         if region.is_inside(high):
-            return max(2 * (math.sqrt(region.level) - math.sqrt(region.delta(high))), _FINEST)
+            return max(math.sqrt(region.level) - math.sqrt(region.delta(high)), _FINEST)
         if region.is_inside(low):
             return _ACROSS_THE_EDGE
         return 2 * math.sqrt(region.delta(low))  # outside, only a barrier's height matters

@@ -8,7 +8,7 @@ from sherpa.fit import Fit
 from sherpa.models import Const1D, Gauss1D
 
 import sherpa_chigamma as cg
-from harness import valleys
+from harness import steps, valleys
 from tests.helpers import EXAMPLE, needs_xspec, values
 
 pytestmark = pytest.mark.filterwarnings("ignore::sherpa_chigamma.ChiGammaWarning")
@@ -283,3 +283,15 @@ def test_a_weak_line_stays_in_the_band_in_a_session_as_in_the_command(session, f
     assert [found["fe.ampl"].upper, amplitude["upper"]] == pytest.approx([4.60e-6] * 2, rel=2e-3)
     assert "band" in found["fe.pos"].note
     assert session.get_par("fe.pos").max > 1e30
+
+
+@pytest.mark.parametrize("is_frozen", [True, False])
+def test_a_line_that_is_set_where_there_is_none_stays_there(session, xspec, pha, is_frozen):
+    steps.load(1, "9774.pi", (0.5, 7)), session.subtract()
+    session.set_source("powlaw1d.pl")
+    without = cg.best_fit().statval
+    session.set_source("pl + xsgaussian.line")
+    session.set_par("line.LineE", 5.0), session.set_par("line.Sigma", frozen=is_frozen)
+    assert cg.best_fit().statval == approx(without, abs=1e-3)
+    assert [session.get_par(each).val for each in ("line.LineE", "line.norm")] == [5.0, 0.0]
+    assert cg.best_fit(search="all").statval < without - 1

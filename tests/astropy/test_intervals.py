@@ -153,3 +153,25 @@ def test_the_model_follows_its_table_to_a_lower_minimum():
     start.mean_0.max, start.amplitude_0.min = 30, 0
     fitter(start, x, counts)
     assert fitter.intervals()["mean_0"].value == approx(15, abs=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::sherpa_chigamma.ChiGammaWarning")
+@pytest.mark.parametrize("seed", range(6))
+def test_the_parts_of_a_weak_lines_place_are_those_of_a_dense_scan(seed):
+    """300 counts on a known level. At each place the best amplitude is one of a fine grid."""
+    x, places = np.linspace(0.5, 7, 130), np.linspace(0.5, 7, 1301)
+    lines = np.exp(-0.5 * ((x - places[:, None]) / 0.12) ** 2)
+    counts = np.random.default_rng(seed).poisson(2.2 + lines[700])
+    amplitudes = np.linspace(0, 6, 121)
+    profile = np.min([2 * special.kl_div(counts, 2.2 + a * lines).sum(1) for a in amplitudes], 0)
+
+    line = models.Gaussian1D(1, 4, 0.12, bounds={"amplitude": (0, None), "mean": (0.5, 7)})
+    line.stddev.fixed = True
+    fitter = cg.PoissonFitter("lambda")
+    fitter(line + models.Const1D(2.2, fixed={"amplitude": True}), x, counts)
+    parts = np.nan_to_num(fitter.intervals(only="mean_0")["mean_0"].parts, nan=np.inf)
+    parts[0, 0] = 0.0 if np.isinf(parts[0, 0]) else parts[0, 0]
+    is_covered = ((parts[:, :1] <= places) & (places <= parts[:, 1:])).any(axis=0)
+    rises = profile - profile.min()
+    assert is_covered[rises < 2.706 - 0.1].all()
+    assert not is_covered[rises > 2.706 + 0.1].any()

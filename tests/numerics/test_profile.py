@@ -158,3 +158,16 @@ def test_components_that_do_not_stand_alike_are_no_twins():
     region, survey = surveyed(model, best, 0, data=model(best), alike=[[[0, 1], [2, 3]]])
     assert regions.ends(profile_of(region, 1), survey) == approx([3, 7], abs=0.15)
     assert len(separate_parts(survey)) == 2
+
+
+def test_a_gap_is_found_between_two_points_that_are_inside():
+    """A narrow bump rises just past the level, within what a bare ellipsoid would hold."""
+
+    def bumpy(x):
+        return [np.sinh(x[0]), 1.6 * np.exp(-(((x[0] - 0.7) / 0.15) ** 2))]
+
+    region, survey = surveyed(bumpy, [0])
+    x = np.linspace(0.3, 1.1, 8001)
+    outside = x[np.square(bumpy([x])).sum(axis=0) > LEVEL]
+    (gap,) = region.run(find_gaps(profile_of(region, 0), separate_parts(survey)))
+    assert [each.value for each in gap] == approx(outside[[0, -1]], abs=2e-3)

@@ -1,0 +1,73 @@
+"""Regions with far parts that are easily missed. Sherpa's statistic shows a point in each."""
+
+import pytest
+
+import sherpa_chigamma as cg
+from harness import steps
+
+LEVEL = 2.7055
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::sherpa_chigamma.ChiGammaWarning"),
+    pytest.mark.usefixtures("xspec", "pha"),
+]
+
+
+def set_up(ui, source, values):
+    ui.set_source(source)
+    for each in values.items():
+        ui.set_par(*each)
+
+
+def assert_reaches(ui, names, point):
+    """The intervals of these parameters hold a point that is inside the region."""
+    found = cg.intervals(only=names)
+    least = ui.calc_stat()
+    ui.get_source().thawedpars = point
+    assert ui.calc_stat() - least < LEVEL
+    for name, each in found.items():
+        value = ui.get_par(name).val
+        assert any(not (value < lower or value > upper) for lower, upper in each.parts), each
+
+
+def test_two_temperatures_on_a_strong_background(session):
+    steps.load(1, "3c273.pi", (0.5, 7))
+    model = "xstbabs.{0}gal * (xsbremss.{0}a + xsbremss.{0}b)"
+    set_up(session, model.format("t"), {"tgal.nH": 0.662, "ta.kT": 1.03, "tb.kT": 0.369})
+    steps.share_counts(1030, 1), steps.simulate(1, 1030, 0.2, seed=324028), session.subtract()
+    session.set_source(model.format(""))
+    steps.bound("gal.nH", high=1.35), steps.bound("a.norm", low=steps.worth("a.norm", 2.25, 1))
+    cg.best_fit()
+    assert_reaches(session, ["a.norm"], [0.549695, 0.4846, 0.0034537, 0.839356, 0.00207738])
+
+
+def test_a_plasma_behind_an_edge_on_few_counts(session, xspec_files):
+    steps.load(1, "obs4.pi", (0.5, 7))
+    steps.plasma("xsmekal", "tgas"), steps.plasma("xsmekal", "gas")
+    truth = {"tgal.nH": 0.162, "tstep.edgeE": 1.95, "tstep.MaxTau": 0.35, "tgas.kT": 0.886}
+    set_up(session, "xstbabs.tgal * xsedge.tstep * tgas", truth)
+    steps.share_counts(39.1, 1), steps.simulate(1, 3, 1, seed=555534), session.subtract()
+    set_up(session, "xstbabs.gal * xsedge.step * gas", {"step.edgeE": 1.95, "step.MaxTau": 0.35})
+    steps.bound("step.edgeE", 0.5, 7)
+    cg.best_fit(search="all")
+    assert_reaches(
+        session, ["gal.nH", "gas.norm"], [2.158523, 1.074357, 3.75, 0.1345019, 0.1066146]
+    )
+
+
+def test_a_users_component_that_can_take_over_from_the_one_that_it_echoes(session):
+    steps.load(1, "3c273.pi", (0.5, 7))
+    session.create_model_component("xscutoffpl", "cut"), steps.echo_model("echo", "cut")
+    set_up(session, "cut + echo", {"cut.PhoIndex": 0.505, "cut.HighECut": 1.68, "echo.tilt": 0.596})
+    steps.share_counts(537, 1)
+    cg.best_fit()
+    assert_reaches(session, ["echo.tilt"], [-3, 23.298444, 1.190465e-8, 4.883413, 16471.32])
+
+
+def test_an_absorption_line_on_few_counts(session):
+    steps.load(1, "3c273.pi", (0.5, 7)), steps.thin(1, 47.8, seed=271159), session.subtract()
+    start = {"gal.nH": 0.0507, "body.kT": 1.67, "line.LineE": 1.96, "line.Sigma": 0.07}
+    set_up(session, "xstbabs.gal * (xsbbodyrad.body - xsgaussian.line)", start)
+    session.freeze("line.Sigma"), steps.bound("line.LineE", 0.5, 7), steps.share_counts(47.8, 1)
+    cg.best_fit(search="all")
+    assert_reaches(session, ["line.LineE"], [0, 0.769092, 0.230504, 4.06698, 4.09814e-6])
