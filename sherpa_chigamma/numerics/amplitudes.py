@@ -5,8 +5,8 @@ answer implies. A factor that scales some of the bins, as in a joint fit, is set
 their share of the data.
 
 Any other factor is a *ratio* between two parts of a component, as a covering fraction is. The
-component is then a mixture of two forms: with the ratio as near 0 as it may be, and at its upper
-bound. Least squares finds how much there is of each.
+component is then a mixture of two forms: with the ratio at each of its bounds, or at 0 if it has
+no lower one. Least squares finds how much there is of each.
 """
 
 from collections.abc import Sequence
@@ -49,12 +49,12 @@ class Amplitudes:
         self._unscaled = np.ones(surface.data.size, dtype=bool)
         for k in separable.linear.scales:
             ends = np.tile(at.values, (2, 1))
-            ends[:, k] = 0.5, 2.0
+            ends[:, k] = np.clip(1.0, at.lower[k], at.upper[k]) * np.array([0.5, 2.0])
             self.scales[k] = np.flatnonzero(np.diff(separable.model(at.clip(ends)), axis=0))
             self._unscaled[self.scales[k]] = False
         self.ratios: dict[int, tuple[float, float]] = {}
         for k in set(separable.linear.factors) - set(separable.linear.scales):
-            low, high = np.clip([0.0, _FAR], at.lower[k], at.upper[k]).tolist()
+            low, high = at.lower[k] if at.lower[k] > -_FAR else 0.0, min(at.upper[k], _FAR)
             if low < high and separable.amplitudes.size:
                 self.ratios[k] = low, high
 
@@ -149,7 +149,9 @@ class Amplitudes:
         expected = offsets + np.nan_to_num(total / np.sum(total, axis=1)[:, None]) * max(
             data.sum(), 1
         )
-        stretch = np.ones(offsets.shape)  # by which the scales have changed each bin
+        stretch = np.ones(
+            offsets.shape
+        )  # the parts are at scales of 1, so this applies the true ones
         for _ in range(_ROUNDS if self.scales or surface.misfit.factors is None else 1):
             stretch *= self._rescale(rows, stretch * expected)
             factors = surface.factors(stretch * expected)

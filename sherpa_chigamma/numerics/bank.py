@@ -76,7 +76,7 @@ class Bank:
     features : list
         The parameters of each.
     nodes : callable
-        Gives the nodes of a shape by its number, in order and to both ends of its range.
+        Gives the nodes of a shape by its number, in order.
     """
 
     def __init__(

@@ -17,24 +17,30 @@ class Linear(NamedTuple):
     The model is linear in all the `amplitudes` at once. It is linear in each of the `factors` too,
     but they multiply an amplitude. `steps` has a long step for each amplitude. `scales` are the
     factors on the whole model of the bins that they reach, as those of a joint fit are.
+    `has_idle` says that some parameter has no effect.
     """
 
     amplitudes: list[int]
     factors: list[int]
     steps: list[float]
     scales: list[int]
+    has_idle: bool = False
 
 
 def linear_parameters(model: Function, at: Parameters) -> Linear:
     """Find the linear parameters of a model, whose values are in units of σ."""
-    centre, effects = _linear_effects(model, at)
+    centre, effects = _effects(model, at)
     # One that is 0 hides the bins that its partners reach, so it is moved off.
-    if zeros := {k: x.one_sigma for k, x in effects.items() if x.one_sigma and not at.values[k]}:
+    if zeros := {
+        k: x.one_sigma
+        for k, x in effects.items()
+        if x.is_linear and x.one_sigma and not at.values[k]
+    }:
         values = at.values.copy()
         values[list(zeros)] = [each.points[1][k] for k, each in zeros.items()]
         at = at.at(values)
-        centre, effects = _linear_effects(model, at)
-    long_steps = {k: each.local for k, each in effects.items() if each.local}
+        centre, effects = _effects(model, at)
+    long_steps = {k: each.local for k, each in effects.items() if each.is_linear and each.local}
 
     partners = _partners(model, at, centre, long_steps)
 
@@ -55,15 +61,16 @@ def linear_parameters(model: Function, at: Parameters) -> Linear:
         return norm((centre - at.values[k] * slope)[slope != 0]) <= _ADDITIVE * norm(centre)
 
     steps = [long_steps[k].step for k in amplitudes]
-    return Linear(amplitudes, factors, steps, list(filter(is_a_scale, factors)))
+    has_idle = not all(each.one_sigma for each in effects.values())
+    return Linear(amplitudes, factors, steps, list(filter(is_a_scale, factors)), has_idle)
 
 
-def _linear_effects(model: Function, at: Parameters) -> tuple[FloatArray, dict[int, Sensitivity]]:
-    """The model, and what each linear parameter does to it."""
+def _effects(model: Function, at: Parameters) -> tuple[FloatArray, dict[int, Sensitivity]]:
+    """The model, and what each free parameter does to it."""
     with np.errstate(all="ignore"):
         centre = model(at.values)
     effects = enumerate(sensitivities(model, at, centre))
-    return centre, {k: each for k, each in effects if each.is_linear}
+    return centre, {k: each for k, each in effects if not at.held[k]}
 
 
 def _partners(

@@ -93,9 +93,16 @@ def checked_and_polished(objective: Objective, near: Parameters) -> Minimum:
     ridge = np.array([each.accuracy for each in minimum.effects])
     step = gauss_newton_step(near, objective.function(near.values), minimum.jacobian, ridge)
 
-    moved = near.at(near.values + step.change)
-    polished = replace(minimum, parameters=moved, statistic=objective(moved.values))
-    return min(minimum, polished, key=attrgetter("statistic"))
+    def along(share: float) -> Minimum:
+        moved = near.at(near.values + share * step.change)
+        return replace(minimum, parameters=moved, statistic=objective(moved.values))
+
+    # Large residuals make the step too long or too short. A parabola along it has the right length.
+    tried = [minimum, along(1.0)]
+    curvature = tried[1].statistic - minimum.statistic + 2 * step.predicted_decrease
+    if curvature > 0:
+        tried.append(along(step.predicted_decrease / curvature))
+    return min(tried, key=attrgetter("statistic"))
 
 
 def _run_and_check(

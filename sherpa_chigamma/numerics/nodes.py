@@ -30,9 +30,9 @@ def halved(
 ) -> tuple[FloatArray, FloatArray]:
     """Add to some values, in order. Returns them all, and the way that has been gone up to each.
 
-    No two are farther apart than is `wanted` of a whole way so long. `distances` is of pairs, and
-    is NaN if the component reaches no bin at either. Since it may between them, such a pair is
-    halved too, up to `blind` times.
+    But across a jump, no two are farther apart than is `wanted` of a way so long. `distances` is of
+    pairs, and is NaN if the component reaches no bin at either. Since it may between them, such a
+    pair is halved too, up to `blind` times.
     """
     steps = distances(values[:-1], values[1:])
     for depth in range(blind + _MOST_HALVINGS):

@@ -49,7 +49,7 @@ _SIZE_STEPS = 1e-9, 1e-2  # the least and the most that this is, in σ
 class Restraint:
     """What a refit keeps to. Each of the `bounds` is a parameter's number, its least and its most.
 
-    A refit that stays above a `ceiling` is of no use, so it need only be rough while it is there.
+    With a `ceiling` the refit is only rough, and is given up if it will plainly stay above that.
     """
 
     bounds: tuple[tuple[int, float, float], ...] = ()
@@ -73,7 +73,7 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """Values of the parameters, with the statistic there. A refit may not have `arrived` there."""
+    """Values of the parameters with their statistic. A refit that ran out has not arrived."""
 
     values: FloatArray
     statistic: float
@@ -176,15 +176,16 @@ class _Descent:
         """Step until all have arrived."""
         state = self._state
         (rows,) = np.nonzero(state.statistics < np.inf)
+        tolerances = np.where(self._ceilings < np.inf, _ROUGH, tolerance)
         history = [np.full(state.statistics.size, np.inf)] * _PATIENCE
         for _ in range(_MOST_STEPS):
             history.append(state.statistics.copy())
-            heights = state.statistics - self._ceilings
+            heights = np.maximum(state.statistics - self._ceilings, 0.0)
             gains = history[-1 - _PATIENCE] - state.statistics
-            rows = rows[gains[rows] > _HOPELESS * heights[rows]]
+            rows = rows[gains[rows] >= _HOPELESS * heights[rows]]
             if not rows.size:
                 break
-            rows = rows[self._step(rows, np.where(heights > -np.inf, _ROUGH, tolerance)[rows])]
+            rows = rows[self._step(rows, tolerances[rows])]
         have_arrived = state.statistics < np.inf
         have_arrived[rows] = False
         statistics = self._misfit.statistics(state.models)
@@ -203,19 +204,21 @@ class _Descent:
         reach = np.fmin(reach, self._radius[rows, None] / lengths)
         change = self._solved(rows, here, linear, reach)
         shifts = combined(change, linear.columns)
-        predicted = prices_paid(self._misfit, here.models)
-        predicted -= (shifts * (2 * linear.residuals + shifts)).sum(axis=1)
+        predicted = -(shifts * (2 * linear.residuals + shifts)).sum(axis=1)
+        if (paid := prices_paid(self._misfit, here.models)).any():
+            foreseen = here.models + np.nan_to_num(shifts[:, :-1] / linear.factors)
+            predicted += paid - np.minimum(prices_paid(self._misfit, foreseen), paid)
         is_whole = (np.abs(change) < reach).all(axis=1)
-        goes_on = np.abs(predicted) >= tolerance
+        goes_on = predicted >= tolerance
         goes_on &= ~(
             is_whole
             & (predicted < _HOPELESS / _PATIENCE * (here.statistics - self._ceilings[rows]))
         )
         if not goes_on.any():
-            return goes_on
+            return np.asarray(goes_on)
 
         change[~goes_on] = 0.0
-        wanted = here.statistics - _DELIVERED * np.maximum(predicted, 0.0)
+        wanted = here.statistics - _DELIVERED * predicted
         there = self._moved(rows, here.values, here.lengths, change)
         self._is_near_zero[rows] |= are_forbidden(self._misfit, there.models)
         is_poor = goes_on & (there.statistics > wanted) & (there.statistics < np.inf)
@@ -236,7 +239,7 @@ class _Descent:
 
         # What a whole step leaves goes as the square of the share by which it missed.
         left = predicted * np.square(np.maximum(np.abs(gains / predicted - 1), 0.1))
-        return np.asarray(goes_on & ~(is_whole & ~is_poor & (np.abs(left) < tolerance)))
+        return np.asarray(goes_on & ~(is_whole & ~is_poor & (left < tolerance)))
 
     def _solved(
         self, rows: IntArray, here: _State, linear: _Linear, reach: FloatArray | float
@@ -246,7 +249,8 @@ class _Descent:
         most = np.minimum(self._upper[rows] - here.values, reach)
         room = None
         if self._is_near_zero[rows].any():
-            room = room_above_zero(linear.columns, linear.factors, here.models)
+            moving = linear.columns * (least < most)[..., None]
+            room = room_above_zero(moving, linear.factors, here.models)
             room[~self._is_near_zero[rows]] = np.inf
         return least_squares(linear.columns, linear.residuals, least, most, room)
 
@@ -282,7 +286,8 @@ class _Descent:
         is_bent = ~(lengths_of(misses) <= _BENT * sigmas[i, k])
 
         i, k, steps = i[is_bent], k[is_bent], np.abs(steps[is_bent])
-        # Where a shape has ceased to matter, it is linear over a part of its own value.
+        # A shape on a plateau, as a very high temperature is, asks for a step that is far too long.
+        # What it can take is a share of its own value, so the cut goes straight to that.
         shares = np.clip(_CUT * np.abs(here.values[i, k]) / steps, _DEEPEST_CUT, _CUT)
         self._reach[rows[i], k] = shares * steps
         others = np.setdiff1d(np.arange(rows.size), i)

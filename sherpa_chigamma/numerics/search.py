@@ -30,7 +30,6 @@ from .twins import Twins, find_twins
 
 _REFITS = 16
 _FEATURE_REFITS = 6
-_RANKING = 0.01  # of the statistic: refits need only be ranked, since the lowest is then finished
 _BRIEF_SHARES = (np.arange(8) + 0.5) / 8  # of a span
 _RESCALINGS = np.array([0.25, 4.0])  # test_a_start_that_is_far_too_cold_is_left
 _CLOSE = 1e-5  # of the statistic: the search ends so near that it needs no optimiser after it
@@ -53,7 +52,6 @@ def search(surface: Surface, plan: Plan) -> Found:
     slopes = Slopes(Separable(surface.model, surface.scale, plan.start))
     bank = Bank(surface, slopes, plan, plan.held)
     refits = Refits(slopes, surface.misfit, _CLOSE)
-    ranking = Refits(slopes, surface.misfit, _RANKING)
     restraint = FREE.holding(plan.held, plan.start.values)
 
     rows = _brief_starts(bank, plan) if plan.is_brief else plan.start.values[None]
@@ -62,7 +60,7 @@ def search(surface: Surface, plan: Plan) -> Found:
 
     def lowest(best: Point, starts: Sequence[FloatArray]) -> Point:
         rough = replace(restraint, ceiling=best.statistic)
-        return _lowest(best, *ranking([Trial(each, rough) for each in starts]))
+        return _lowest(best, *refits([Trial(each, rough) for each in starts]))
 
     best = own
     if not plan.is_brief:

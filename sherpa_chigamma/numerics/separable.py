@@ -70,7 +70,9 @@ class Separable:
 
         lower, upper = at.lower[self.amplitudes], at.upper[self.amplitudes]
         self.base = np.clip(0.0, lower, upper)
-        self.has_offset = not self.amplitudes.size or self._finds_an_offset()
+        # A parameter that has no effect here may be the amplitude of something that is elsewhere.
+        is_doubtful = self.linear.has_idle or not self.amplitudes.size
+        self.has_offset = is_doubtful or self._finds_an_offset()
         self.components = np.arange(self.amplitudes.size + self.has_offset)
         # A template is taken over a step that reaches past the fit, so it is never extrapolated.
         lengths = np.maximum(self.linear.steps, np.abs(at.values[self.amplitudes] - self.base))
@@ -155,7 +157,8 @@ class Separable:
     def owners(self) -> BoolArray:
         """For each parameter, the components that it shapes: all, if it was seen to change none.
 
-        It is tried at two points only. So this spares work, but no statistic rests on it.
+        It is tried at two points only. So derivatives and the bank rest on it, but the statistic
+        of a refit does not.
         """
         owners = np.zeros((self.parameters.values.size, self.components.size), dtype=bool)
         ends = np.array([self.parameters.values, self._nearby()])

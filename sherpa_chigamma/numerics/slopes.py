@@ -16,6 +16,7 @@ from .separable import Separable
 # The limits leave room for a model in single precision on one side, and its curvature on the other.
 _TURN = 1e-4
 _SLACK = 20.0  # a turn within this factor of that will do
+_LEAST_TURN = 1e-6  # less may be rounding, along which a refit would wander
 _MOST_RESCALING = 1e4  # of a step at once
 _MOST_TRIALS = 4
 
@@ -63,7 +64,7 @@ class Slopes:
         """As `moved`, over steps that give derivatives. The change is 0 if no step does."""
         longest = np.maximum(0.1 * np.abs(points[0][i, k]), _MOST_RESCALING * self.usual_steps[k])
         moved = self._nearby(points, is_sized, i, k, guesses, longest)
-        moved.changes[~(moved.turns < _SLACK * _TURN)] = 0.0
+        moved.changes[~((moved.turns > _LEAST_TURN) & (moved.turns < _SLACK * _TURN))] = 0.0
         return moved
 
     def moved(
@@ -86,7 +87,8 @@ class Slopes:
         amounts, keeps_size = separable.amounts(values)[own], is_sized[own]
         sizes = amounts * lengths[own]
         new_sizes = np.where(keeps_size, sizes, amounts * after.lengths)
-        # What turns is a template that keeps its size, or else the whole component.
+        # The change is `unit` times `turned`. What turns is the template of a component that keeps
+        # its size, and else the whole component, in units of its larger size or of 1σ.
         unit = np.where(keeps_size, sizes, np.maximum(np.abs([sizes, new_sizes]).max(axis=0), 1.0))
         old, new = (np.where(keeps_size, 1.0, each / unit)[:, None] for each in (sizes, new_sizes))
         turned = new * after.templates - old * templates[own]

@@ -31,7 +31,7 @@ _FINEST = 0.5  # if both are inside, and near the level
 _SAFE = 0.7  # of that, for a new point
 _LEAST_SHARE = 0.02  # of the way to a neighbour
 # How often a point may be put between others. Neighbours that still differ lie in two valleys.
-_DEEPEST, _DEEPEST_INSIDE = 5, 2
+_DEEPEST, _DEEPEST_INSIDE = 5, 3
 _LOWER = 0.05  # of Δ: a refit that gains less has found no other valley
 
 

@@ -118,3 +118,18 @@ def test_a_narrow_line_has_a_node_near_every_place():
     nodes = bank_of(line, [1, 3], [1, 3], [0, 1], [9, 10]).nodes(1)
     assert np.diff(nodes).max() < 0.4
     assert nodes.size < 90
+
+
+def test_a_ratio_may_be_negative_if_its_bound_is():
+    def dipped(p):
+        return p[0] * (1 + p[1] * np.exp(-((X - 5) ** 2)))
+
+    assert solved(dipped, [20, -0.8], [0, -1], [np.inf, 1])[0] == approx([20, -0.8])
+
+
+def test_a_scale_that_cannot_be_near_1_still_gives_its_bins_their_share():
+    def model(p):
+        return p[0] * X * np.where(X > 5, p[1], 1.0)
+
+    bank = bank_of(model, [50, 4], [1, 5], [0, 3], [np.inf, 10])
+    assert bank.amplitudes.solved(np.array([[1, 5.0]])).values[0] == approx([50, 4])

@@ -84,3 +84,14 @@ def test_a_start_at_which_the_model_is_not_finite_spoils_no_other():
     lost, found = refits([Trial(np.array([1.0, 3])), Trial(np.array([1.0, 0]))])
     assert (lost.statistic, lost.has_arrived) == (np.inf, False)
     assert found.values == approx([2, -1], abs=0.01)
+
+
+def test_a_component_that_is_0_at_the_first_values_counts_where_it_is_not():
+    def model(p):
+        peak = np.exp(-(((X - p[2]) / 0.2) ** 2))
+        return p[0] * peak * (X < 3) + p[1] * peak * (X >= 3) * (np.abs(X - p[2]) < 0.5)
+
+    data = model([10, 30, 4])
+    (end,) = refits_of(model, [10, 10, 1.5], data, 0)([Trial(np.array([10, 20, 4.05]))])
+    assert end.statistic == approx(np.square(model(end.values) - data).sum(), abs=1e-6)
+    assert end.values[1:] == approx([30, 4], rel=1e-2)
