@@ -112,13 +112,24 @@ class Witness:
     def _region(self) -> Region | None:
         """None if the solution is at no minimum."""
         solution = self._solution
-        residuals, factors = self._misfit.working(solution.model)
-        half_slopes = (residuals * factors) @ solution.jacobian
-        if not half_slopes @ self._spread @ half_slopes < _AT_THE_MINIMUM:
+        if self._is_on_a_slope():
             return None
         at, predict = solution.parameters, by_rows(solution.predict)
         region = Region(predict, self._misfit, solution.terms.per_sigma, at, 1.0, (), _TOLERANCE)
         return region if self._least - region.best.statistic < _AT_THE_MINIMUM else None
+
+    def _is_on_a_slope(self) -> bool:
+        """Whether a short step gains. At a kink, as on a table's grid, a slope only promises to."""
+        solution = self._solution
+        residuals, factors = self._misfit.working(solution.model)
+        half_slopes = (residuals * factors) @ solution.jacobian
+        step = -self._spread @ half_slopes
+        promised = -float(half_slopes @ step)
+        if promised < _AT_THE_MINIMUM:
+            return False
+        at = solution.parameters
+        model = solution.predict(at.clip(at.values + step / max(promised, 1.0)))
+        return not self._least - norm(self._misfit.residuals(model)) ** 2 < _AT_THE_MINIMUM
 
 
 def _is_between(value: float, ends: tuple[float, float]) -> bool:
