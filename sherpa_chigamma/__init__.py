@@ -25,6 +25,7 @@ if _TYPE_CHECKING:
     from .analysis.simulated import Significance
     from .api.figures import plot_region, plot_residuals
     from .api.fitting import best_fit, calibrated_errors, goodness, intervals, refine
+    from .api.planning import forecast, simulate
     from .api.sampling import draws, log_likelihood, significance
     from .astropy.fitters import Chi2GammaFitter, PoissonFitter
     from .astropy.models import PowerLawCounts1D
@@ -34,6 +35,7 @@ if _TYPE_CHECKING:
     from .sherpa.powell import Powell
     from .spectra.counting import band_counts, hardness
     from .spectra.fluxes import flux, luminosity
+    from .spectra.sensitivity import sensitivity
     from .spectra.unfolded_plot import plot_unfolded
     from .spectra.widths import equivalent_width
     from .xspec.session import add_xspec_models
@@ -60,6 +62,7 @@ __all__ = [
     "draws",
     "equivalent_width",
     "flux",
+    "forecast",
     "goodness",
     "hardness",
     "intervals",
@@ -70,7 +73,9 @@ __all__ = [
     "plot_unfolded",
     "read_spectrum",
     "refine",
+    "sensitivity",
     "significance",
+    "simulate",
     "theory",
     "transform",
     "weighted_mean",
@@ -88,6 +93,9 @@ _LAZY = {
     "Significance": ".analysis.simulated",
     "log_likelihood": ".api.sampling",
     "draws": ".api.sampling",
+    "simulate": ".api.planning",
+    "forecast": ".api.planning",
+    "sensitivity": ".spectra.sensitivity",
     "flux": ".spectra.fluxes",
     "luminosity": ".spectra.fluxes",
     "equivalent_width": ".spectra.widths",

@@ -2,8 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Self
+
+import numpy as np
 
 from ..core import remedies
 from ..core.types import FloatArray
@@ -70,10 +72,22 @@ class Adapter(ABC):
     def copy(self) -> Self:
         """One that no later change of the user's reaches."""
 
+    @abstractmethod
+    def stretches(self, exposure: Any) -> list[float]:
+        """How many times as long each data set is, at an exposure that the user gives."""
+
+    @abstractmethod
+    def simulated(self, exposure: Any, rng: np.random.Generator) -> list[Any]:
+        """New data from the present values, for each data set. None keeps its exposure."""
+
     def finish(self, minimum: Minimum) -> Minimum:
         """Move to the lowest minimum, and take any step that this kind of fit ends with."""
         self.move(minimum.parameters.values)
         return minimum
+
+    def allowing_for_backgrounds(self) -> AbstractContextManager[None]:
+        """A block in which the statistic has every background that the data have."""
+        return nullcontext()
 
     def check_before(self) -> None:  # noqa: B027
         """Warn of what should not be fitted, as far as only the framework can tell."""

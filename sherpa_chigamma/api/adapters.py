@@ -15,7 +15,11 @@ AnyFit: TypeAlias = "FitOrIds | PoissonFitter"
 
 
 def adapter_of(
-    fit: AnyFit, others: tuple[Id, ...] = (), bkg: bool = False, may_have_raised: bool = False
+    fit: AnyFit,
+    others: tuple[Id, ...] = (),
+    bkg: bool = False,
+    may_have_raised: bool = False,
+    is_a_plan: bool = False,
 ) -> Adapter:
     """That of one of our fitters, of a Sherpa `Fit`, or of data sets in a session.
 
@@ -24,11 +28,11 @@ def adapter_of(
     if not is_a_fitter(fit):
         from ..spectra.adapter import SpectralAdapter  # which loads Sherpa's astronomy
 
-        return SpectralAdapter(resolve(fit, others, bkg))
+        return SpectralAdapter(resolve(fit, others, bkg, is_a_plan))
     if others or bkg:
         raise TypeError(
             "A fitter holds its own data: give no ids or bkg with it. For a joint fit, call it "
             "with a list of models."
         )
-    adapter: Adapter = fit._adapter(may_have_raised)
+    adapter: Adapter = fit._adapter(may_have_raised, is_a_plan)
     return adapter

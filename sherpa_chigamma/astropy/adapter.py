@@ -17,12 +17,13 @@ from astropy.modeling import Model, Parameter
 
 from ..analysis.adapter import Adapter
 from ..analysis.shown import Shown
-from ..core import progress
+from ..core import exposures, progress
 from ..core.types import FloatArray
 from ..inference.estimators import ESTIMATORS
 from ..inference.problem import Prediction, Problem
 from ..inference.refinement import warn_that_it_is_not_needed
 from ..inference.results import ParameterErrors
+from ..inference.simulation import drawn_counts
 from ..inference.terms import Terms
 from ..numerics.convergence import Minimum, check_convergence, differs
 from ..numerics.optimisers import powell, trust_region
@@ -202,6 +203,21 @@ class AstropyAdapter(Adapter):
 
     def copy(self) -> Self:
         return type(self)(copy.deepcopy(self._last))
+
+    def stretches(self, exposure: Any) -> list[float]:
+        return [
+            exposures.factor(each) for each in exposures.for_each(exposure, len(self._task.members))
+        ]
+
+    def simulated(self, exposure: Any, rng: np.random.Generator) -> list[Any]:
+        stretches = self.stretches(1.0 if exposure is None else exposure)
+        found = []
+        for member, stretch in zip(self._task.members, stretches, strict=True):
+            model = member.everywhere()
+            fitted = np.arange(model.size)[member.counts.kept]
+            counts = drawn_counts(member.bins, fitted, model.reshape(-1), stretch, rng)
+            found.append(counts.reshape(model.shape))
+        return found
 
     def way_to_the_minimum(self) -> str:
         return "Call best_fit(fitter) first."

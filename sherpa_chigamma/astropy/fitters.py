@@ -188,9 +188,11 @@ class PoissonFitter(Fitter):
             )
         raise ValueError("This fitter has not fitted anything. Call the fitter first.")
 
-    def _adapter(self, may_have_raised: bool = False) -> AstropyAdapter:
+    def _adapter(self, may_have_raised: bool = False, is_a_plan: bool = False) -> AstropyAdapter:
         from .adapter import AstropyAdapter
 
+        if is_a_plan:
+            return AstropyAdapter(self._last_fit(may_have_raised).as_edited())
         return AstropyAdapter(self._last_fit(may_have_raised), self)
 
     def predicted(self) -> Any:

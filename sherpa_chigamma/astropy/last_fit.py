@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -89,6 +90,26 @@ class LastFit:
                 data_sets[i] = each._replace(model=each.model.copy())
                 data_sets[i].model.parameters = values
         self.data_sets = data_sets
+
+    def as_edited(self) -> LastFit:
+        """A copy at the values that the user's models have now, which a plan takes as true."""
+        edited = copy.deepcopy(self)
+        task, factors = edited.tasks[0], edited.factors
+        fitted = factors * task.parameters.values
+        values = fitted.copy()
+        for data_set, own in zip(edited.data_sets, task.numbers, strict=True):
+            model, member = data_set.model, data_set.members[0]
+            now = model.parameters.reshape(len(model.param_names), -1)[:, 0]
+            is_fixed = np.array([model.fixed[name] for name in model.param_names])
+            if (now != data_set.factors * member.values)[is_fixed].any():
+                raise ValueError(
+                    "A fixed parameter is no longer as it was in the fit. Call the fitter again, "
+                    "with that model."
+                )
+            is_edited = now[member.free] != fitted[own]
+            values[own[is_edited]] = now[member.free][is_edited]
+        task.move(values / factors)
+        return edited
 
     def predicted(self) -> FloatArray | list[FloatArray]:
         """The counts that each model expects, in the shape of its data."""

@@ -19,3 +19,9 @@ SEARCHES = "auto", "all", "none"
 
 #: Mpc. A distance that is larger was surely meant in another unit.
 MOST_DISTANCE = 1e7
+
+#: The longest exposure of a plan, in seconds; or the largest factor on one.
+MOST_EXPOSURE = 1e12
+
+#: The highest significance of a detection that can be planned, in σ.
+MOST_SIGMA = 30.0

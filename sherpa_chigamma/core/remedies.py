@@ -14,6 +14,7 @@ UNGROUP = "Use ungroup(), or χ²_λ (chi2lambda), which such groups hardly bias
 KEEP_INSIDE = "Ungroup it, or group it anew, to keep inside."
 OVERWRITE = "It is not replaced unless you ask for that."
 START_NEARER = "Start from better values."
+GIVE_VALUES = "Set the values that you expect."
 GIVE_ENERGY = "Start it inside the band."
 PLACE_OR_TEST = "Set its energy, or test its normalisation with significance()."
 LOOK_AT_RESIDUALS = "plot_residuals() shows where it fails."

@@ -29,6 +29,15 @@ _NODES = 1000  # of a posterior's table
 _UNDERFLOW = 1e-280
 
 
+def chance_of_noise(
+    counts: FloatArray | float, background: FloatArray | float, scale: float
+) -> FloatArray:
+    """The p-value of 1 or more `counts`. The arguments are those of `Totals`."""
+    if scale:
+        return np.asarray(special.betainc(counts, background / scale + 1, scale / (1 + scale)))
+    return np.asarray(special.gammainc(counts, background))
+
+
 @dataclass(frozen=True)
 class Totals:
     """The `counts` s, and the `background` a b among them. A `scale` of 0 is a known background."""
@@ -50,10 +59,7 @@ class Totals:
         s, a = self.counts, self.scale
         if s == 0:
             return 0.0
-        if a:
-            tail = special.betainc(s, self.background / a + 1, a / (1 + a))
-        else:
-            tail = special.gammainc(s, self.background)
+        tail = float(chance_of_noise(s, self.background, a))
         if tail > _UNDERFLOW:
             return math.log(tail)
         if not (a or self.background):

@@ -4,13 +4,17 @@ A level that did not leave the bin's own counts out would follow their noise, an
 whose weights were made from it.
 """
 
+import math
+
 import numpy as np
 
 from ..core.types import FloatArray, IntArray
+from ..core.warning import warn
 
 _WINDOW_COUNTS = 8.0  # or √total, if that is more
 _FEWEST_WINDOWS = 4  # fewer could not follow the shape of the sky's background
 _FEATURE = 4.5  # σ: a bin that differs from its neighbours by this much has a level of its own
+_LIMIT_OF_NONE = -math.log(0.05)
 _ROUNDING = 1e-6  # counts come here multiplied by a scale, so they are not quite whole
 
 
@@ -37,6 +41,24 @@ def background_level(scaled: FloatArray, scale: FloatArray, width: FloatArray) -
     is_feature = np.abs(difference) > _FEATURE * np.sqrt(1.0 + share)  # the window scatters too
     has_no_neighbours = window_channels == 0
     return np.where(is_feature | has_no_neighbours, scale * np.maximum(counts, 1.0), level)
+
+
+def planned_counts(counts: float) -> float:
+    """The mean that a plan takes a background to have, given all that it counted."""
+    if counts > 0:
+        return counts
+    warn(
+        "empty background",
+        "The background has no counts, and so gives no level. Its 95% upper limit of "
+        f"{_LIMIT_OF_NONE:.1f} counts is taken, so the plan is cautious.",
+    )
+    return _LIMIT_OF_NONE
+
+
+def planned_level(scaled: FloatArray, scale: FloatArray, width: FloatArray) -> FloatArray:
+    """β for a new observation: the level's shape, with the total that was counted."""
+    level = background_level(scaled, scale, width) / scale
+    return np.asarray(level * planned_counts(float((scaled / scale).sum())) / level.sum())
 
 
 def anscombe(counts: FloatArray) -> FloatArray:

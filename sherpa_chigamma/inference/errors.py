@@ -45,7 +45,7 @@ def checked_errors(solution: Solution, is_calibrated: bool, judge: bool) -> Para
     ratios = np.full(errors.size, np.nan)
     ratios[has_error] = Witness(solution).checked(claims) / errors[has_error]
     rough = (rough | (ratios != 1)) & ~np.isnan(ratios)
-    return _report(solution, covariance * np.outer(ratios, ratios), rough)
+    return reported(solution, covariance * np.outer(ratios, ratios), rough)
 
 
 def linear_covariance(solution: Solution, is_calibrated: bool) -> FloatArray:
@@ -89,7 +89,7 @@ def _by_curvature(solution: Solution) -> FloatArray:
     return np.linalg.inv(curvature).astype(np.float64)
 
 
-def _report(solution: Solution, covariance: FloatArray, rough: BoolArray) -> ParameterErrors:
+def reported(solution: Solution, covariance: FloatArray, rough: BoolArray) -> ParameterErrors:
     """The errors of the user's parameters, which the solution's may only stand in for."""
     parameters, void = solution.parameters, np.isnan(np.diag(covariance))
     at_bound = solution.at_bound.copy()

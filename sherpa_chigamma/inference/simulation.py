@@ -20,14 +20,15 @@ from scipy import special
 
 from ..core.bins import Bins, make_bins
 from ..core.statistics import Background, Modelled
-from ..core.types import FloatArray
-from .background import background_level
+from ..core.types import FloatArray, IntArray
+from .background import background_level, planned_level
 from .pooling import TIE
 from .terms import Terms
 
 _SMALL_MEAN = 10.0  # below this, NumPy draws a count by multiplying uniform deviates
 _SMALL_COUNTS = np.arange(50)  # all that such a mean can give
 _NO_SOURCE = 1e-6  # counts in a whole data set: some normalisations stop just short of 0
+_MOST_COUNTS = 1e15  # which are still whole numbers in double precision
 _ROUNDS = 5  # of sharing out the source region's counts; the level then moves by under 1%
 
 
@@ -68,6 +69,29 @@ class Means:
         counts = model + bins.known + levels.sum(axis=0)
         return cls(counts, levels / bins.scale, bins.scale, bins.known, bins.systematic)
 
+    @classmethod
+    def planned(cls, bins: Bins, model: FloatArray, stretch: float) -> Self:
+        """The same for a new observation, which is `stretch` times as long.
+
+        A modelled background is taken to be known better, as a counted one then is.
+        """
+        own = np.zeros(bins.scale.shape)
+        for row in range(len(own)):
+            own[row] = planned_level(bins.background[row], bins.scale[row], bins.width)
+        known = np.maximum(bins.known, 0.0)
+        counts = require_drawable(stretch * (model + known + (bins.scale * own).sum(axis=0)))
+        errors = bins.systematic * np.where(bins.known != 0, np.sqrt(stretch), stretch)
+        return cls(counts, stretch * own, bins.scale, stretch * known, errors)
+
+    def as_bins(self, like: Bins) -> Bins:
+        """Bins that hold just these means (Cowan et al. 2011, Eur. Phys. J. C 71, 1554)."""
+        backgrounds = list(map(Background, self.background, self.scale))
+        modelled = []
+        if self.known.any() or self.systematic.any():
+            modelled.append(Modelled(self.known, self.systematic**2))
+        bins = make_bins(self.counts, backgrounds, position=like.position, modelled=modelled)
+        return replace(bins, width=like.width)
+
     def draw(self, rng: np.random.Generator, times: int | None = None) -> Drawn:
         """One set of counts, or a row for each of several `times`."""
         counted = [_poisson(each, rng, times) for each in self.background]
@@ -76,6 +100,36 @@ class Means:
         if self.systematic.any():
             error = self.systematic * rng.standard_normal(counts.shape)
         return Drawn(counts, list(map(Background, counted, self.scale)), error)
+
+
+def drawn_counts(
+    bins: Bins, fitted: IntArray, model: FloatArray, stretch: float, rng: np.random.Generator
+) -> IntArray:
+    """New counts for a whole array, of which the `bins` are those at the positions `fitted`.
+
+    The others get no background, and no counts at all where the model makes no sense.
+    """
+    order = np.argsort(bins.position, kind="stable")
+    means = stretch * np.clip(np.nan_to_num(model, posinf=0.0), 0.0, _MOST_COUNTS / stretch)
+    means[fitted[order]] = Means.planned(bins.take(order), model[fitted[order]], stretch).counts
+    return _poisson(means, rng, None).astype(np.int64)
+
+
+def require_drawable(means: FloatArray) -> FloatArray:
+    """The same means, unless no counts could be drawn from them."""
+    if not np.isfinite(means).all():
+        raise ValueError("The model is not finite at its present values.")
+    if means.min(initial=0.0) < -_NO_SOURCE * max(means.max(initial=0.0), 1.0):
+        raise ValueError(
+            f"The model expects {means.min():.3g} counts in a bin, and counts cannot be negative. "
+            "Change the parameter that takes it below 0."
+        )
+    if means.sum() > _MOST_COUNTS:
+        raise ValueError(
+            f"The model expects {means.sum():.3g} counts, and the most is {_MOST_COUNTS:g}. Set "
+            "its normalisation, or fit it first."
+        )
+    return np.maximum(means, 0.0)
 
 
 def _levels(scaled: FloatArray, scale: FloatArray, width: FloatArray) -> FloatArray:

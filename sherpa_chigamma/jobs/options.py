@@ -89,5 +89,5 @@ class Job:
         """All the choices, as a table records them."""
         options = asdict(self.fit) | asdict(self.data) | {"joint": bool(self.joint)}
         unused = ["folder"] if self.fit.test else ["folder", "test", "sims", "seed"]
-        unused += [] if self.fit.only else ["only"]
+        unused += ["scale"] if self.fit.only else ["scale", "only"]
         return {name: each for name, each in options.items() if name not in unused}

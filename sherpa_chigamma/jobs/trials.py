@@ -14,20 +14,18 @@ from sherpa.utils.err import EstErr, FitErr
 
 from ..analysis.fitting import descent
 from ..core.types import FloatArray
-from ..inference.background import background_level
 from ..inference.errors import calibrated_errors
 from ..inference.quantities import function_error, propagated_error
-from ..inference.simulation import Means
 from ..numerics.convergence import Minimum
 from ..numerics.problem import Parameters
 from ..ogip.selection import group_by_background, regroup
 from ..sherpa.bounds import free_parameters
-from ..sherpa.datasets import background_scale, fitted_channels
 from ..sherpa.optimisers import usual_optimisers
 from ..sherpa.poisson import is_modelled
 from ..sherpa.prediction import prepared
 from ..sherpa.refining import refine_fit
 from ..sherpa.sessions import Target
+from ..sherpa.simulation import Twin
 from ..sherpa.solution import minimise_fit
 from ..sherpa.stat import Chi2Gamma, Chi2Lambda, CountsStat
 from ..spectra.adapter import SpectralAdapter
@@ -78,68 +76,33 @@ def run_share(share: Share) -> FloatArray:
     The values of a fit that failed are NaN.
     """
     with collected_warnings():
-        twin = _Twin(share)
+        trial = _Trial(share)
         results = []
         for number in share.numbers:
-            twin.draw(np.random.default_rng([share.seed, number]))
-            results.append([twin.fit(name) for name in twin.names])
+            trial.draw(np.random.default_rng([share.seed, number]))
+            results.append([trial.fit(name) for name in trial.names])
     return np.array(results)
 
 
-class _Twin:
-    """A copy of the spectrum, whose counts are drawn from the fit."""
+class _Trial:
+    """A copy of the spectrum whose counts are drawn from the fit, and its fits."""
 
     def __init__(self, share: Share) -> None:
         loaded = share.job.load()
-        self.share, self.data = share, loaded.data
-        data = self.data
-        data.syserror = None  # the simulated counts have none
-        self.names = statistic_names(data)
-        self.positions = fitted_channels(data)[0]
-        for each in (data, *map(data.get_background, data.background_ids)):
-            each.exposure *= share.stretch
+        self.share = share
         self.source = build_model(share.job.fit).source
         self.source.thawedpars = share.truth
+        models = {loaded.data: loaded.data.get_full_response()(self.source)}
+        self.twin = Twin(loaded.data, models, share.stretch)
+        self.data = data = self.twin.data
+        self.names = statistic_names(data)
         self.model = data.get_full_response()(self.source)
         subject = Subject(Fit(data, self.model, Chi2Gamma()), data, self.source)
         self.flux = energy_flux(subject, self.source, share.job.flux_band([loaded]))
-        self.counted: list[DataPHA] = []
-        self.modelled: list[tuple[DataPHA, FloatArray]] = []  # with their means
-        self.means = self._means(data.eval_model(self.model)[self.positions])
         self.rival = deepcopy(data)  # for wstat, in groups of its own
 
-    def _means(self, source: FloatArray) -> Means:
-        """Those of the channels, given the source's. It sorts the backgrounds by their kind."""
-        data, stretch = self.data, self.share.stretch
-        backgrounds, scales, known = [], [], np.zeros(source.size)
-        for key in data.background_ids:
-            other = data.get_background(key)
-            counts = other.counts[self.positions]
-            scale = background_scale(data, key)[self.positions]
-            if is_modelled(other):
-                other.staterror = other.staterror * np.sqrt(stretch)
-                self.modelled.append((other, stretch * np.maximum(counts, 0.0)))
-                known += scale * self.modelled[-1][1]
-            else:
-                level = background_level(scale * counts, scale, np.ones(scale.size))
-                self.counted.append(other)
-                backgrounds.append(stretch * level / scale)
-                scales.append(scale)
-        background, scale = np.reshape([backgrounds, scales], (2, -1, source.size))
-        mean = source + known + (scale * background).sum(axis=0)
-        return Means(mean, background, scale, known, np.zeros(source.size))
-
     def draw(self, rng: np.random.Generator) -> None:
-        def fill(data: DataPHA, values: FloatArray) -> None:
-            data.counts = np.zeros(data.size)
-            data.counts[self.positions] = values
-
-        for other, mean in self.modelled:  # each scatters as its own errors say
-            fill(other, rng.normal(mean, other.staterror[self.positions]))
-        drawn = self.means.draw(rng)
-        fill(self.data, drawn.counts)
-        for other, (counts, _) in zip(self.counted, drawn.backgrounds, strict=True):
-            fill(other, counts)
+        self.twin.draw(rng)
         if self.share.job.data.group is not None:
             regroup(self.data, self.share.job.data.group)
 

@@ -1,8 +1,5 @@
 """Write a spectrum that makes any χ² program minimise χ²_γ."""
 
-import filecmp
-import os
-import shutil
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -10,20 +7,15 @@ import numpy as np
 from astropy.io import fits
 from sherpa.astro.data import DataPHA
 
-from .._version import __version__
-from ..core import remedies
 from ..core.bins import make_bins
 from ..core.checks import is_whole
-from ..core.messages import Message
 from ..core.statistics import Background, Modelled
 from ..core.types import FloatArray
-from ..core.warning import warn
-from ..output import printable, require_writable, whole_file
+from ..output import printable, whole_file
 from ..sherpa.datasets import background_scale, bins_of, fitted_channels
 from ..sherpa.poisson import EXPORT_KEYWORD, is_modelled
-from .labels import UNLABELLED, typed_labels
 from .load import Loaded
-from .writing import write_response
+from .outputs import claim, named_responses, spectrum_cards
 
 FORMAT = 1
 
@@ -32,44 +24,11 @@ _LEFT_OUT = 5  # OGIP's QUALITY for a channel that the user set bad
 
 def export(loaded: Loaded, out: Path, overwrite: bool, remarks: list[str]) -> None:
     """Write an OGIP spectrum whose groups hold d and √V for each unit of exposure."""
-
-    def claim(path: Path) -> None:
-        require_writable(path, loaded.paths.values())
-        if os.path.lexists(path) and not overwrite:
-            raise ValueError(Message(f"{path} exists already.", remedies.OVERWRITE))
-
-    claim(out)
+    claim(out, loaded, overwrite)
     hdu = _table(loaded.data)
     _describe(hdu.header, loaded, remarks)
     with whole_file(out) as target, ExitStack() as copies:
-        for role, key in (("rmf", "RESPFILE"), ("arf", "ANCRFILE")):
-            path = loaded.paths.get(role)
-            name = "none" if path is None else os.path.relpath(path.resolve(), out.parent.resolve())
-            altered = role in loaded.altered
-            if path is not None and (altered or printable(name, ascii_only=True) != name):
-                # A FITS header holds only ASCII, so the file needs a name that it can hold.
-                stem = "".join(c if c.isascii() and c.isalnum() else "_" for c in out.stem)
-                name = f"{stem}.{role}"
-                if path.suffix.lower() == ".gz" and not altered:
-                    name += ".gz"
-                beside = out.with_name(name)
-                if altered:
-                    claim(beside)
-                    write_response(role, loaded.data, copies.enter_context(whole_file(beside)))
-                    warn(
-                        "response copied",
-                        f"Other programs may misread {path.name}, so {beside} holds what was used.",
-                    )
-                else:
-                    if not (beside.is_file() and filecmp.cmp(beside, path, shallow=False)):
-                        claim(beside)
-                        shutil.copyfile(path, copies.enter_context(whole_file(beside)))
-                    warn(
-                        "path too odd",
-                        f"A FITS header cannot hold the path to {path.name}, so it is copied to "
-                        f"{beside}.",
-                    )
-            hdu.header[key] = name
+        hdu.header.update(named_responses(loaded, out, overwrite, copies))
         fits.HDUList([fits.PrimaryHDU(), hdu]).writeto(target, checksum=True)
 
 
@@ -121,27 +80,9 @@ def _single_channels(data: DataPHA) -> tuple[FloatArray, FloatArray]:
 
 def _describe(header: fits.Header, loaded: Loaded, remarks: list[str]) -> None:
     data, used = loaded.data, loaded.used
-    header.update(UNLABELLED | typed_labels(data.header))
-    header.update(
-        HDUCLASS="OGIP",
-        HDUCLAS1="SPECTRUM",
-        HDUCLAS2="NET" if data.subtracted else "TOTAL",
-        HDUCLAS3="RATE",
-        HDUCLAS4="TYPE:I",
-        HDUVERS="1.2.1",
-        TLMIN1=int(data.channel[0]),
-        TLMAX1=int(data.channel[-1]),
-        DETCHANS=data.size,
-        EXPOSURE=data.exposure,
-        BACKSCAL=1.0,
-        CORRSCAL=0.0,
-        BACKFILE="none",
-        CORRFILE="none",
-        POISSERR=False,
-        SYS_ERR=0.0,
-        LONGSTRN="OGIP 1.0",
-        CREATOR=f"sherpa-chigamma v{__version__}",
-    )
+    kind = "NET" if data.subtracted else "TOTAL"
+    header.update(spectrum_cards(data), HDUCLAS2=kind, HDUCLAS3="RATE")
+    header.update(BACKSCAL=1.0, POISSERR=False)
     if not np.ndim(data.areascal):
         header["AREASCAL"] = data.areascal
     header[EXPORT_KEYWORD] = FORMAT, "format of this chi2gamma-shifted spectrum"

@@ -13,6 +13,7 @@ from ..core.warning import warn
 from ..sherpa.datasets import background_scale
 from ..sherpa.poisson import is_modelled
 from . import locate, matching, responses
+from .blank import blank_spectrum
 from .faults import FileError
 from .labels import check_origin
 from .locate import Part, Reference
@@ -188,7 +189,10 @@ class Observation:
             asked = f"its name asks for row {given.part.row},"
             raise ValueError(Message(asked, remedies.ONE_ROW, f"{options.row}."))
         part = Part(given.part.extension, options.row or given.part.row)
-        self.spectrum = read_spectrum(self.path, given.written, part)
+        if options.scale is None:
+            self.spectrum = read_spectrum(self.path, given.written, part)
+        else:
+            self.spectrum = blank_spectrum(Path(folder), options, options.scale)
         self.data = self.spectrum.data
         self.files = Files(self.spectrum, self.path, Path(folder), os.path.isabs(file))
         self.response = Response(self.files, options)

@@ -9,9 +9,11 @@ from os import PathLike
 from sherpa.astro.data import DataPHA
 
 from ..core import remedies
+from ..core.exposures import positive
 from ..core.messages import Message, about, message_of
 from ..core.warning import ChiGammaWarning, warn
 from . import locate
+from .blank import NAME
 from .observation import Files, Observation, Response
 from .options import DataOptions
 from .selection import flag_bad_channels
@@ -20,12 +22,13 @@ Name = str | PathLike[str]
 
 
 def read_spectrum(
-    path: Name,
+    path: Name | None = None,
     *,
     rmf: Name | None = None,
     arf: Name | None = None,
     bkg: Name | None = None,
     row: int | None = None,
+    scale: float | None = None,
 ) -> DataPHA:
     """Read an OGIP spectrum with its responses and its background, as the command does.
 
@@ -34,12 +37,15 @@ def read_spectrum(
 
     Parameters
     ----------
-    path : str or path
-        The spectrum. Here and below, ``name[2]`` picks an extension and ``name{2}`` a row.
+    path : str or path, optional
+        The spectrum. Here and below, ``name[2]`` picks an extension and ``name{2}`` a row. Without
+        it the spectrum is empty, and serves to plan an observation from the other files.
     rmf, arf, bkg : str or path, optional
         In place of the files that the header names. "none" leaves an ARF or a background out.
     row : int, optional
         Which spectrum of a type II file, from 1.
+    scale : float, optional
+        With no `path`, the size of the source's region over the background's. By default it is 1.
 
     Returns
     -------
@@ -56,11 +62,19 @@ def read_spectrum(
         raise ValueError(f"row must be a whole number from 1, and not {row!r}.")
     names = {"path": path, "rmf": rmf, "arf": arf, "bkg": bkg}
     for argument, name in names.items():
-        if not isinstance(name, str | PathLike) and (name is not None or argument == "path"):
+        if not isinstance(name, str | PathLike) and (
+            name is not None or (argument == "path" and rmf is None)
+        ):
             raise TypeError(f"{argument} must be the name of a file, and not {name!r}.")
-    file = os.path.expanduser(path)
+    if path is None:
+        scale = positive(1.0 if scale is None else scale, "scale", "")
+    elif scale is not None:
+        raise ValueError("scale is for a plan with no spectrum. A spectrum has its own BACKSCAL.")
+    file = NAME if path is None else os.path.expanduser(path)
     given = {key: os.path.expanduser(name) for key in ("rmf", "arf", "bkg") if (name := names[key])}
-    options = DataOptions(rmf=given.get("rmf"), arf=given.get("arf"), bkg=given.get("bkg"), row=row)
+    options = DataOptions(
+        rmf=given.get("rmf"), arf=given.get("arf"), bkg=given.get("bkg"), row=row, scale=scale
+    )
     try:
         observation = Observation(file, os.getcwd(), options)
         flag_bad_channels(observation.data, observation.backgrounds)

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Self
+from typing import Any, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,7 +15,7 @@ from sherpa.models import Parameter
 from ..analysis.adapter import Adapter
 from ..analysis.checks import warn_of_doubts
 from ..analysis.shown import Shown
-from ..core import remedies
+from ..core import exposures, remedies
 from ..core.types import FloatArray
 from ..core.warning import warn
 from ..inference.errors import calibrated_errors
@@ -36,6 +36,7 @@ from .prediction import by_sherpa, is_prepared, model_function, moved_values, pr
 from .refining import refine_fit
 from .sessions import Target, way_to_the_whole_fit
 from .shown import shown
+from .simulation import backgrounds_of, simulated, stretch_of
 from .solution import results_of, terms_of
 
 _tested: WeakKeyDictionary[Data, set[float]] = WeakKeyDictionary()
@@ -161,6 +162,41 @@ class SherpaAdapter(Adapter):
                 "itself, and link it. Or use draws(), which needs no copy."
             )
         return type(self)(Target(twin))
+
+    def stretches(self, exposure: Any) -> list[float]:
+        found: dict[Data, float] = {}
+        for data, own in self._observed(exposure):
+            found |= dict.fromkeys([data, *backgrounds_of(data)], stretch_of(data, own))
+        return [found[data] for data, _ in members(self.fit.data, self.fit.model)]
+
+    def simulated(self, exposure: Any, rng: np.random.Generator) -> list[Any]:
+        models = dict(members(self.fit.data, self.fit.model))
+        pairs = self._observed(exposure)
+        return [simulated(data, models, stretch_of(data, own), rng) for data, own in pairs]
+
+    def _observed(self, exposure: Any) -> list[tuple[Data, Any]]:
+        """Each data set that is no other's background, with its exposure."""
+        data_sets = [data for data, _ in members(self.fit.data, self.fit.model)]
+        backgrounds = [other for data in data_sets for other in backgrounds_of(data)]
+        observed = [data for data in data_sets if data not in backgrounds]
+        return list(zip(observed, exposures.for_each(exposure, len(observed)), strict=True))
+
+    @contextmanager
+    def allowing_for_backgrounds(self) -> Iterator[None]:
+        """A block in which each background that has no model of its own is subtracted."""
+        data_sets = [data for data, _ in members(self.fit.data, self.fit.model)]
+        changed = [
+            data
+            for data in data_sets
+            if any(other not in data_sets for other in backgrounds_of(data)) and not data.subtracted
+        ]
+        try:
+            for data in changed:
+                data.subtracted = True
+            yield
+        finally:
+            for data in changed:
+                data.subtracted = False
 
     def way_to_the_minimum(self) -> str:
         return way_to_the_whole_fit(self.target) or super().way_to_the_minimum()

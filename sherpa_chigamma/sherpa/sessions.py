@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 from sherpa.fit import Fit
 from sherpa.utils.err import IdentifierErr, SherpaErr
+from sherpa.utils.logging import SherpaVerbosity
 
 if TYPE_CHECKING:
     from sherpa.astro.data import DataPHA
@@ -16,7 +18,7 @@ from . import private
 from .chatter import has_own_xspec, silenced
 from .datasets import is_pha
 from .prediction import predicted
-from .stat import CountsStat
+from .stat import Chi2Lambda, CountsStat
 
 FitOrIds: TypeAlias = Fit | private.Id | list[private.Id] | tuple[private.Id, ...] | None
 
@@ -36,8 +38,13 @@ def is_a_fitter(fit: object) -> TypeGuard[Any]:
     return hasattr(fit, "_adapter") and not isinstance(fit, type)
 
 
-def resolve(fit: FitOrIds, others: tuple[private.Id, ...] = (), bkg: bool = False) -> Target:
-    """Take a `Fit`, ids or None, and check that the statistic is one of ours."""
+def resolve(
+    fit: FitOrIds, others: tuple[private.Id, ...] = (), bkg: bool = False, is_a_plan: bool = False
+) -> Target:
+    """Take a `Fit`, ids or None, and check that the statistic is one of ours.
+
+    A plan takes χ²_λ in place of any other.
+    """
     if is_a_fitter(fit):
         raise ValueError(
             "This needs a spectrum with a response, in Sherpa. For any function of an astropy "
@@ -59,8 +66,12 @@ def resolve(fit: FitOrIds, others: tuple[private.Id, ...] = (), bkg: bool = Fals
                     "give the Chi2GammaFitter or PoissonFitter that made the fit."
                 )
         session = _session(ids)
-        used, found = _session_fit(session, ids, bkg)
+        # Sherpa would warn of a background that is not subtracted, which a plan allows for.
+        with SherpaVerbosity("ERROR") if is_a_plan else nullcontext():
+            used, found = _session_fit(session, ids, bkg)
         target = Target(found, session, used, bkg)
+    if is_a_plan and not isinstance(target.fit.stat, CountsStat):
+        target = replace(target, fit=Fit(target.fit.data, target.fit.model, Chi2Lambda()))
     if not isinstance(target.fit.stat, CountsStat):
         raise ValueError(
             f"The statistic is {target.fit.stat.name}, not chi2gamma or chi2lambda. "

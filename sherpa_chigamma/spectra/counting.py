@@ -136,9 +136,11 @@ def hardness(
     return hardness_of(counted[0], counted[1], checked_percent(percent))
 
 
-def count(data: DataPHA, band: Band) -> Counted:
-    """Add up a band's good channels."""
+def count(data: DataPHA, band: Band, among: IntArray | None = None) -> Counted:
+    """Add up a band's good channels; or only those `among` some, by their positions."""
     positions, remarks = _channels_in(data, band)
+    if among is not None and not (positions := np.intersect1d(positions, among)).size:
+        raise NoChannels(f"No fitted channel has its middle in the band {band.text}.")
     channels = channels_of(data, positions, data.background_ids)
     counts = round(channels.counts.sum())
     counted, modelled = channels.backgrounds, channels.modelled

@@ -189,12 +189,7 @@ def warn_of_a_doubtful_limit(result: Estimate, source: Model) -> None:
 def _estimate(
     subject: Subject, part: Model, band: Band, percent: float | None, unabsorbed: bool
 ) -> Estimate:
-    data = subject.data
-    if not _has_area(data):
-        warn(
-            "no effective area",
-            f"{data.name} has no effective area, so this is no flux of the source. Load its ARF.",
-        )
+    warn_of_no_area(subject.data)
     # The search for the absorbed flux's ends is evidence for those of the unabsorbed one.
     quantities = flux_quantities(subject, part, band)[: 2 if unabsorbed else 1]
     result = estimate_of(subject.adapter, quantities, percent)
@@ -207,6 +202,15 @@ def _estimate(
     warn_of_a_doubtful_limit(result, part)
     notes = f"Of {part.name} in {subject.label}.", without_absorbers(part) * unabsorbed, result.note
     return replace(result, note=Message(*notes))
+
+
+def warn_of_no_area(data: DataPHA) -> None:
+    """Warn of a response that gives no flux."""
+    if not _has_area(data):
+        warn(
+            "no effective area",
+            f"{data.name} has no effective area, so this is no flux of the source. Load its ARF.",
+        )
 
 
 def _has_area(data: DataPHA) -> bool:

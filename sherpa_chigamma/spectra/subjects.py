@@ -37,12 +37,14 @@ class Subject(NamedTuple):
         return SpectralAdapter(Target(self.fit))
 
 
-def subject_of(fit: FitOrIds, others: tuple[Id, ...], part: Model | None = None) -> Subject:
+def subject_of(
+    fit: FitOrIds, others: tuple[Id, ...], part: Model | None = None, is_a_plan: bool = False
+) -> Subject:
     """The first spectrum of a fit; or else the first whose source holds this `part`.
 
     One spectrum of a joint fit is not at its own minimum, so it comes with the whole of that fit.
     """
-    target = whole_fit(resolve(fit, others))
+    target = whole_fit(resolve(fit, others, is_a_plan=is_a_plan))
     spectra = labelled_spectra(target, is_in_order=fit is not None)
     if part is None:
         (data, source), label = spectra[0]
