@@ -43,7 +43,7 @@ def snippets(page, language):
 
 
 def words_and_numbers(line):
-    number = r"(?<![\w.])\d[\d.]*(?:e[+-]\d+)?"
+    number = r"(?<![\w.])\d+(?:\.\d+)?(?:e[+-]\d+)?"
     return re.sub(f"{number}|[ -]", "", line), [float(each) for each in re.findall(number, line)]
 
 

@@ -8,12 +8,15 @@ from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
 from .._version import __version__
+from ..core.exposures import seconds
 from ..core.ranges import (
     LEAST_ENERGY,
     LEAST_PERCENT,
     MOST_ENERGY,
+    MOST_EXPOSURE,
     MOST_PERCENT,
     MOST_REDSHIFT,
+    MOST_SIGMA,
     MOST_SIMULATIONS,
     SEARCHES,
 )
@@ -125,6 +128,36 @@ def _counts(text: str) -> float:
     return float(text)
 
 
+def _positive(text: str, most: float = math.inf) -> float:
+    if not (0 < _number(text) < math.inf and _number(text) <= most):
+        limit = f", up to {most:g}" if most < math.inf else ""
+        raise argparse.ArgumentTypeError(f"give a number above 0{limit}")
+    return float(text)
+
+
+def _power(text: str) -> float:
+    if not 0 < _number(text) < 1:
+        raise argparse.ArgumentTypeError("give a share between 0 and 1, as in 0.9")
+    return float(text)
+
+
+def _exposure(text: str) -> float:
+    from astropy import units  # slow to import, and only a plan needs it
+
+    try:
+        return seconds(_number(text) if math.isfinite(_number(text)) else units.Quantity(text))
+    except (TypeError, ValueError):
+        advice = f"give a time above 0 and up to {MOST_EXPOSURE:g} s, as in 100ks, 2Ms, 3h or 5000"
+        raise argparse.ArgumentTypeError(advice) from None
+
+
+def _wanted_error(text: str) -> tuple[str, float]:
+    name, _, value = map(str.strip, text.partition("="))
+    if not (name and 0 < _number(value) < math.inf):
+        raise argparse.ArgumentTypeError("give PAR=ERROR with a number above 0, as in gamma=0.2")
+    return name, float(value)
+
+
 def _assignment(text: str) -> tuple[str, float]:
     name, _, value = text.partition("=")
     if not name.strip() or not math.isfinite(_number(value)):
@@ -179,7 +212,8 @@ def _add_data_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_fit_options(parser: argparse.ArgumentParser) -> None:
+def _add_source_options(parser: argparse.ArgumentParser, stat: str) -> argparse._ArgumentGroup:
+    """Those of the data, the model and any output. Returns the group of the last."""
     _add_data_options(parser)
     add = parser.add_argument_group("model").add_argument
     add(
@@ -203,11 +237,30 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     add("--redshift", type=_redshift, metavar="Z", help="for the model, and for a luminosity")
     add("--abund", metavar="NAME", help="the abundances of XSPEC's absorbers (default: angr)")
     add("--model-data", metavar="FOLDER", help="that of the files of apec and mekal")
-    add("--stat", choices=("chi2gamma", "chi2lambda"), help="the statistic (default: chi2gamma)")
+    add("--stat", choices=("chi2gamma", "chi2lambda"), help=f"the statistic (default: {stat})")
     add("--refine", action="store_true", help="refit chi2gamma with the weights of least variance")
-    add = parser.add_argument_group("output").add_argument
+    output = parser.add_argument_group("output")
+    add = output.add_argument
     add("--flux-band", type=_band, metavar="LO:HI", help="in keV (default: the fitted range)")
     add("--json", action="store_true", help="print one line of JSON for each spectrum")
+    return output
+
+
+def _add_plan_options(parser: argparse.ArgumentParser, flux: str) -> argparse._ArgumentGroup:
+    add = parser.add_argument
+    add("--exposure", type=_exposure, metavar="T", help="as in 100ks (default: the spectrum's)")
+    add("--flux", type=_positive, metavar="F", help=f"in erg/cm2/s: {flux}")
+    add(
+        "--scale",
+        type=_positive,
+        metavar="A",
+        help="with --bkg and no FILE, the source region's size over the background's (default: 1)",
+    )
+    return _add_source_options(parser, "chi2lambda")
+
+
+def _add_fit_options(parser: argparse.ArgumentParser) -> None:
+    add = _add_source_options(parser, "chi2gamma").add_argument
     add("--plot", type=_file_ending(*_PLOT_SUFFIXES), metavar="F", help="save a plot")
     tables = _file_ending(".ecsv", ".fits", ".csv")
     add("--table", type=tables, metavar="F", help="save the results as .ecsv, .fits or .csv")
@@ -290,6 +343,39 @@ def parser() -> argparse.ArgumentParser:
     )
     add("--seed", type=seed, default=0, metavar="S", help="the random seed (default: 0)")
     _add_fit_options(compare)
+
+    template = "an OGIP spectrum; or leave it out, and give --rmf, --arf and --bkg"
+    simulate = command("simulate", "Write a simulated spectrum and its background.")
+    add = simulate.add_argument
+    add("file", nargs="?", metavar="FILE", help=template)
+    add("out", metavar="OUT", type=Path, help="the spectrum to write")
+    add("--seed", type=seed, default=0, metavar="S", help="the random seed (default: 0)")
+    output = _add_plan_options(simulate, "scale the model to this flux")
+    output.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
+
+    plan = command("plan", "Say what an exposure would detect and measure, or which is needed.")
+    add = plan.add_argument
+    add("file", nargs="?", metavar="FILE", help=template)
+    add(
+        "--sigma",
+        type=partial(_positive, most=MOST_SIGMA),
+        default=3.0,
+        metavar="S",
+        help="the significance of a detection (default: 3)",
+    )
+    add("--power", type=_power, default=0.9, metavar="P", help="how often (default: 0.9)")
+    add(
+        "--error",
+        type=_wanted_error,
+        action="append",
+        default=[],
+        metavar="PAR=ERROR",
+        help="solve for the exposure that gives this 1-sigma error",
+    )
+    output = _add_plan_options(plan, "solve for the exposure that detects it")
+    output.add_argument(
+        "--plot", type=_file_ending(*_PLOT_SUFFIXES), metavar="F", help="draw flux against exposure"
+    )
 
     reproduce = command("reproduce", "Redo every table and figure of the paper.")
     add = reproduce.add_argument

@@ -56,8 +56,8 @@ def show_table(heads: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
     print("\n".join(line.rstrip() for line in text.getvalue().splitlines()), flush=True)
 
 
-def show_used(file: str, used: Used) -> None:
-    """Say what went into a fit."""
+def show_used(file: str, used: Used, has_counts: bool = True) -> None:
+    """Say what went into a fit, or into a plan."""
     scale = "" if math.isnan(used.background_scale) else f", scale {used.background_scale:.4g}"
     left_out = f"{used.bad_channels} bad, {used.channels_out_of_range} out of range"
     for label, text in (
@@ -68,9 +68,10 @@ def show_used(file: str, used: Used) -> None:
         ("Energy", f"{used.energy_lo:.4g} to {used.energy_hi:.4g} keV, the edges of the bins used"),
         ("Grouping", f"{used.grouping}: {used.bins} bins"),
         ("Channels", f"{used.channels} used; left out: {left_out}"),
-        ("Counts", f"{used.counts}, or {used.net_counts:.1f} net, in {used.exposure:.6g} s"),
     ):
         say(f"{label:<11}{text}")
+    if has_counts:
+        say(f"{'Counts':<11}{used.counts}, or {used.net_counts:.1f} net, in {used.exposure:.6g} s")
 
 
 def show_tables(tables: Tables | None) -> None:

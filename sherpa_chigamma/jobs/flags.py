@@ -22,6 +22,7 @@ _IN_FLAGS = {
     remedies.USE_POWER_LAW: "Use powlaw1d, or po for XSPEC's power law.",
     remedies.OVERWRITE: "Give --overwrite to replace it.",
     remedies.START_NEARER: "Give better starting values with --set.",
+    remedies.GIVE_VALUES: "Give the values that you expect with --set.",
     remedies.GIVE_ENERGY: "Give it a value with --set.",
     remedies.PLACE_OR_TEST: "Give its energy with --set, or --test its normalisation.",
     remedies.LOOK_AT_RESIDUALS: "--plot shows where it fails.",
