@@ -8,6 +8,7 @@ from scipy import special
 
 from harness import curves
 from harness.references import Reference
+from sweep import plans
 from sweep.refits import SLACK, Refits
 from sweep.trials import FEW_PARAMETERS, STARTS, Trial, names_its_cause
 
@@ -50,6 +51,7 @@ class FitterTrial(Trial):
         for check in (self._predicted, self._likelihood, self._chain, self._figures):
             check()
         self._significance()
+        plans.of_a_fitter(self)
 
         refits = Refits(reference.residuals, self.best, *reference.limits(), self._twins())
         starts = self.best * np.exp(0.2 * self.rng.normal(size=(STARTS - 1, self.best.size)))

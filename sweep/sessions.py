@@ -11,7 +11,7 @@ from sherpa.utils.err import ParameterErr
 import sherpa_chigamma as cg
 from harness import steps
 from harness.curves import between
-from sweep import cases, command, quoted
+from sweep import cases, command, plans, quoted
 from sweep.refits import Refits
 from sweep.spellings import SPELLINGS
 from sweep.trials import FEW_PARAMETERS, SIDES, STARTS, Trial, names_its_cause
@@ -58,6 +58,7 @@ class SessionTrial(Trial):
         self.compare("flux", "the flux", ours, theirs, 1e-4 * abs(theirs))
         for check in quoted.CHECKS:
             check(self)
+        plans.of_a_session(self)
         self._check_likelihood()
         fit = ui._session._get_fit(None)[1]
 
