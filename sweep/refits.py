@@ -116,12 +116,26 @@ class Refits:
             return f"is too far out: Δ is {delta:.2f} there"
         return None
 
-    def error(self, k, error):
-        """What is wrong with a 1σ error, if anything. Δ should be near 1 on a side that is open."""
+    def error(self, k, error, witnesses=()):
+        """What is wrong with a 1σ error, if anything. Δ should be near 1 on a side that is open.
+
+        A refit cannot slide along a model of 0, and then stays too high. So one that is high is
+        also started on the way to the `witnesses` of the interval's ends.
+        """
+
+        def delta_at(place):
+            delta = self.refit(self.best, k, place)
+            for step in (each - self.best for each in witnesses):
+                if (
+                    delta > ONE_ERROR_OUT[1]
+                    and 0 < (place - self.best[k]) * step[k] <= step[k] ** 2
+                ):
+                    start = self.best + (place - self.best[k]) / step[k] * step
+                    delta = min(delta, self.refit(start, k, place))
+            return delta
+
         places = self.best[k] - error, self.best[k] + error
-        deltas = [
-            self.refit(self.best, k, x) for x in places if self.lower[k] <= x <= self.upper[k]
-        ]
+        deltas = [delta_at(x) for x in places if self.lower[k] <= x <= self.upper[k]]
         if deltas and max(deltas) < ONE_ERROR_OUT[0]:
             return f"is too small: Δ is at most {max(deltas):.2f} there"
         if deltas and min(deltas) > ONE_ERROR_OUT[1]:

@@ -110,7 +110,7 @@ class Trial:
                     wrong = refits.closed_end(k, _end(each, side), witness, by_area)
                 self.judge(name, each, side, wrong)
             self._check_parts(name, each, k, refits)
-            self._check_error(name, each, k, refits)
+            self._check_error(name, each, k, refits, witnesses.get(name, ()))
             functions = functions | {name: (each, lambda values, k=k: values[k])}
 
         limit = None
@@ -137,10 +137,10 @@ class Trial:
             self.outcome.ends = dict.fromkeys(self.outcome.ends, "about a higher minimum")
             self.fault("minimum", f"a refit is lower by {-lowest:.3g}")
 
-    def _check_error(self, name, estimate, k, refits):
+    def _check_error(self, name, estimate, k, refits, witnesses):
         if np.isnan(estimate.error):
             return
-        wrong = refits.error(k, estimate.error)
+        wrong = refits.error(k, estimate.error, witnesses)
         self.outcome.errors[name] = "wrong" if wrong else "right"
         if wrong:
             self.fault("error", f"that of {name}, {estimate.error:.3g}, {wrong}")

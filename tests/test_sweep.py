@@ -130,3 +130,14 @@ def test_a_run_fails_if_too_many_errors_are_wrong():
     right, wrong = (outcomes(1, errors={"p": each}) for each in ("right", "wrong"))
     assert why_it_fails(98 * right + 2 * wrong) == []
     assert why_it_fails(90 * right + 10 * wrong) == ["10 of 100 errors are wrong"]
+
+
+def test_the_judge_of_errors_gets_past_a_stuck_refit_by_a_witness():
+    def residuals(values):
+        x, step = values[0], np.round(values[1])
+        return np.array([2 * (x - step), step])
+
+    refits = Refits(residuals, np.zeros(2), np.full(2, -9.0), np.full(2, 9.0), [])
+    assert "too large" in refits.error(0, 1.0)
+    assert refits.error(0, 1.0, [np.array([1.5, 1.5])]) is None
+    assert "too large" in refits.error(0, 1.0, [np.array([1.5, 0.0])])
