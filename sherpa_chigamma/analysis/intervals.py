@@ -82,7 +82,7 @@ def _chosen(adapter: Adapter, quantities: Sequence[Quantity], only: Any) -> list
             is_known = isinstance(each, str) and each in names
             numbers.add(names.index(each) if is_known else adapter.number_of(each))
         except ValueError as error:
-            also = f" The functions in of are {', '.join(functions)}." * bool(functions)
+            also = f" The functions in of are {', '.join(functions)}." if functions else ""
             raise ValueError(f"only: {error}{also}") from None
     if not numbers:
         raise ValueError(f"only is empty. Choose from {', '.join(names)}, or leave it out.")

@@ -40,7 +40,7 @@ def model_lines(job: Job, source: Planned) -> list[str]:
     lines = [f"Model      {job.fit.model}"]
     for each in source.built.parameters:
         if each in source.built.free or each in source.built.chosen:
-            origin = " (from a fit to the spectrum)" * (each.fullname in source.fitted)
+            origin = " (from a fit to the spectrum)" if each.fullname in source.fitted else ""
             if source.has_a_brightness or each not in source.amplitudes:
                 lines.append(f"           {each.fullname} = {each.val:.6g}{origin}")
     if source.has_a_brightness and source.loaded.has_area:

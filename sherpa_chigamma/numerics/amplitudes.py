@@ -146,12 +146,10 @@ class Amplitudes:
             sizes[:, : room.size] = np.where(lengths > 0, room * lengths, 0.0)
 
         total = sum(np.abs(each).sum(axis=1) for each in templates)
-        expected = offsets + np.nan_to_num(total / np.sum(total, axis=1)[:, None]) * max(
-            data.sum(), 1
-        )
-        stretch = np.ones(
-            offsets.shape
-        )  # the parts are at scales of 1, so this applies the true ones
+        shares = np.nan_to_num(total / np.sum(total, axis=1)[:, None])
+        expected = offsets + shares * max(data.sum(), 1)
+        # The parts are at scales of 1, so this applies the true ones.
+        stretch = np.ones(offsets.shape)
         for _ in range(_ROUNDS if self.scales or surface.misfit.factors is None else 1):
             stretch *= self._rescale(rows, stretch * expected)
             factors = surface.factors(stretch * expected)

@@ -178,9 +178,8 @@ class Bank:
         separable, distances = self.separable, np.empty(lows.size)
         (own,) = np.nonzero(separable.owners[k])
         # An offset has no amplitude, so its length matters too, up to that of the data.
-        floors = max(float(separable.lengths_of(self._data)), 1.0) * (
-            own >= separable.amplitudes.size
-        )
+        is_offset = own >= separable.amplitudes.size
+        floors = is_offset * max(float(separable.lengths_of(self._data)), 1.0)
 
         def templates(nodes: FloatArray) -> FloatArray:
             rows = with_each(separable.parameters.values, k, nodes)
