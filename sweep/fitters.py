@@ -69,14 +69,21 @@ class FitterTrial(Trial):
         return np.array([values[name] for name in self.found])
 
     def _twins(self):
-        """Two terms of one kind are told apart by the shape in which they differ more."""
+        """Two terms of one kind are told apart by the shape in which they differ more.
+
+        The choice is a convention, so a shape whose order all the witnesses keep goes first.
+        """
         names, twins = list(self.found), []
+        witnesses = [x for pair in getattr(self.found, "_witnesses", {}).values() for x in pair]
         for pair in combinations(enumerate(self.curve.fitted), 2):
             if pair[0][1].kind != pair[1][1].kind:
                 continue
             keys = [own for own in pair[0][1].truth if f"{own}_{pair[1][0]}" not in self.curve.ties]
             sides = [[names.index(f"{own}_{k}") for own in keys] for k, _ in pair]
-            apart = np.abs(self.best[sides[0]] - self.best[sides[1]])
+            order = self.best[sides[0]] - self.best[sides[1]]
+            apart = np.abs(order)
+            for each in witnesses:
+                apart[(each[sides[0]] - each[sides[1]]) * order < 0] = 0
             apart[keys.index("amplitude")] = -1
             twins.append(tuple([side[i] for i in np.argsort(-apart)] for side in sides))
         return twins

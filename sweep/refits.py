@@ -14,6 +14,7 @@ SLACK = 0.1  # of Δ
 ONE_ERROR_OUT = 0.35, 2.8  # the Δ of an error that is within a factor of 1.7
 FAR = 1e3  # times the best value: with no witness, an open end is tried so far out
 CANCELLING = 30  # the same, for a witness of an amplitude with no bound
+AT_THE_PLACE = 1e-5  # relative: a witness that lies so near a bound is at it
 FEW_COUNTS = 10
 _WALL = 1e3  # stands in for a residual that is not finite
 _EVALUATIONS = 30  # of each refit, without those for derivatives
@@ -151,7 +152,7 @@ class Refits:
             place = self.best[k] / FAR
         if witness is not None and np.isinf(bound):  # with no bound, amplitudes grow by cancelling
             place = self.best[k] + side * CANCELLING * abs(self.best[k])
-        if witness is not None and side * (witness[k] - place) >= 0:
+        if witness is not None and side * (witness[k] - place) >= -AT_THE_PLACE * abs(place):
             delta = self.statistic(witness) - self.least
         else:
             delta = self.held(k, place, witness)
