@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from astropy.modeling.core import CompoundModel, Model
-from astropy.modeling.functional_models import Box1D, Const1D, Gaussian1D, Lorentz1D
+from astropy.modeling.functional_models import Box1D, Const1D, Exponential1D, Gaussian1D, Lorentz1D
 from astropy.modeling.powerlaws import PowerLaw1D
 from scipy import special
 
@@ -177,4 +177,14 @@ def _closed_form(
         angle = np.arctan2(half * (upper - lower), half**2 + (upper - x_0) * (lower - x_0))
         return np.asarray(amplitude * half * angle)
 
-    return gaussian if kind is Gaussian1D else lorentzian if kind is Lorentz1D else None
+    def exponential(amplitude: float, tau: float) -> FloatArray:
+        higher_edge = upper if tau > 0 else lower
+        share = -np.expm1((lower - upper) / abs(tau))
+        return np.asarray(amplitude * abs(tau) * np.exp(higher_edge / tau) * share)
+
+    forms: dict[type, Callable[..., FloatArray]] = {
+        Gaussian1D: gaussian,
+        Lorentz1D: lorentzian,
+        Exponential1D: exponential,
+    }
+    return forms.get(kind)

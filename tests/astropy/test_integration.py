@@ -98,3 +98,10 @@ def test_what_cannot_be_integrated_warns(sharp):
 def test_bad_edges(edges, message):
     with pytest.raises(ValueError, match=message):
         cg.PowerLawCounts1D()(edges)
+
+
+@pytest.mark.parametrize("tau", [-1e-5, -3.0, 3.0, 1e12])
+def test_an_exponential_is_exact_however_steep(tau):
+    edges = np.array([0.0, 0.3, 0.6, 2.0])
+    ours = BinIntegral(models.Exponential1D(), edges[:-1], edges[1:])(np.array([5.0, tau]))
+    assert ours == approx(np.diff(5 * tau * np.expm1(edges / tau)), rel=1e-12)
