@@ -57,7 +57,7 @@ class LogLikelihood:
             for first in range(0, inside.size, step):
                 some = inside[first : first + step]
                 models = problem.predict(rows[some])
-                results[some] = -0.5 * terms.estimator.terms(terms.data, models) @ terms.weights
+                results[some] = -0.5 * terms.by_bin(models) @ terms.weights
         results[is_inside & ~np.isfinite(results)] = _FORBIDDEN
         return float(results[0]) if given.ndim == 1 else results
 

@@ -35,6 +35,9 @@ class Bins:
         Rises along the axis on which bins are neighbours.
     regions : tuple of int
         How many backgrounds there are of each kind.
+    has_negative_response : bool
+        Whether some elements of the response are below 0, as in one that was compressed. Even a
+        sound model then dips below 0 where it has almost no counts, and is taken as 0 there.
     """
 
     counts: FloatArray
@@ -48,6 +51,7 @@ class Bins:
     width: FloatArray
     position: FloatArray
     regions: tuple[int, ...] = ()
+    has_negative_response: bool = False
 
     @property
     def shifted(self) -> Shifted:
@@ -67,8 +71,16 @@ class Bins:
 
     def take(self, keep: IntArray) -> Self:
         """Only these bins, in this order."""
-        arrays = (each.name for each in fields(self) if each.name != "regions")
+        arrays = (each.name for each in fields(self) if each.type == FloatArray)
         return replace(self, **{name: getattr(self, name)[..., keep] for name in arrays})
+
+    def redrawn(self, other: Self) -> Self:
+        """The `other` bins, which hold new counts, with the widths and the response of these."""
+        return replace(other, width=self.width, has_negative_response=self.has_negative_response)
+
+    def as_a_mean(self, model: FloatArray) -> FloatArray:
+        """A model of these bins, without the dips below 0 that the response makes."""
+        return np.maximum(model, 0.0) if self.has_negative_response else model
 
 
 def join(parts: Sequence[Bins], name: str) -> FloatArray:

@@ -91,7 +91,7 @@ def _test(
     firm = sizes > 1e-11 * sizes.max(initial=0.0)
     null = _Null(terms, expected, found, basis @ (vectors[:, firm] / np.sqrt(sizes[firm])))
 
-    statval = float(w @ terms.estimator.terms(data, model))
+    statval = float(w @ terms.by_bin(model))
     # Without the second part, the error of a background's level would add up over its window.
     baseline = float(w @ found.term + null.carried(expected.observed - expected.beta).sum())
     dof = w.size - int(firm.sum())

@@ -224,7 +224,7 @@ class _Places:
             steps = self._templates[peaks] - moves[peaks] @ self._jacobian.T
             steps *= (pulls / left)[peaks, None]
             trials = model + _SHARES[:, None, None] * steps
-            statistics = terms.estimator.terms(terms.data, trials) @ terms.weights
+            statistics = terms.by_bin(trials) @ terms.weights
             gains = terms.statval(model) - statistics.min(axis=0)
             order = np.argsort(-gains, kind="stable")[:_MOST_REFITS]
             least = min(_RIVAL * gains.max(), gains.max())

@@ -69,4 +69,4 @@ def merged(bins: Bins, pool: IntArray) -> Bins:
     sums = make_bins(
         bins.counts, backgrounds, None, pool, None, [Modelled(bins.known, bins.systematic**2)]
     )
-    return replace(sums, width=sum_by_bin(bins.width, pool))
+    return replace(bins.redrawn(sums), width=sum_by_bin(bins.width, pool))

@@ -66,7 +66,7 @@ class Means:
         levels = _levels(bins.background, bins.scale, bins.width)
         for _ in range(_ROUNDS if from_both_regions else 0):
             levels = _levels_from_both_regions(bins, model, levels)
-        counts = model + bins.known + levels.sum(axis=0)
+        counts = bins.as_a_mean(model) + bins.known + levels.sum(axis=0)
         return cls(counts, levels / bins.scale, bins.scale, bins.known, bins.systematic)
 
     @classmethod
@@ -79,7 +79,8 @@ class Means:
         for row in range(len(own)):
             own[row] = planned_level(bins.background[row], bins.scale[row], bins.width)
         known = np.maximum(bins.known, 0.0)
-        counts = require_drawable(stretch * (model + known + (bins.scale * own).sum(axis=0)))
+        background = known + (bins.scale * own).sum(axis=0)
+        counts = require_drawable(stretch * (bins.as_a_mean(model) + background))
         errors = bins.systematic * np.where(bins.known != 0, np.sqrt(stretch), stretch)
         return cls(counts, stretch * own, bins.scale, stretch * known, errors)
 
@@ -90,7 +91,7 @@ class Means:
         if self.known.any() or self.systematic.any():
             modelled.append(Modelled(self.known, self.systematic**2))
         bins = make_bins(self.counts, backgrounds, position=like.position, modelled=modelled)
-        return replace(bins, width=like.width)
+        return like.redrawn(bins)
 
     def draw(self, rng: np.random.Generator, times: int | None = None) -> Drawn:
         """One set of counts, or a row for each of several `times`."""
@@ -208,7 +209,7 @@ def _split_bins(bins: Bins, rng: np.random.Generator) -> Bins:
     split = rng.multinomial(totals.astype(np.int64), chances.T)
     counts, *others = split.T.astype(np.float64)
     drawn = make_bins(counts, list(map(Background, others, bins.scale)), position=bins.position)
-    return replace(drawn, width=bins.width)
+    return bins.redrawn(drawn)
 
 
 def _drawn_bins(bins: Bins, means: Means, rng: np.random.Generator) -> Bins:
@@ -221,4 +222,4 @@ def _drawn_bins(bins: Bins, means: Means, rng: np.random.Generator) -> Bins:
     if bins.known.any() or bins.systematic.any():
         modelled.append(Modelled(bins.known + error * is_modelled, bins.systematic**2))
     drawn = make_bins(counts, backgrounds, position=bins.position, modelled=modelled)
-    return replace(drawn, width=bins.width)
+    return bins.redrawn(drawn)

@@ -135,6 +135,7 @@ def linearise(
     directions[moving] = vectors[firm].T / singular[firm] / sizes[:, None]
     loose[moving] = np.square(vectors[firm]).sum(axis=0) < 1 - 1e-6
     jacobian = columns / factor[:, None]
+    jacobian[terms.may_dip & (model <= 0)] = 0.0  # the model counts as 0 there
     found = Solution(
         terms, parameters, kept, model, jacobian, np.array(steps), directions, at_bound, loose
     )
@@ -175,7 +176,7 @@ def _along_zero(free: Solution) -> FloatArray:
     while directions.size:
         changes = free.jacobian @ directions
         sigmas = np.linalg.norm(changes, axis=1)
-        heights = np.where(sigmas > NEGLIGIBLE, model / sigmas, np.inf)
+        heights = np.where((sigmas > NEGLIGIBLE) & ~free.terms.may_dip, model / sigmas, np.inf)
         lowest = int(heights.argmin())
         if not heights[lowest] < NEAR_BOUND:
             break

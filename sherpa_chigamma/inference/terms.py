@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.bins import Bins
 from ..core.statistics import Shifted
-from ..core.types import AnyArray, FloatArray, IntArray
+from ..core.types import AnyArray, BoolArray, FloatArray, IntArray
 from ..core.warning import warn
 from ..numerics.problem import Function, Misfit, Objective, Surface, from_first_to_last
 from . import estimators
@@ -107,13 +107,30 @@ class Terms:
         """The change in the statistic that stands for 1σ, which the user's weights scale."""
         return float(self.own_weights @ self.own_weights / (self.own_weights.sum() or 1.0)) or 1.0
 
+    @cached_property
+    def may_dip(self) -> BoolArray:
+        """The bins in which a likelihood takes a model below 0 for 0, at no price: see `Bins`."""
+        flags = [
+            each.has_negative_response and self.estimator.is_a_likelihood for each in self.parts
+        ]
+        return np.repeat(flags, [each.counts.size for each in self.parts])
+
+    def _without_dips(self, model: FloatArray) -> FloatArray:
+        if not any(each.has_negative_response for each in self.parts):
+            return model
+        return np.where(self.may_dip & (model < 0), 0.0, model)
+
     def residuals(self, model: FloatArray) -> FloatArray:
         """The weighted residuals."""
-        return self._roots * self.estimator.residuals(self.data, model)
+        return self._roots * self.estimator.residuals(self.data, self._without_dips(model))
+
+    def by_bin(self, model: FloatArray) -> FloatArray:
+        """Each bin's term before its weight, for a model or for rows of them."""
+        return self.estimator.terms(self.data, self._without_dips(model))
 
     def statval(self, model: FloatArray) -> float:
         """The statistic."""
-        return float(self.weights @ self.estimator.terms(self.data, model))
+        return float(self.weights @ self.by_bin(model))
 
     def information(self, model: FloatArray) -> FloatArray:
         """The weight q/variance that the fit gives to each bin's difference from the model."""
@@ -147,17 +164,24 @@ class Terms:
             return Misfit.of_least_squares(self.data.values, roots / np.sqrt(self.data.variance))
 
         def working(model: FloatArray) -> tuple[FloatArray, FloatArray]:
-            residuals, factors = self.estimator.working(self.data, model)
+            mean = self._without_dips(model)
+            residuals, factors = self.estimator.working(self.data, mean)
+            if mean is not model:
+                residuals = np.where(mean == model, residuals, 0.0)  # the term is flat in a dip
             return roots * residuals, roots * factors
 
         def of_all_bins(model: FloatArray) -> FloatArray:
             return np.asarray(roots * self.estimator.residuals(self.data, model))
 
-        residuals: Function = of_all_bins
+        of_means: Function = of_all_bins
         if len(self.parts) >= _MANY_PARTS:
-            residuals = _Residuals(self.estimator, self.data, roots)
-        counted = self.weights > 0 if self.estimator.is_a_likelihood else None
-        return Misfit(residuals, working, counted=counted)
+            of_means = _Residuals(self.estimator, self.data, roots)
+        counted = (self.weights > 0) & ~self.may_dip
+        return Misfit(
+            lambda model: of_means(self._without_dips(model)),
+            working,
+            counted=counted if self.estimator.is_a_likelihood else None,
+        )
 
     def surface(self, predict: Function) -> Surface:
         """The statistic of a model, as the search for its lowest minimum takes it."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary, WeakSet
 
@@ -22,7 +23,7 @@ from ..inference.grouping import follow_few_counts
 from .poisson import EXPORT_KEYWORD, is_modelled, is_scaled_counts, why_not_raw
 
 if TYPE_CHECKING:
-    from sherpa.astro.data import DataPHA
+    from sherpa.astro.data import DataPHA, DataRMF
 
 PLANCK = 12.39841874  # keV Å, Sherpa's value
 
@@ -37,6 +38,7 @@ _HOW_TO_MODEL = (
 # Each entry holds a copy of all that its bins were made from. Users change arrays in place,
 # so nothing less than comparing the contents can show that an entry is still right.
 _cache: WeakKeyDictionary[Data, tuple[list[object], Bins]] = WeakKeyDictionary()
+_is_negative: WeakKeyDictionary[DataRMF, bool] = WeakKeyDictionary()
 _told_of_errors: WeakSet[Data] = WeakSet()
 _told_of_rates: WeakSet[Data] = WeakSet()
 
@@ -57,6 +59,15 @@ def is_pha(data: Data) -> bool:
 def has_response(data: Data) -> bool:
     """Whether a data set is a spectrum whose model is one of photons."""
     return is_pha(data) and any(each is not None for each in data.get_response())
+
+
+def has_negative_response(data: DataPHA) -> bool:
+    """Whether an RMF has elements below 0."""
+    rmfs = [rmf for rmf in map(data.get_rmf, data.response_ids) if rmf is not None]
+    for rmf in rmfs:
+        if rmf not in _is_negative:
+            _is_negative[rmf] = bool(rmf.matrix.min(initial=0.0) < 0)
+    return any(_is_negative[rmf] for rmf in rmfs)
 
 
 def members(data: Data, model: Model) -> list[tuple[Data, Model]]:
@@ -165,6 +176,7 @@ def _plain_state(data: Data) -> list[object]:
 def _pha_state(data: DataPHA) -> list[object]:
     grouping = data.grouping if data.grouped else None
     state = [_frozen(each) for each in (data.mask, grouping, data.quality_filter, data.syserror)]
+    state.append(has_negative_response(data))
     for each in (data, *_subtracted(data).values()):
         state += map(
             _frozen, (each.counts, each.staterror, each.exposure, each.backscal, each.areascal)
@@ -203,7 +215,8 @@ def _pha_bins(data: DataPHA) -> Bins:
     data.apply_filter(np.zeros(data.size))  # raises Sherpa's own error if nothing is noticed
     positions, bin_of = fitted_channels(data)
     source, backgrounds, modelled = channels_of(data, positions, _subtracted(data))
-    return make_bins(source, backgrounds, _systematic(data), bin_of, modelled=modelled)
+    bins = make_bins(source, backgrounds, _systematic(data), bin_of, modelled=modelled)
+    return replace(bins, has_negative_response=has_negative_response(data))
 
 
 def channels_of(data: DataPHA, positions: IntArray, keys: Iterable[int | str]) -> Channels:

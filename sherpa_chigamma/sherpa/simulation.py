@@ -14,7 +14,15 @@ from ..core import exposures
 from ..core.types import BoolArray, FloatArray
 from ..inference.background import planned_level
 from ..inference.simulation import Means, drawn_counts, require_drawable
-from .datasets import SOUND_QUALITY, background_scale, bins_of, channels_of, fitted_channels, is_pha
+from .datasets import (
+    SOUND_QUALITY,
+    background_scale,
+    bins_of,
+    channels_of,
+    fitted_channels,
+    has_negative_response,
+    is_pha,
+)
 
 if TYPE_CHECKING:
     from sherpa.astro.data import DataPHA
@@ -70,6 +78,8 @@ class Twin:
         self._counted: list[DataPHA] = []
         self._modelled: list[tuple[DataPHA, FloatArray]] = []  # with their means
         source, levels, scales = np.array(data.eval_model(models[data]), dtype=np.float64), [], []
+        if has_negative_response(data):
+            source = np.maximum(source, 0.0)
         for key in data.background_ids:
             other, new = data.get_background(key), self.data.get_background(key)
             scale = np.nan_to_num(background_scale(data, key), posinf=0.0)

@@ -7,10 +7,12 @@ from astropy.modeling.models import Const1D, Exponential1D, Gaussian1D, Linear1D
 from pytest import approx
 from scipy import optimize, signal, special
 from sherpa import models, optmethods
+from sherpa.astro import ui
 from sherpa.data import Data1DInt
 from sherpa.fit import Fit
 
 import sherpa_chigamma as cg
+from harness import steps
 from sherpa_chigamma.numerics.gauss_newton import gauss_newton_step
 from sherpa_chigamma.numerics.problem import Parameters
 
@@ -189,3 +191,33 @@ class TestTheCheckOfAnError:
         fitter(Gaussian1D(30, 30, 2) + Const1D(0.1), X, counts)
         with pytest.warns(cg.ChiGammaWarning, match="a few counts decide it"):
             assert cg.calibrated_errors(fitter).nonlinear == ("amplitude_1",)
+
+
+@pytest.mark.filterwarnings("ignore:.*TLMIN", "ignore:.*background")
+@pytest.mark.parametrize(("temperature", "counts"), [(0.1, 1e4), (0.3, 100), (0.3, 1e4)])
+def test_a_response_with_negative_elements_does_not_hold_a_soft_source(
+    pha, xspec, temperature, counts
+):
+    steps.new_session()
+    steps.load(1, "pn_pi_src_bin10.ds", (0.5, 7))
+    ui.set_source("xsbbody.soft")
+    ui.set_par("soft.kT", temperature)
+    steps.share_counts(counts, 1)
+    assert ui.get_data().eval_model_to_fit(ui.get_model()).min() < -5e-6
+    ui.set_data(cg.simulate(rng=1))
+    ui.set_stat("cstat")
+    ui.set_method("simplex")
+    ui.fit()
+    ui.set_conf_opt("sigma", 1.645)
+    ui.set_conf_opt("numcores", 1)
+    ui.conf()
+    theirs, least = ui.get_conf_results(), ui.calc_stat()
+
+    ui.set_stat("chi2lambda")
+    assert cg.best_fit().statval == approx(least, abs=0.01)
+    ours = cg.intervals()["soft.kT"]
+    width = theirs.parmaxes[0] - theirs.parmins[0]
+    assert ours.lower == approx(theirs.parvals[0] + theirs.parmins[0], abs=0.02 * width)
+    assert ours.upper == approx(theirs.parvals[0] + theirs.parmaxes[0], abs=0.02 * width)
+    assert ours.error == approx(width / 3.29, rel=0.1)
+    assert cg.goodness().pvalue > 0.001
