@@ -71,3 +71,14 @@ def test_an_absorption_line_on_few_counts(session):
     session.freeze("line.Sigma"), steps.bound("line.LineE", 0.5, 7), steps.share_counts(47.8, 1)
     cg.best_fit(search="all")
     assert_reaches(session, ["line.LineE"], [0, 0.769092, 0.230504, 4.06698, 4.09814e-6])
+
+
+def test_an_end_where_a_table_carries_the_continuum_and_the_column_follows(ui):
+    steps.new_session()
+    steps.load(1, "target_sr.pha", (0.5, 7))
+    steps.subtract(1)
+    steps.xspec_table("etable", "dust"), steps.xspec_table("atable", "gas")
+    ui.set_source("dust * (gas + xspowerlaw.steep)")
+    steps.bound("steep.PhoIndex", low=1.66)
+    cg.best_fit()
+    assert_reaches(ui, "steep.PhoIndex", [0.1395, 2.356, 6.856e-05, 4.2, 0.000114])
