@@ -224,6 +224,8 @@ class Curve:
                 for side, end in (("min", low), ("max", high))
                 if end is not None
             ]
+            if low is None and other.endswith(".ampl"):  # Sherpa's decay has a minimum of 0
+                limits.append(f"min={other}.hard_min, ")
             if low is not None:
                 value = f"np.clip({value}, {factor * low}, {high and factor * high})"
             lines.append(f"{other}.set(val={value}, {''.join(limits)}frozen={own in term.fixed})")
