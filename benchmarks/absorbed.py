@@ -26,7 +26,7 @@ def search(source, options):
 def whole_fit(source, options):
     JOB.load()
     with best_fit_of([source.data], options) as (adapter, _, _):
-        checks.tested(adapter, estimated(adapter, adapter.problem(), [], None).solution)
+        checks.tested(adapter, estimated(adapter.move, adapter.problem(), [], None).solution)
 
 
 def cost(column, spectra=8):

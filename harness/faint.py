@@ -110,7 +110,7 @@ class Source:
             wanted = [each for each in self.quantities if names is None or each.name in names]
             adapter = adapter_of(self.fit)
             with adapter.working():
-                return estimated(adapter, adapter.problem(), wanted, 90).estimates
+                return estimated(adapter.move, adapter.problem(), wanted, 90).estimates
 
     @functools.cached_property
     def grid(self):

@@ -26,6 +26,7 @@ if _TYPE_CHECKING:
     from .api.figures import plot_region, plot_residuals
     from .api.fitting import best_fit, calibrated_errors, goodness, intervals, refine
     from .api.planning import forecast, simulate
+    from .api.samples import population, variability
     from .api.sampling import draws, log_likelihood, significance
     from .astropy.fitters import Chi2GammaFitter, PoissonFitter
     from .astropy.models import PowerLawCounts1D
@@ -71,6 +72,7 @@ __all__ = [
     "plot_region",
     "plot_residuals",
     "plot_unfolded",
+    "population",
     "read_spectrum",
     "refine",
     "sensitivity",
@@ -78,6 +80,7 @@ __all__ = [
     "simulate",
     "theory",
     "transform",
+    "variability",
     "weighted_mean",
     "weighted_mean_error",
 ]
@@ -93,6 +96,8 @@ _LAZY = {
     "Significance": ".analysis.simulated",
     "log_likelihood": ".api.sampling",
     "draws": ".api.sampling",
+    "population": ".api.samples",
+    "variability": ".api.samples",
     "simulate": ".api.planning",
     "forecast": ".api.planning",
     "sensitivity": ".spectra.sensitivity",

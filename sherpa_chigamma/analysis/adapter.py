@@ -1,9 +1,9 @@
 """What an analysis needs of a framework. Sherpa and astropy each have one of these."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -12,7 +12,20 @@ from ..core.types import FloatArray
 from ..inference.problem import Problem
 from ..inference.results import ParameterErrors
 from ..numerics.convergence import Minimum
+from ..numerics.problem import Function
 from .shown import Shown
+
+
+class DataSet(NamedTuple):
+    """One of a fit's. `predict` gives its counts from all the free values, of which it `needs` few.
+
+    Its `time` is a modified Julian date, or NaN.
+    """
+
+    name: str
+    predict: Function
+    needs: Sequence[int]
+    time: float = np.nan
 
 
 class Adapter(ABC):
@@ -47,6 +60,14 @@ class Adapter(ABC):
     @abstractmethod
     def number_of(self, parameter: Any) -> int:
         """That of a free parameter, which is given by its name or as itself; or an error."""
+
+    @abstractmethod
+    def numbers_in_each(self, parameter: Any) -> list[int]:
+        """The same in each data set's own model, where a name need not be a full one."""
+
+    @abstractmethod
+    def data_sets(self) -> list[DataSet]:
+        """Each of them, in the order of the problem's bins."""
 
     @abstractmethod
     def function_of(self, function: Callable[..., object]) -> Callable[[FloatArray], object]:

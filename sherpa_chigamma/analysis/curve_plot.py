@@ -12,13 +12,13 @@ from ..core.types import FloatArray, IntArray
 from ..inference.moments import Expectation
 from ..inference.pooling import TIE, equal_runs, merged, on_pools
 from ..inference.terms import Terms
+from .figures import legend_above
 from .shown import Axis, Shown
 
 _SPARSE = 5.0  # expected counts: a single photon in an emptier bin looks like a feature
 _FEW_BINS = 32  # so few are drawn as they are
 _POOL_COUNTS, _FEWEST_POOLS, _MOST_POOLS = 10, 6, 80
 _DECADES = 15.0  # an axis whose values span this factor is logarithmic
-_LEGEND_WIDTH = 75  # characters that fit above a panel
 
 #: Those of a model's components.
 PART_COLOURS = ("C0", "C2", "C1", "C4", "C9")
@@ -129,24 +129,6 @@ def plain_ticks(axes: Axes) -> None:
         for setter in (axes.xaxis.set_major_formatter, axes.xaxis.set_minor_formatter):
             setter(lambda value, _: f"{value:g}" if f"{value:e}"[0] in "125" else "")
         axes.tick_params(axis="x", which="minor", pad=5)  # so that all labels stand in one line
-
-
-def legend_above(axes: Axes, title: str | None, has_math: bool = False) -> None:
-    """Put the legend over the panel, where it can hide no data."""
-    _, labels = axes.get_legend_handles_labels()
-    columns = int(np.clip(_LEGEND_WIDTH // (max(map(len, labels), default=0) + 6), 1, 4))
-    legend = axes.legend(
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1.0),
-        ncols=columns,
-        frameon=False,
-        fontsize="small",
-        title=title,
-        title_fontsize="small",
-        borderaxespad=0.2,
-    )
-    for text in legend.get_texts():
-        text.set_parse_math(has_math)
 
 
 def draw_curves(top: Axes, bottom: Axes, axis: Axis, curves: dict[str, Curve]) -> None:

@@ -67,7 +67,7 @@ def intervals(
             quantities.append(users_quantity(name, adapter.function_of(function), problem.at))
         if only is not None:
             quantities = _chosen(adapter, quantities, only)
-        result = estimated(adapter, problem, quantities, percent)
+        result = estimated(adapter.move, problem, quantities, percent)
         checks.test_unless_told(adapter, result.solution)
     return result.estimates
 
@@ -100,24 +100,24 @@ def estimate_of(
         problem = adapter.problem()
         if percent is None:
             checks.warn_of_doubts(problem.check(), adapter.way_to_the_minimum(), problem.at.names)
-        return estimated(adapter, problem, quantities, percent).estimates[quantities[-1].name]
+        return estimated(adapter.move, problem, quantities, percent).estimates[quantities[-1].name]
 
 
 def estimated(
-    adapter: Adapter,
+    move_to: Callable[[FloatArray], object],
     problem: Problem,
     quantities: Sequence[Quantity],
     percent: float | None,
     only: Collection[str] | None = None,
 ) -> Estimated:
-    """With a `percent` they get intervals, and the fit moves to any lower minimum that is met.
+    """With a `percent` they get intervals, and `move_to` is told of any lower minimum that is met.
 
     With `only`, just the quantities of those names do.
     """
     found, profiled = {each.name: Interval() for each in quantities}, None
     if percent is not None:
         chosen = [each for each in quantities if only is None or each.name in only]
-        problem, profiled = _with_intervals(adapter, problem, chosen, percent)
+        problem, profiled = _with_intervals(move_to, problem, chosen, percent)
         found.update(zip((each.name for each in chosen), profiled.intervals, strict=True))
     solution = problem.for_far_searches().solution()
     errors, idle = calibrated_errors(solution), idle_shapes(solution)
@@ -154,7 +154,10 @@ def estimated(
 
 
 def _with_intervals(
-    adapter: Adapter, given: Problem, quantities: Sequence[Quantity], percent: float
+    move_to: Callable[[FloatArray], object],
+    given: Problem,
+    quantities: Sequence[Quantity],
+    percent: float,
 ) -> tuple[Problem, Profiled]:
     """The problem at its minimum and the intervals, with the warnings that belong to them."""
     weights = given.terms.own_weights[given.terms.own_weights > 0]
@@ -177,7 +180,7 @@ def _with_intervals(
         was_no_minimum = check_convergence(given.objective, given.at).failure
         warn_of_a_lower_minimum(*move, [] if was_no_minimum else moved_most(*move))
     if not np.array_equal(problem.at.values, given.at.values):
-        adapter.move(best)
+        move_to(best)
     pairs = zip(quantities, found.intervals, strict=True)
     if ends := [f"the {end} end of {each.name}" for each, own in pairs for end in own.failed]:
         warn(

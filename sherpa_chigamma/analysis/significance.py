@@ -1,16 +1,14 @@
 """Test whether a parameter is 0, by simulating the fit without it (Protassov et al. 2002)."""
 
 import functools
-import numbers
 import pickle
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core import remedies
 from ..core.messages import Message
-from ..core.ranges import MOST_SIMULATIONS
 from ..core.types import FloatArray
 from ..core.warning import warn
 from ..inference.nested import Component, Hypothesis, NestedFits, felt_strength, without_effect
@@ -19,30 +17,23 @@ from ..inference.problem import Problem
 from ..inference.simulation import Simulator
 from ..numerics.convergence import better
 from ..numerics.problem import Function, Parameters
-from ..parallel import Workers, spread
+from ..parallel import Workers
 from . import checks
 from .adapter import Adapter
 from .fitting import at_a_minimum, descent, lowest_minimum
 from .simulated import Significance
+from .simulating import Simulate, checked_simulations, seed_of, test_by
 from .snapshot import Snapshot
 
-_SHARE = 20  # simulations in one task
 _AS_GOOD_AS_ZERO = 1e-20  # some of Sherpa's amplitudes stop there
 _MISSED = 0.2  # of 1 + Δ: a search that falls shorter than this has missed a valley
-_MANY_FAILED = 0.01
 
 
 def significance(
     adapter: Adapter, parameter: object, simulations: int, rng: np.random.Generator | int | None
 ) -> Significance:
     """The public function of that name."""
-    is_whole = isinstance(simulations, numbers.Real) and simulations % 1 == 0
-    if not (is_whole and 1 <= simulations <= MOST_SIMULATIONS):
-        raise ValueError(
-            f"simulations must be a whole number from 1 to {MOST_SIMULATIONS:,}, "
-            f"and not {simulations!r}."
-        )
-    seed = _seed_of(rng)
+    simulations, seed = checked_simulations(simulations), seed_of(rng)
     listed = parameter if isinstance(parameter, list | tuple) else [parameter]
     if not listed:
         raise ValueError("The list of parameters to test is empty.")
@@ -54,21 +45,13 @@ def significance(
             require_room_for_zero(at.names[k], at.lower[k], at.upper[k])
         checks.before_the_fit(adapter, problem)
         test = NullTest(adapter, at_a_minimum(problem), tested)
-        result = test.run(int(simulations), seed, Workers(), "Simulating")
+        result = test.run(simulations, seed, Workers(), "Simulating")
         # A model that misses the continuum can make any component significant.
         solution = problem.within(test.minimum.parameters).solution()
         if solution.model.size > solution.basis.shape[1]:
             checks.tested(adapter, solution)
         adapter.move(test.minimum.parameters.values)
     return result
-
-
-def _seed_of(rng: np.random.Generator | int | None) -> int:
-    if isinstance(rng, np.random.Generator):
-        return int(rng.integers(2**63))
-    if rng is None or (isinstance(rng, numbers.Integral) and rng >= 0):
-        return int(rng or 0)
-    raise TypeError(f"rng must be a numpy.random.Generator or a seed of 0 or more, not {rng!r}.")
 
 
 def require_room_for_zero(name: str, least: float, most: float) -> None:
@@ -119,21 +102,10 @@ class NullTest:
 
     def run(self, simulations: int, seed: int, pool: Workers, label: str | None) -> Significance:
         """Simulate, with a progress bar if it has a `label`."""
-        simulate: Callable[[tuple[int, range]], FloatArray] = self._simulations.simulate
+        simulate: Simulate = self._simulations.simulate
         if pool.executor is not None:
             simulate = _Remote(Snapshot(self._adapter), self._hypothesis)
-        starts = range(0, simulations, _SHARE)
-        tasks = [(seed, range(first, min(first + _SHARE, simulations))) for first in starts]
-        done = dict(spread(simulate, tasks, pool, label))
-        deltas = np.concatenate([done[i] for i in range(len(tasks))])
-        result = Significance._of(self._name, self._observed.delta, deltas, seed)
-        if result.failed > _MANY_FAILED * simulations:
-            warn(
-                "failed simulations",
-                f"{result.failed} simulations could not be fitted, which makes the p-value too "
-                "large. Freeze the parameters that the data hardly determine.",
-            )
-        return result
+        return test_by(simulate, self._name, self._observed.delta, simulations, seed, pool, label)
 
 
 def _inside_the_band(at: Parameters, ranges: dict[int, tuple[float, float]]) -> Parameters:

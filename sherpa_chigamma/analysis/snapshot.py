@@ -12,7 +12,7 @@ class Snapshot:
     """Its pickle is for workers that run the same version, and is no format for storing."""
 
     def __init__(self, adapter: Adapter) -> None:
-        self._adapter = adapter
+        self.adapter = adapter
         with adapter.working():
             self.problem = adapter.problem()  # its quick model stays right, as nothing can change
 
@@ -21,7 +21,7 @@ class Snapshot:
 
     @functools.cached_property
     def _pickled(self) -> bytes:
-        return pickle.dumps(self._adapter)
+        return pickle.dumps(self.adapter)
 
 
 @functools.lru_cache(_KEPT)

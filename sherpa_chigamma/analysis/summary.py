@@ -74,7 +74,7 @@ def summarise(
     """
     problem = adapter.problem()
     parameters = parameter_quantities(problem)
-    result = estimated(adapter, problem, [*parameters, *derived], percent, only)
+    result = estimated(adapter.move, problem, [*parameters, *derived], percent, only)
     has_intervals = all(result.estimates[each.name].percent for each in parameters)
     test = judged(adapter, reached, result.solution, result.errors, has_intervals)
     causes = {each.name: why_no_error(result.errors, each.name) for each in parameters}

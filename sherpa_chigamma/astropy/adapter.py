@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from astropy.modeling import Model, Parameter
 
-from ..analysis.adapter import Adapter
+from ..analysis.adapter import Adapter, DataSet
 from ..analysis.shown import Shown
 from ..core import exposures, progress
-from ..core.types import FloatArray
+from ..core.types import FloatArray, IntArray
 from ..inference.estimators import ESTIMATORS
 from ..inference.problem import Prediction, Problem
 from ..inference.refinement import warn_that_it_is_not_needed
@@ -27,10 +27,11 @@ from ..inference.simulation import drawn_counts
 from ..inference.terms import Terms
 from ..numerics.convergence import Minimum, check_convergence, differs
 from ..numerics.optimisers import powell, trust_region
-from ..numerics.problem import by_rows
+from ..numerics.problem import Function, by_rows
 from .hints import hints_of
 from .info import fit_info
 from .last_fit import LastFit
+from .members import Member
 from .shown import shown
 from .solving import Solver, with_errors
 
@@ -134,6 +135,26 @@ class AstropyAdapter(Adapter):
             f"{name} is not in the fitted model, whose free parameters are {', '.join(names)}."
         )
 
+    def numbers_in_each(self, parameter: Parameter | str) -> list[int]:
+        name = parameter.name if isinstance(parameter, Parameter) else parameter
+        if not (self._last.is_joint and isinstance(name, str)):
+            return [self.number_of(name)]
+        return [self.number_of(f"{name}[{i}]") for i in range(len(self._task.members))]
+
+    def data_sets(self) -> list[DataSet]:
+        def of_member(member: Member, own: IntArray) -> Function:
+            return lambda values: member.predict((values / self._factors)[own])
+
+        pairs = zip(self._task.members, self._task.numbers, strict=True)
+        return [
+            DataSet(self._name_of(i), of_member(member, own), own.tolist())
+            for i, (member, own) in enumerate(pairs)
+        ]
+
+    def _name_of(self, i: int) -> str:
+        given = self._last.data_sets[i].model.name
+        return str(given or (f"Data set {i}" if self._last.is_joint else ""))
+
     def function_of(self, function: Callable[..., object]) -> Callable[[FloatArray], object]:
         data_sets = self._last.data_sets
         scratch = [each.model.copy() for each in data_sets]
@@ -197,8 +218,9 @@ class AstropyAdapter(Adapter):
         for i, (data_set, (bins, *weights)) in enumerate(
             zip(self._last.data_sets, shares, strict=True)
         ):
-            name = data_set.model.name or (f"Data set {i}" if self._last.is_joint else "")
-            found.append(shown(data_set, str(name), Terms(terms.estimator, [bins], *weights)))
+            found.append(
+                shown(data_set, self._name_of(i), Terms(terms.estimator, [bins], *weights))
+            )
         return found
 
     def copy(self) -> Self:

@@ -259,8 +259,23 @@ def _add_plan_options(parser: argparse.ArgumentParser, flux: str) -> argparse._A
     return _add_source_options(parser, "chi2lambda")
 
 
-def _add_fit_options(parser: argparse.ArgumentParser) -> None:
-    add = _add_source_options(parser, "chi2gamma").add_argument
+def _add_sample_options(parser: argparse.ArgumentParser, files: str, of: str) -> None:
+    add = parser.add_argument
+    add("files", nargs="*", metavar="FILE", help=f"OGIP spectra, one for each {files}")
+    add("--sources", type=Path, metavar="TABLE", help="a table with a row for each spectrum")
+    add("--of", required=True, metavar="PAR", help=of)
+    add(
+        "--confidence",
+        type=_percent,
+        default=90.0,
+        metavar="PERCENT",
+        help="the level of the intervals (default: 90)",
+    )
+    _add_fit_options(parser, "chi2lambda")
+
+
+def _add_fit_options(parser: argparse.ArgumentParser, stat: str = "chi2gamma") -> None:
+    add = _add_source_options(parser, stat).add_argument
     add("--plot", type=_file_ending(*_PLOT_SUFFIXES), metavar="F", help="save a plot")
     tables = _file_ending(".ecsv", ".fits", ".csv")
     add("--table", type=tables, metavar="F", help="save the results as .ecsv, .fits or .csv")
@@ -284,7 +299,7 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=f"sherpa-chigamma {__version__}")
     commands = top.add_subparsers(dest="command", required=True)
     example = "(default: 3C 273, which comes with Sherpa, at 0.5-7 keV)"
-    seed = _whole(0, 2**63)
+    seed, sims = _whole(0, 2**63), _whole(1, MOST_SIMULATIONS)
 
     def command(name: str, text: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
@@ -294,9 +309,9 @@ def parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--sources", type=Path, metavar="TABLE", help="a table with a row for each spectrum"
     )
-    fit.add_argument(
-        "--joint", action="store_true", help="fit the files together, with a factor for each"
-    )
+    together = fit.add_mutually_exclusive_group().add_argument
+    together("--joint", action="store_true", help="fit the files together, with a factor for each")
+    together("--stack", action="store_true", help="the same with no factors, and sum their counts")
     fit.add_argument(
         "--confidence", type=_percent, metavar="PERCENT", help="intervals and limits, by chi2lambda"
     )
@@ -324,9 +339,33 @@ def parser() -> argparse.ArgumentParser:
     add("--figures", type=Path, metavar="FOLDER", help="write the figures of each fit there")
     add = fit.add_argument_group("test").add_argument
     add("--test", metavar="PAR", help="test by simulation whether PAR is 0, or PAR1,PAR2")
-    add("--sims", type=_whole(1, MOST_SIMULATIONS), metavar="K", help="simulations (default: 1000)")
+    add("--sims", type=sims, metavar="K", help="simulations (default: 1000)")
     add("--seed", type=seed, metavar="S", help="their random seed (default: 0)")
     _add_fit_options(fit)
+
+    population = command("population", "Find a parameter's mean and spread over a sample.")
+    _add_sample_options(population, "source", "the parameter, such as gamma")
+    add = population.add_argument
+    add(
+        "--fraction",
+        type=_bound,
+        action="append",
+        default=[],
+        metavar="PAR=LO:HI",
+        help="also the share of the sources in this range, as in nH=1:",
+    )
+    add(
+        "--log",
+        action=argparse.BooleanOptionalAction,
+        help="take its logarithm as normal (default: for a column density or a temperature)",
+    )
+
+    variability = command("variability", "Test whether a source differs between epochs.")
+    _add_sample_options(variability, "epoch", "a parameter, or 'flux'")
+    variability.set_defaults(joint=True)
+    add = variability.add_argument
+    add("--sims", type=sims, default=1000, metavar="K", help="simulations (default: 1000)")
+    add("--seed", type=seed, default=0, metavar="S", help="their random seed (default: 0)")
 
     transform = command("transform", "Export a spectrum on which plain chi-square is chi2gamma.")
     transform.add_argument("file", metavar="FILE", help="an OGIP spectrum")

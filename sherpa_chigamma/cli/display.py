@@ -6,7 +6,7 @@ import io
 import json
 import math
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -14,6 +14,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ..inference.estimates import Estimate, each_note_once, interval_in_words, value_in_words
 from ..output import printable, without_nan
 
 if TYPE_CHECKING:
@@ -54,6 +55,15 @@ def show_table(heads: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
     text = io.StringIO()
     Console(file=text, width=200, color_system=None).print(table)  # so that no number is cut
     print("\n".join(line.rstrip() for line in text.getvalue().splitlines()), flush=True)
+
+
+def show_estimates(head: str, estimates: Mapping[str, Estimate]) -> None:
+    """Print estimates that have intervals, by their labels, and then their notes."""
+    percent = next(iter(estimates.values())).percent
+    rows = [(name, value_in_words(x), interval_in_words(x)) for name, x in estimates.items()]
+    show_table((head, "Value", f"{percent:.7g}% interval"), rows)
+    for note in each_note_once({name: each.note for name, each in estimates.items()}):
+        say(in_ascii(f"Note on {note}"))
 
 
 def show_used(file: str, used: Used, has_counts: bool = True) -> None:

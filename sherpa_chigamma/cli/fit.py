@@ -1,6 +1,5 @@
 """``chigamma fit``."""
 
-import os
 from argparse import Namespace
 from collections.abc import Generator
 from contextlib import closing
@@ -13,31 +12,23 @@ from ..jobs.columns import Has, Result, record, row
 from ..jobs.figures import require_room, stem_of
 from ..jobs.fit import Report, fit_file
 from ..jobs.options import Job
-from ..jobs.table import holds_anything, require_table_path, write_table
-from ..output import require_writable
+from ..jobs.table import holds_anything, write_table
 from ..parallel import available_cores, one_blas_thread, spread, workers
 from .arguments import UsageError
 from .display import complain, say, show_json
-from .jobs import jobs_of_table, make_jobs, model_of, not_yet_told
+from .jobs import jobs_of, model_of, not_yet_told, require_outputs
 from .reports import show_counts, show_text
 
 
 def run(args: Namespace) -> int:
     """Fit each file, and report in the order given."""
-    if args.sources:
-        base, jobs = jobs_of_table(args)
-    else:
-        jobs = make_jobs(args, args.files)
-        base = jobs[0]
+    base, jobs = jobs_of(args)
     model = model_of(jobs[0])
     if "luminosity" in (model.only or ()) and not any(Has.of(jobs)):
         raise UsageError("--only luminosity needs --redshift or --distance.")
     if args.plot and len(jobs) > 1:
         raise UsageError("--plot is for one spectrum at a time, or for --joint.")
-    if args.plot and args.sources:
-        require_writable(args.plot, [args.sources])
-    if args.table:
-        require_table_path(args.table, _inputs(args, jobs), args.overwrite)
+    require_outputs(args, jobs)
     if args.figures:
         stems = (stem_of(args.figures, k, job.file) for k, job in enumerate(jobs, start=1))
         jobs = [replace(job, figures=stem) for job, stem in zip(jobs, stems, strict=True)]
@@ -55,7 +46,9 @@ def run(args: Namespace) -> int:
     finally:  # after Ctrl-C or a lost worker too
         positions = sorted(done)
         reports = [done[position] for position in positions]
-        has_nothing = all(report.error and not report.counts.bands for report in reports)
+        has_nothing = all(
+            report.error and not (report.counts.bands or report.counts.stack) for report in reports
+        )
         if args.table and has_nothing and holds_anything(args.table):
             complain(f"Nothing was fitted, so {args.table} is left as it was.")
         elif args.table and reports:
@@ -67,19 +60,6 @@ def run(args: Namespace) -> int:
         for position in positions[shown:]:
             _show(done[position], jobs[position], model, args, len(jobs))
     return int(any(report.error for report in reports))
-
-
-def _inputs(args: Namespace, jobs: list[Job]) -> list[str]:
-    """The files that the user has named, which no output may replace."""
-    if not args.sources:
-        return list(args.files)
-    named = (
-        os.path.join(job.folder, name)
-        for job in jobs
-        for file, data in job.spectra
-        for name in filter(None, (file, data.rmf, data.arf, data.bkg))
-    )
-    return [str(args.sources), *dict.fromkeys(named)]
 
 
 def _reports(jobs: list[Job], args: Namespace) -> Generator[tuple[int, Report], None, None]:

@@ -2,15 +2,21 @@
 
 import os
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
+from ..core.messages import message_of
 from ..jobs.building import Built, build_model, namesakes
 from ..jobs.expression import ModelError
+from ..jobs.flags import in_flags
 from ..jobs.options import FitOptions, Job
 from ..jobs.sources import read_sources
+from ..jobs.table import require_table_path
 from ..ogip.load import EXAMPLE, EXAMPLE_ENERGY
 from ..ogip.locate import is_none
 from ..ogip.options import DataOptions
+from ..output import require_writable
+from ..sherpa.parts import require_free
 from ..xspec import plasmas
 from ..xspec.library import XspecError
 from .arguments import UsageError, repeated_options
@@ -40,12 +46,16 @@ def make_jobs(args: Namespace, files: list[str]) -> list[Job]:
     )
     fit = _fit_options(args) if "model" in args else FitOptions()
     folder, files = os.getcwd(), files or [str(EXAMPLE)]
-    if not getattr(args, "joint", False):
+    if not _is_joint(args):
         return [Job(file, folder, data, fit, (), tuple(remarks)) for file in files]
     for flag in ("rmf", "arf"):
         if files[1:] and not is_none(getattr(args, flag) or ""):
             remarks.append(f"--{flag} is used for every spectrum of the joint fit.")
     return [Job(files[0], folder, data, fit, tuple(files), tuple(remarks))]
+
+
+def _is_joint(args: Namespace) -> bool:
+    return getattr(args, "joint", False) or getattr(args, "stack", False)
 
 
 def _fit_options(args: Namespace) -> FitOptions:
@@ -55,6 +65,7 @@ def _fit_options(args: Namespace) -> FitOptions:
         confidence = _PERCENT
     if confidence and (args.stat == "chi2gamma" or args.refine):
         given = "--refine" if args.refine else "--stat chi2gamma"
+        flag = flag if args.command == "fit" else args.command
         raise UsageError(f"{flag} needs chi2lambda: leave out {given}.")
     test = _test_options(args)
     stat = args.stat or ("chi2lambda" if confidence or test else FitOptions.stat)
@@ -78,6 +89,7 @@ def _fit_options(args: Namespace) -> FitOptions:
         model_data=_model_data(args.model_data),
         only=only or (),
         folder=os.getcwd(),
+        stack=getattr(args, "stack", False),
         **test,
     )
 
@@ -102,18 +114,52 @@ def _test_options(args: Namespace) -> dict[str, Any]:
     return given
 
 
-def jobs_of_table(args: Namespace) -> tuple[Job, list[Job]]:
-    """The options alone as a job, and the jobs of the table of sources."""
+def jobs_of(args: Namespace) -> tuple[Job, list[Job]]:
+    """The options alone as a job, and the jobs of the files or of the table of sources."""
+    if not args.sources:
+        jobs = make_jobs(args, args.files)
+        return jobs[0], jobs
     if args.files:
         raise UsageError("Give either spectra or --sources, whose column 'file' names them.")
     (base,) = make_jobs(args, [str(args.sources)])
     try:
-        sources = read_sources(args.sources, base, args.joint)
+        sources = read_sources(args.sources, base, _is_joint(args), args.command == "variability")
     except ModelError as error:
         raise UsageError(str(error)) from None
     for remark in sources.remarks:
         complain(remark)
     return base, sources.jobs
+
+
+def require_outputs(args: Namespace, jobs: list[Job]) -> None:
+    """Refuse a plot or a table that cannot be written, before any long work."""
+    if args.plot:
+        require_writable(args.plot, map(Path, _inputs(args, jobs)))
+    if args.table:
+        require_table_path(args.table, _inputs(args, jobs), args.overwrite)
+
+
+def _inputs(args: Namespace, jobs: list[Job]) -> list[str]:
+    """The files that the user has named, which no output may replace."""
+    if not args.sources:
+        return list(args.files)
+    named = (
+        os.path.join(job.folder, name)
+        for job in jobs
+        for file, data in job.spectra
+        for name in filter(None, (file, data.rmf, data.arf, data.bkg))
+    )
+    return [str(args.sources), *dict.fromkeys(named)]
+
+
+def free_parameter(model: Built, flag: str, name: str) -> str:
+    """The full name of one that an option names."""
+    try:
+        parameter = model.parameter(name)
+        require_free(parameter)
+    except ValueError as error:
+        raise UsageError(f"{flag}: {in_flags(message_of(error))}") from None
+    return str(parameter.fullname)
 
 
 def model_of(job: Job) -> Built:

@@ -20,7 +20,7 @@ def show_text(result: Result, warnings: list[str]) -> None:
             show_used(file, used)
         else:
             say()
-            show_used(f"{file} (times scale{k + 1})", used)
+            show_used(file if job.fit.stack else f"{file} (times scale{k + 1})", used)
     for label, text in (*job.copied, *head_lines(result)):
         say(f"{label:<10} {text}")
     _show_estimates(result)
@@ -44,24 +44,28 @@ def show_text(result: Result, warnings: list[str]) -> None:
 def show_counts(result: Result) -> None:
     """Print the counts in each band and the hardness ratios, if there are any."""
     counts, bands = result.report.counts, bands_of(result.job.fit)
-    if not counts.bands:
+    by_band = [(band.text, each) for band, each in zip(bands, counts.bands, strict=False)]
+    by_band += [("As fitted", counts.stack)] if counts.stack else []
+    if not by_band:
         return
     rows = []
-    for band, each in zip(bands, counts.bands, strict=True):
+    for text, each in by_band:
         if each.counts is None:  # a warning says why
             continue
-        row = [band.text, str(each.counts), f"{each.pvalue:.3g} ({each.sigma:.1f} sigma)"]
+        row = [text, str(each.counts), f"{each.pvalue:.3g} ({each.sigma:.1f} sigma)"]
         for estimate in (each.net, each.rate):
             row += value_in_words(estimate), interval_in_words(estimate)
         rows.append(row)
-    if result.job.joint[1:] or result.report.error:
+    if counts.stack:
+        say(f"The counts are those of all {len(result.job.joint)} spectra.")
+    elif result.job.joint[1:] or result.report.error:
         say(f"The counts are those of {result.report.file}.")
-    interval = f"{counts.bands[0].net.percent:.7g}% interval"
+    interval = f"{by_band[0][1].net.percent:.7g}% interval"
     show_table(("Band", "Counts", "p-value", "Net", interval, "Rate (1/s)", interval), rows)
     for ratio in counts.hardness:
         if ratio.name:
             say(in_ascii(f"The {replace(ratio, note='')}"))
-    notes = {band.text: each.rate.note for band, each in zip(bands, counts.bands, strict=True)}
+    notes = {text: each.rate.note for text, each in by_band}
     for note in each_note_once(notes):
         say(f"Note on {note}")
 

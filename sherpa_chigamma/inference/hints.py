@@ -7,11 +7,12 @@ them, `band` and `even`, also become bounds in every analysis (`Problem.settled`
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 from ..core.types import FloatArray
 from ..numerics.twins import Alike
 
+T = TypeVar("T")
 Range = tuple[float, float]
 
 
@@ -98,6 +99,30 @@ class Hints:
     def ranges_of_places(self) -> dict[int, Range]:
         """Where in the data each place may lie."""
         return {**self.extents, **self.band}
+
+    def renumbered(self, origins: Sequence[int | None]) -> Self:
+        """The hints for other parameters, each of which stands for one of these, or for none."""
+
+        def listed(numbers: Collection[int]) -> list[int]:
+            return [new for new, old in enumerate(origins) if old in numbers]
+
+        def mapped(values: Mapping[int, T]) -> dict[int, T]:
+            return {new: each for old, each in values.items() for new in listed([old])}
+
+        return type(self)(
+            components=[
+                Component(listed(each.parameters), listed(each.places), listed(each.amplitudes))
+                for each in self.components
+            ],
+            band=mapped(self.band),
+            extents=mapped(self.extents),
+            scales=mapped(self.scales),
+            even=listed(self.even),
+            decades=mapped(self.decades),
+            grids=mapped(self.grids),
+            landmarks=self.landmarks,
+            placed=listed(self.placed),
+        )
 
     def times(self, factors: FloatArray) -> Self:
         """The hints of plain data, for parameters that are multiplied by these factors."""

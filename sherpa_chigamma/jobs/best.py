@@ -33,24 +33,32 @@ class Best(NamedTuple):
 @contextmanager
 def best_fit_of(spectra: Sequence[DataPHA], options: FitOptions) -> Iterator[Best]:
     """The fit of one spectrum or of several together. It is quick to evaluate in the block."""
-    built = build_model(options, len(spectra))
-    for remark in (*built.remarks, *namesakes(built.source)):
-        warn("model options", remark)
-    fit = _fit_of(spectra, built, options.stat)
-    adapter = SpectralAdapter(Target(fit), built.chosen)
+    adapter, built = adapter_for(spectra, options)
     with adapter.working():
         minimum, sought = move_to_best_fit(adapter, adapter.problem(), options.search)
         if options.refine:
-            minimum = refine_fit(fit, usual_optimisers(), minimum.parameters)
+            minimum = refine_fit(adapter.fit, usual_optimisers(), minimum.parameters)
         if minimum.failure:
             cause = f"the fit did not converge. {minimum.message}"
             raise ValueError(Message(cause, remedies.START_NEARER))
         yield Best(adapter, built, Reached(minimum, sought))
 
 
-def _fit_of(spectra: Sequence[DataPHA], built: Built, stat: str) -> Fit:
-    sources = [built.source, *(built.source * factor for factor in built.factors)]
+def adapter_for(
+    spectra: Sequence[DataPHA], options: FitOptions, reference: int = 0
+) -> tuple[SpectralAdapter, Built]:
+    """The same fit at its starting values. Any factors go to all but the `reference` spectrum."""
+    built = build_model(options, len(spectra))
+    for remark in (*built.remarks, *namesakes(built.source)):
+        warn("model options", remark)
+    sources = list(built.sources)
+    scaled = (k for k in range(len(spectra)) if k != reference)
+    for k, factor in zip(scaled, built.factors, strict=False):
+        sources[k] = sources[k] * factor
     models = [data.get_full_response()(each) for data, each in zip(spectra, sources, strict=True)]
-    if built.factors:
-        return Fit(DataSimulFit("", spectra), SimulFitModel("", models), STATS[stat]())
-    return Fit(spectra[0], models[0], STATS[stat]())
+    stat = STATS[options.stat]()
+    if len(spectra) > 1:
+        fit = Fit(DataSimulFit("", spectra), SimulFitModel("", models), stat)
+    else:
+        fit = Fit(spectra[0], models[0], stat)
+    return SpectralAdapter(Target(fit), built.chosen), built

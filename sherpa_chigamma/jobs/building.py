@@ -1,7 +1,7 @@
 """The model of a job, with its parameters set, frozen, thawed and linked as the user asked."""
 
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
@@ -37,6 +37,7 @@ class Built:
 
     `chosen` are the parameters whose values the user gave, `bounds` have the ends that they gave,
     and `remarks` are warnings. `only` names the quantities that get intervals, if not all do.
+    `sources` has each spectrum's: the first, or a copy with other frozen values that follows it.
     """
 
     source: Model
@@ -46,6 +47,7 @@ class Built:
     tested: list[Parameter] = field(default_factory=list)
     bounds: dict[Parameter, Ends] = field(default_factory=dict)
     only: set[str] | None = None
+    sources: list[Model] = field(default_factory=list)
 
     @property
     def parameters(self) -> list[Parameter]:
@@ -113,6 +115,27 @@ class Built:
 
 def build_model(options: FitOptions, spectra: int = 1) -> Built:
     """The model for so many spectra."""
+    own = options.own or ((),) * max(spectra, 1)
+    built = _build(_with_own(options, own[0]), 1 if options.stack else spectra)
+    sources = {own[0]: built.source}
+    for values in own:
+        if values not in sources:
+            copy = _build(_with_own(options, values), 1 if options.stack else spectra)
+            for theirs, ours in zip(copy.parameters, built.parameters, strict=True):
+                if not ours.frozen:
+                    theirs.link = ours
+            sources[values] = copy.source
+    built.sources = [sources[values] for values in own]
+    return built
+
+
+def _with_own(options: FitOptions, own: tuple[tuple[str, float], ...]) -> FitOptions:
+    values = dict(own)
+    redshift = values.pop("redshift", options.redshift)
+    return replace(options, values=(*options.values, *values.items()), redshift=redshift)
+
+
+def _build(options: FitOptions, spectra: int) -> Built:
     try:
         source = parse(options.model, options.folder)
         if options.abund or xspec.uses_tables(source):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any, NamedTuple
 
+from ..analysis.simulated import Significance
 from ..inference.estimates import Estimate, each_note_once
 from ..ogip.load import Used
 from ..output import without_nan
@@ -87,7 +88,9 @@ def record(result: Result) -> dict[str, Any]:
     items = [each for each in ITEMS if each.when(result)]
     values = {each.key: each.value for each in items if each.value is not None}
     if result.report.error:
-        kept = "file", "files", "columns", *("bands", "hardness") * bool(result.report.counts.bands)
+        counts = result.report.counts
+        kept = "file", "files", "columns", *("bands", "hardness") * bool(counts.bands)
+        kept += ("stack",) * bool(counts.stack)
         found = {key: values[key](result) for key in kept if key in values}
         return found | {"error": result.report.error}
     found = {key: value(result) for key, value in values.items()}
@@ -95,16 +98,21 @@ def record(result: Result) -> dict[str, Any]:
 
 
 def row(result: Result) -> Cells:
-    """A table's row, with the user's own cells after its status. They never take a name of ours."""
+    """A table's row."""
     ours: Cells = {}
     for each in (each for each in ITEMS if each.when(result)):
         if each.cells is not None:
             ours |= each.cells(result)
         elif each.value is not None:
             ours[each.key] = each.value(result)
+    return with_copied(ours, result.job.copied)
+
+
+def with_copied(ours: Cells, cells: Sequence[tuple[str, str]]) -> Cells:
+    """A row with the user's own cells after its status. They never take a name of ours."""
     taken = {name.lower() for name in ours}  # FITS knows no letter case
     copied = {}
-    for name, text in result.job.copied:
+    for name, text in cells:
         while name.lower() in taken:
             name = f"source_{name}"
         taken.add(name.lower())
@@ -151,7 +159,7 @@ def _entry(name: str, result: Result) -> dict[str, Any]:
     return entry
 
 
-def _estimate_cells(name: str, result: Result, unit: str = "", column: str = "") -> Cells:
+def _fitted_cells(name: str, result: Result, unit: str = "", column: str = "") -> Cells:
     """An estimate in a table. Its parts are as in the JSON, or empty if there is only one."""
     each = result.report.summary.estimate(name)
     column = re.sub(r"[. ]", "_", column or name).encode("ascii", "backslashreplace").decode()
@@ -172,7 +180,7 @@ def _parameters(result: Result) -> list[dict[str, Any]]:
 def _parameter_cells(result: Result) -> Cells:
     cells: Cells = {}
     for each in result.model.free:
-        cells |= _estimate_cells(each.fullname, result)
+        cells |= _fitted_cells(each.fullname, result)
     return cells
 
 
@@ -182,7 +190,7 @@ def _flux(key: str, unit: str, when: Callable[[Result], object]) -> Item:
             return _ABSENT
         return _entry(key, result) | {"band": result.report.flux_band}
 
-    return Item(key, value, lambda result: _estimate_cells(key, result, unit), when)
+    return Item(key, value, lambda result: _fitted_cells(key, result, unit), when)
 
 
 def _band_cells(result: Result) -> Cells:
@@ -202,7 +210,7 @@ def _component_cells(result: Result) -> Cells:
     for name, kinds in kinds_by_component(result.model.source).items():
         for kind in kinds:
             unit = _FLUX if kind.endswith("flux") else "keV"
-            own = _estimate_cells(f"{name} {kind}", result, unit)
+            own = _fitted_cells(f"{name} {kind}", result, unit)
             # A component may have a parameter that is called flux, so these have a prefix.
             cells |= {f"of_{column}": each for column, each in own.items()}
     return cells
@@ -215,31 +223,39 @@ def _counted(result: Result) -> list[tuple[int, tuple[float, float], BandCounts]
     return [(number, *each) for number, each in enumerate(found, start=1)]
 
 
-def _with_ends(each: Estimate) -> dict[str, float]:
+def estimate_record(each: Estimate) -> dict[str, float]:
+    """An estimate with both its ends, in the JSON."""
     return {key: getattr(each, key) for key in ("value", "error", "lower", "upper")}
 
 
-def _cells_with_ends(column: str, each: Estimate, unit: str = "") -> Cells:
-    cells = {f"{column}_{key}": Measure(number, unit) for key, number in _with_ends(each).items()}
+def estimate_cells(column: str, each: Estimate, unit: str = "") -> Cells:
+    """The same in a table."""
+    cells = {
+        f"{column}_{key}": Measure(number, unit) for key, number in estimate_record(each).items()
+    }
     return {column: cells.pop(f"{column}_value")} | cells
 
 
 def _bands(result: Result) -> list[dict[str, Any]]:
     return [
         {"band": ends, "counts": each.counts, "pvalue": each.pvalue, "sigma": each.sigma}
-        | {"net": _with_ends(each.net), "rate": _with_ends(each.rate)}
+        | {"net": estimate_record(each.net), "rate": estimate_record(each.rate)}
         | {"flux": _entry(band_flux(number), result), "note": each.rate.note or None}
         for number, ends, each in _counted(result)
     ]
 
 
+def _counts_cells(each: BandCounts) -> Cells:
+    cells: Cells = {"counts": each.counts}
+    cells |= estimate_cells("net", each.net) | estimate_cells("rate", each.rate, "ct / s")
+    return cells | {"pvalue": each.pvalue, "sigma": each.sigma}
+
+
 def _bands_cells(result: Result) -> Cells:
     cells: Cells = {}
     for number, (low, high), each in _counted(result):
-        own: Cells = {"lo": Measure(low, "keV"), "hi": Measure(high, "keV"), "counts": each.counts}
-        own |= _cells_with_ends("net", each.net) | _cells_with_ends("rate", each.rate, "ct / s")
-        own |= {"pvalue": each.pvalue, "sigma": each.sigma}
-        own |= _estimate_cells(band_flux(number), result, _FLUX, "flux") | {"note": each.rate.note}
+        own: Cells = {"lo": Measure(low, "keV"), "hi": Measure(high, "keV")} | _counts_cells(each)
+        own |= _fitted_cells(band_flux(number), result, _FLUX, "flux") | {"note": each.rate.note}
         cells |= {f"band{number}_{key}": cell for key, cell in own.items()}
     return cells
 
@@ -252,7 +268,7 @@ def _ratios(result: Result) -> list[tuple[tuple[int, int], Estimate]]:
 def _hardness(result: Result) -> list[dict[str, Any]]:
     bands = result.job.fit.bands
     return [
-        {"soft": bands[soft], "hard": bands[hard]} | _with_ends(each)
+        {"soft": bands[soft], "hard": bands[hard]} | estimate_record(each)
         for (soft, hard), each in _ratios(result)
     ]
 
@@ -260,7 +276,7 @@ def _hardness(result: Result) -> list[dict[str, Any]]:
 def _hardness_cells(result: Result) -> Cells:
     cells: Cells = {}
     for (soft, hard), each in _ratios(result):
-        cells |= _cells_with_ends(f"hardness{soft + 1}_{hard + 1}", each)
+        cells |= estimate_cells(f"hardness{soft + 1}_{hard + 1}", each)
     return cells
 
 
@@ -306,8 +322,34 @@ def _bounds_text(result: Result) -> str:
 def _test(result: Result) -> dict[str, Any]:
     """None for each number, if the fit failed."""
     tested = [each.fullname for each in result.model.free if each in result.model.tested]
-    numbers = {key: getattr(result.report.test, key, None) for key in _TEST_KEYS}
-    return {"name": ", ".join(tested)} | numbers
+    return {"name": ", ".join(tested)} | test_record(result.report.test)
+
+
+def test_record(test: Significance | None) -> dict[str, Any]:
+    """The numbers of a test by simulation."""
+    return {key: getattr(test, key, None) for key in _TEST_KEYS}
+
+
+def _stack(result: Result) -> dict[str, Any]:
+    each = result.report.counts.stack or BandCounts()
+    ends = {"net": estimate_record(each.net), "rate": estimate_record(each.rate)}
+    return {"counts": each.counts, "pvalue": each.pvalue, "sigma": each.sigma} | ends
+
+
+def _stack_cells(result: Result) -> Cells:
+    cells = _counts_cells(result.report.counts.stack or BandCounts())
+    return {f"stack_{key}": cell for key, cell in cells.items()}
+
+
+def _own(result: Result) -> dict[str, list[float]]:
+    """The values in which the spectra of a joint fit differ."""
+    rows = list(map(dict, result.job.fit.own))
+    return {name: [each[name] for each in rows] for name in rows[0]}
+
+
+def _own_text(result: Result) -> str:
+    listed = {name: ", ".join(f"{x:.10g}" for x in each) for name, each in _own(result).items()}
+    return "; ".join(f"{name} = {values}" for name, values in listed.items())
 
 
 def _used(result: Result) -> dict[str, Any]:
@@ -351,6 +393,7 @@ ITEMS = (
     Item("components", _components, _component_cells, lambda r: r.job.fit.components),
     Item("band", None, _band_cells),
     Item("bands", _bands, _bands_cells, lambda r: r.job.fit.bands),
+    Item("stack", _stack, _stack_cells, lambda r: r.job.fit.stack),
     Item("hardness", _hardness, _hardness_cells, lambda r: r.job.fit.bands),
     Item(
         "redshift", lambda r: r.job.fit.redshift, when=lambda r: r.has.redshift, line=_redshift_line
@@ -370,6 +413,13 @@ ITEMS = (
     ),
     Item("model", lambda r: r.job.fit.model, line=lambda r: ("Model", r.job.fit.model)),
     Item("frozen", lambda r: r.report.frozen, _text("frozen", _frozen_text), line=_frozen_line),
+    Item(
+        "by_spectrum",
+        _own,
+        _text("by_spectrum", _own_text),
+        when=lambda r: r.job.fit.own,
+        line=lambda r: ("Each has", _own_text(r)),
+    ),
     Item(
         "links",
         lambda r: r.report.links,

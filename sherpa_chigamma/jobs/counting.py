@@ -4,23 +4,29 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from sherpa.astro.data import DataPHA
+
 from ..core.messages import message_of
+from ..core.types import IntArray
 from ..core.warning import warn
 from ..inference.estimates import Estimate
 from ..ogip.observation import Observation
+from ..sherpa.datasets import channel_edges, fitted_channels
 from ..spectra.bands import Band
-from ..spectra.counting import BandCounts, NoChannels, count, counts_of, hardness_of
+from ..spectra.counting import BandCounts, Counted, NoChannels, added, count, counts_of, hardness_of
 from .options import FitOptions, Job
+from .quiet import blaming
 
 _PERCENT = 90.0  # without --confidence
 
 
 @dataclass(frozen=True)
 class Counts:
-    """The result of each band, and the hardness of each two `neighbours`."""
+    """The result of each band, the hardness of each two `neighbours`, and a stack's counts."""
 
     bands: Sequence[BandCounts] = ()
     hardness: Sequence[Estimate] = ()
+    stack: BandCounts | None = None
 
 
 def bands_of(options: FitOptions) -> list[Band]:
@@ -39,27 +45,45 @@ def neighbours(options: FitOptions) -> list[tuple[int, int]]:
 
 
 def count_bands(job: Job) -> Counts:
-    """Those of the job's first spectrum. It is read afresh, so no filter or group touches them."""
-    if not job.fit.bands:
+    """Those of the job's first spectrum, or of all in a stack.
+
+    Each is read afresh, so no filter or group touches them.
+    """
+    if not (job.fit.bands or job.fit.stack):
         return Counts()
-    file, options = job.spectra[0]
-    observation = Observation(file, job.folder, options)
-    observation.attach_backgrounds()
-    percent = job.fit.confidence or _PERCENT
-    counted, bands = {}, []
-    for k, band in enumerate(bands_of(job.fit)):
-        try:
-            counted[k] = count(observation.data, band)
-        except NoChannels as error:  # which costs that band alone
-            warn("no channels", message_of(error))
-            nothing = Estimate(note=message_of(error), percent=percent)
-            bands.append(BandCounts(net=nothing, rate=nothing))
+    bands, percent = bands_of(job.fit), job.fit.confidence or _PERCENT
+    found: list[list[Counted]] = [[] for _ in bands]
+    fitted, causes = [], {}
+    for number, (file, options) in enumerate(job.spectra if job.fit.stack else job.spectra[:1]):
+        with blaming(file):
+            observation = Observation(file, job.folder, options)
+            observation.attach_backgrounds()
+            for k, band in enumerate(bands):
+                try:
+                    found[k].append(count(observation.data, band))
+                except NoChannels as error:  # which costs that band alone
+                    causes[k] = message_of(error)
+            if job.fit.stack:
+                channels = fitted_channels(job.load(number).data)[0]
+                fitted.append(_in_channels(observation.data, channels))
+    counted = {k: added(each) for k, each in enumerate(found) if each}
+    results = []
+    for k in range(len(bands)):
+        if k in counted:
+            results.append(counts_of(counted[k], percent))
         else:
-            bands.append(counts_of(counted[k], observation.data, percent))
+            warn("no channels", causes[k])
+            nothing = Estimate(note=causes[k], percent=percent)
+            results.append(BandCounts(net=nothing, rate=nothing))
     ratios = [
         hardness_of(counted[soft], counted[hard], percent)
         if soft in counted and hard in counted
         else Estimate()
         for soft, hard in neighbours(job.fit)
     ]
-    return Counts(bands, ratios)
+    return Counts(results, ratios, counts_of(added(fitted), percent) if fitted else None)
+
+
+def _in_channels(data: DataPHA, channels: IntArray) -> Counted:
+    lower, upper = channel_edges(data)
+    return count(data, Band(lower.min(), upper.max(), "as fitted"), channels)

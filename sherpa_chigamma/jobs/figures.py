@@ -105,7 +105,7 @@ def save_plot(path: Path, draw: Callable[["Figure"], object]) -> None:
     """Write the one figure of ``--plot``."""
     from matplotlib.figure import Figure
 
-    figure = Figure()
+    figure = Figure(layout="constrained")
     draw(figure)
     with whole_file(path) as target:
         figure.savefig(target, dpi=_DPI)

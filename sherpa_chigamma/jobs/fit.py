@@ -30,7 +30,7 @@ from .counting import Counts, count_bands
 from .derived import derived_quantities
 from .figures import draw_counts, save_figures, save_plot
 from .options import Job
-from .quiet import blaming, collected_warnings, naming, one_line
+from .quiet import collected_warnings, naming, one_line
 
 
 @dataclass(frozen=True)
@@ -70,14 +70,15 @@ def fit_file(job: Job, plot: Path | None = None, pool: Workers | None = None) ->
 
 
 def _counts(job: Job) -> Counts:
-    """Reading the first file for the fit gives the same warnings, which are then told once."""
+    """Reading the files for a joint fit gives the same warnings, which are then told once."""
     if len(job.joint) < 2:
         return count_bands(job)
-    with collected_warnings(), blaming(job.file):
+    with collected_warnings():
         return count_bands(job)
 
 
-def _load(job: Job) -> list[Loaded]:
+def load_all(job: Job) -> list[Loaded]:
+    """Each spectrum of a job, ready to fit."""
     if len(job.joint) < 2:
         return [job.load()]
     for remark in job.remarks:
@@ -106,7 +107,7 @@ def _another(loaded: Loaded, earlier: Sequence[Loaded]) -> Loaded:
 
 
 def _fit(job: Job, plot: Path | None, pool: Workers | None) -> Report:
-    spectra = _load(job)
+    spectra = load_all(job)
     if plot is not None:
         require_writable(plot, [path for each in spectra for path in each.paths.values()])
     with best_fit_of([each.data for each in spectra], job.fit) as best:

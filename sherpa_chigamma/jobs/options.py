@@ -38,14 +38,18 @@ class FitOptions:
     model_data: tuple[str, ...] = ()  # the folder, and the version of AtomDB
     only: tuple[str, ...] = ()  # the quantities that get intervals, if not all do
     folder: str = ""  # which the files of table models are relative to
+    stack: bool = False  # whether several spectra go without factors
+    #: For each spectrum of a joint fit, the redshift and the frozen values in which they differ.
+    own: tuple[tuple[tuple[str, float], ...], ...] = ()
 
 
 @dataclass(frozen=True)
 class Job:
     """One fit to make. Names are relative to `folder`, so that any worker finds them.
 
-    `joint` holds all the files of a joint fit, and `joint_data` their options if those differ.
     `remarks` are warnings about the options, and `copied` the other cells of a table's row.
+    `joint` holds all the files of a joint fit. If they are from a table, `joint_data` holds their
+    options, `joint_copied` their other cells, and `times` any modified Julian dates.
     """
 
     file: str
@@ -57,6 +61,8 @@ class Job:
     joint_data: tuple[DataOptions, ...] = ()
     copied: tuple[tuple[str, str], ...] = ()
     figures: str | None = None  # what the paths of its figures start with
+    joint_copied: tuple[tuple[tuple[str, str], ...], ...] = ()
+    times: tuple[float, ...] = ()
 
     @property
     def spectra(self) -> list[tuple[str, DataOptions]]:
@@ -89,5 +95,5 @@ class Job:
         """All the choices, as a table records them."""
         options = asdict(self.fit) | asdict(self.data) | {"joint": bool(self.joint)}
         unused = ["folder"] if self.fit.test else ["folder", "test", "sims", "seed"]
-        unused += ["scale"] if self.fit.only else ["scale", "only"]
+        unused += ["scale", *(name for name in ("only", "stack", "own") if not options[name])]
         return {name: each for name, each in options.items() if name not in unused}

@@ -1,6 +1,7 @@
 """A table of sources: each row is a spectrum, with what it has in place of the options."""
 
 import difflib
+import math
 import os
 import re
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from astropy import units
 from sherpa.models import Parameter
 
 from ..core.ranges import MOST_REDSHIFT
+from ..core.times import date_in_days
 from ..ogip.locate import is_none
 from ..spectra.lines import redshifts
 from .building import Built, build_model
@@ -28,6 +30,7 @@ MOST_JOINT = 1000
 _PATHS = ("rmf", "arf", "bkg")
 _OPTIONS = (KEY, *_PATHS, "energy", "redshift")
 _DISTANCE = "distance"
+_TIME, _TIME_HEADS = "time", ("time", "mjd", "date")
 _OTHER_NAMES = {
     "z": "redshift",
     "dist": "distance",
@@ -55,8 +58,11 @@ class _Source(NamedTuple):
     doubts: Sequence[str] = ()
 
 
-def read_sources(path: Path, base: Job, joint: bool) -> Sources:
-    """A job for each row, or one for them all. `base` has the options. Any fault is an error."""
+def read_sources(path: Path, base: Job, joint: bool, has_times: bool = False) -> Sources:
+    """A job for each row, or one for them all. `base` has the options. Any fault is an error.
+
+    Unless it `has_times`, a column of those is only copied.
+    """
     try:
         sheet = read_sheet(path)
         if KEY not in map(str.lower, sheet.heads.cells):
@@ -68,7 +74,7 @@ def read_sources(path: Path, base: Job, joint: bool) -> Sources:
     except SheetError as error:
         raise SheetError(f"{path}: {error}") from None
     built = build_model(base.fit, len(sheet.rows) if joint else 1)
-    reader = _Reader(sheet, _seen_from(path.absolute().parent, base), built)
+    reader = _Reader(sheet, _seen_from(path.absolute().parent, base), built, has_times)
     sources = [reader.source(row) for row in sheet.rows]
     jobs = [reader.joined(sources)] if joint else [each.job for each in sources]
     if faults := reader.faults:
@@ -95,7 +101,8 @@ def _seen_from(folder: Path, job: Job) -> Job:
 class _Reader:
     """Turns rows into jobs, and notes every fault with its place."""
 
-    def __init__(self, sheet: Sheet, base: Job, built: Built) -> None:
+    def __init__(self, sheet: Sheet, base: Job, built: Built, has_times: bool) -> None:
+        self._has_times = has_times
         self._sheet = sheet
         self._base = base
         self._built = built
@@ -110,7 +117,7 @@ class _Reader:
 
         numeric = [
             *self._parameters.values(),
-            *map(self._options.get, ("redshift", "energy", "distance")),
+            *map(self._options.get, ("redshift", "energy", "distance", _TIME)),
         ]
         cells = {k: [_cell(row, k) for row in sheet.rows] for k in numeric}
         marks = decimal_marks(chain.from_iterable(cells.values()))
@@ -147,35 +154,56 @@ class _Reader:
         copied = tuple((head, _cell(row, k)) for head, k in self._copied.items())
         file = self._path(cells[KEY])
         job = replace(self._base, file=file, data=data, fit=self._fit(given), copied=copied)
-        job = replace(job, remarks=(*job.remarks, *doubts))
+        job = replace(job, remarks=(*job.remarks, *doubts), times=(self._time(row),))
         return _Source(row.place, self._with_remarks(job, given), given, doubts)
 
     def joined(self, sources: list[_Source]) -> Job:
-        """The job that fits all the rows together. They share the redshift and the parameters."""
+        """The job that fits all the rows together. They may differ only in what is frozen."""
         by_option = {"redshift": self._base.fit.redshift, "distance": self._base.fit.distance}
         by_option |= {each.fullname: value for each, _, value in self._set}
         shared: dict[str, float] = {}
+        own: list[dict[str, float]] = [{} for _ in sources]
         for name in dict.fromkeys(name for each in sources for name in each.given):
-            values = [(each.place, each.given.get(name, by_option.get(name))) for each in sources]
-            (first, value), *rest = [each for each in values if each[1] is not None]
-            self.faults += [
-                f"{place}, column {name}: a joint fit has one {name}, but it is {other:g} here "
-                f"and {value:g} in {first}."
-                for place, other in rest
-                if other != value
-            ]
-            shared[name] = value or 0.0
+            values = [each.given.get(name, by_option.get(name)) for each in sources]
+            first, *others = dict.fromkeys(each for each in values if each is not None)
+            shared[name] = first
+            if others and name != _DISTANCE:  # the first row's gives the luminosity
+                self._check_differing(name, [each.place for each in sources], values)
+                for row, value in zip(own, values, strict=True):
+                    row[name] = value or 0.0
         jobs = [each.job for each in sources]
         doubts = [doubt for each in sources for doubt in each.doubts]
         texts = [dict(each.copied) for each in jobs]
+        fit = self._fit(shared)
+        if any(own):
+            common = tuple(each for each in fit.values if each[0] not in own[0])
+            fit = replace(fit, values=common, own=tuple(tuple(each.items()) for each in own))
         return replace(
             jobs[0],
-            fit=self._fit(shared),
+            fit=fit,
             remarks=(*self._with_remarks(self._base, shared).remarks, *doubts),
             joint=tuple(each.file for each in jobs),
             joint_data=tuple(each.data for each in jobs),
             copied=tuple((h, " | ".join(t.get(h, "") for t in texts)) for h in self._copied),
+            joint_copied=tuple(each.copied for each in jobs),
+            times=tuple(time for each in jobs for time in each.times),
         )
+
+    def _check_differing(self, name: str, places: list[str], values: list[float | None]) -> None:
+        """The rows of a joint fit give these different values."""
+        first, where = next((x, at) for x, at in zip(values, places, strict=True) if x is not None)
+        parameters = self._redshifts if name == "redshift" else [self._built.parameter(name)]
+        for place, value in zip(places, values, strict=True):
+            if value is None:
+                cause = f"the other rows differ in {name}, so this one needs a value too."
+            elif value != first and not all(each.frozen for each in parameters):
+                cause = (
+                    f"a joint fit has one {name}, but it is {value:g} here and {first:g} in "
+                    f"{where}. To give each row its own, --freeze it."
+                )
+            else:
+                continue
+            self.faults.append(f"{place}, column {name}: {cause}")
 
     def remarks(self) -> list[str]:
         """Name the columns that are only copied, so that a misspelt one is seen."""
@@ -211,6 +239,9 @@ class _Reader:
             first = self._options.setdefault(head.lower(), k)
             if head.lower() == "redshift":
                 self._check_unit(k, units.one)
+        elif self._has_times and head.lower() in _TIME_HEADS and _TIME not in self._options:
+            first = self._options[_TIME] = k
+            self._check_unit(k, units.day)
         elif len(matches) == 1:
             first = self._parameters.setdefault(matches[0], k)
             self._check_parameter(k, matches[0])
@@ -279,6 +310,19 @@ class _Reader:
             }, []
         except ValueError as error:
             return {}, [f"The distance in {row.place} is not used: {str(error).rstrip('.')}."]
+
+    def _time(self, row: Row) -> float:
+        """A modified Julian date, from a number or an ISO date; or NaN if the row has none."""
+        k = self._options.get(_TIME)
+        if k is None or not (cell := _cell(row, k)):
+            return math.nan
+        try:
+            if re.match(r"\d{4}-\d\d-\d\d", cell):
+                return date_in_days(cell)
+            return self._conversions.get(k, float)(self._decimals[k].number(cell))
+        except ValueError:
+            self._fault(row, k, "give an MJD such as 55197.25, or a date such as 2010-01-01T06:00.")
+            return math.nan
 
     def _fit(self, given: dict[str, float]) -> FitOptions:
         """The options, with a row's own values in place of theirs."""

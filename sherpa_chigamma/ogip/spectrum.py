@@ -12,6 +12,7 @@ import numpy as np
 from sherpa.astro.data import DataPHA
 
 from ..core.checks import is_whole
+from ..core.times import TIME_KEYWORDS
 from ..core.types import AnyArray, FloatArray, IntArray
 from ..core.warning import warn
 from ..sherpa.poisson import (
@@ -234,7 +235,7 @@ def _data(values: _Row, role: str) -> DataPHA:
         return float(found[0]) if np.ptp(found) == 0 else values.padded(found, 1)
 
     counts = values.padded(as_counts("RATE" if values.is_rate else "COUNTS"), 0)
-    header = {key: label for key in LABELS if (label := values.label(key))}
+    header = {key: label for key in (*LABELS, *TIME_KEYWORDS) if (label := values.label(key))}
     header["POISSERR"] = values.text("POISSERR")
     quality = values.padded(values.numbers("QUALITY", 0), 1).astype(np.int16)
     shared = {"quality": quality, "exposure": seconds, "areascal": scale("AREASCAL")}

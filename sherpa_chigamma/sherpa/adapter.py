@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Self
 from weakref import WeakKeyDictionary
 
@@ -12,10 +13,12 @@ from sherpa.data import Data
 from sherpa.fit import Fit, FitResults
 from sherpa.models import Parameter
 
-from ..analysis.adapter import Adapter
+from ..analysis.adapter import Adapter, DataSet
 from ..analysis.checks import warn_of_doubts
 from ..analysis.shown import Shown
 from ..core import exposures, remedies
+from ..core.messages import about
+from ..core.times import start_times
 from ..core.types import FloatArray
 from ..core.warning import warn
 from ..inference.errors import calibrated_errors
@@ -31,8 +34,16 @@ from .datasets import members
 from .expressions import LARGEST, varying
 from .hints import hints_without_responses
 from .optimisers import SherpaOptimiser, usual_optimisers
-from .parts import parameter_of, require_free
-from .prediction import by_sherpa, is_prepared, model_function, moved_values, predicted, prepared
+from .parts import free_namesake, parameter_of, require_free
+from .prediction import (
+    by_sherpa,
+    is_prepared,
+    model_function,
+    moved_values,
+    pieces_of,
+    predicted,
+    prepared,
+)
 from .refining import refine_fit
 from .sessions import Target, way_to_the_whole_fit
 from .shown import shown
@@ -104,6 +115,23 @@ class SherpaAdapter(Adapter):
         found = parameter_of(parameter, self.fit.model)
         require_free(found)
         return int(self.fit.model.get_thawed_pars().index(found))
+
+    def numbers_in_each(self, parameter: Parameter | str) -> list[int]:
+        pairs, numbers = members(self.fit.data, self.fit.model), []
+        for data, model in pairs:
+            try:
+                numbers.append(self.number_of(free_namesake(parameter, model)))
+            except ValueError as error:
+                raise ValueError(about(data.name, str(error)) if pairs[1:] else error) from None
+        return numbers
+
+    def data_sets(self) -> list[DataSet]:
+        spectra = [data for data, _ in members(self.fit.data, self.fit.model)]
+        times = start_times([getattr(each, "header", {}) for each in spectra])
+        return [
+            DataSet(data.name, partial(_of_an_array, piece.function), piece.needs, time)
+            for data, piece, time in zip(spectra, pieces_of(self.fit), times, strict=True)
+        ]
 
     def function_of(self, function: Callable[..., object]) -> Callable[[FloatArray], object]:
         return varying(self.fit.model, function, math.nan)
@@ -200,3 +228,7 @@ class SherpaAdapter(Adapter):
 
     def way_to_the_minimum(self) -> str:
         return way_to_the_whole_fit(self.target) or super().way_to_the_minimum()
+
+
+def _of_an_array(function: Callable[[list[float]], FloatArray], values: FloatArray) -> FloatArray:
+    return function(values.tolist())

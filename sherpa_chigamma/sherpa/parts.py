@@ -7,6 +7,7 @@ import numpy as np
 from sherpa.data import Data
 from sherpa.models import Model, Parameter, SimulFitModel
 from sherpa.models.model import ArithmeticConstantModel, BinaryOpModel, model_deconstruct
+from sherpa.models.parameter import CompositeParameter
 
 from ..analysis.shown import MOST_PARTS
 from ..core.types import FloatArray
@@ -41,6 +42,21 @@ def parameter_of(parameter: Parameter | str, model: Model) -> Parameter:
         name = getattr(parameter, "fullname", parameter)
         raise ValueError(f"{name} is not in the model, whose free parameters are {names}.")
     return found
+
+
+def free_namesake(parameter: Parameter | str, model: Model) -> Parameter:
+    """A parameter that may also be given by its name after the dot; or what it is linked to."""
+    own = [each for part in components(model) for each in part.pars]
+    if isinstance(parameter, Parameter) and parameter not in own + model.get_thawed_pars():
+        parameter = parameter.fullname  # each fit of a sample has components of its own
+    if isinstance(parameter, str) and "." not in parameter:
+        named = [each for each in own if each.name.lower() == parameter.lower()]
+        free = list(dict.fromkeys(x for x in map(_origin, named) if not x.frozen))
+        if len(free) > 1:
+            raise ValueError(f"{parameter} could be {' or '.join(x.fullname for x in free)}.")
+        parameter = next(iter(free + named), parameter)
+    found = parameter_of(parameter, model)
+    return found if isinstance(_origin(found), CompositeParameter) else _origin(found)
 
 
 def require_free(parameter: Parameter) -> None:

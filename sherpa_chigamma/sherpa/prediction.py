@@ -24,7 +24,7 @@ from .chatter import quietly
 from .datasets import bins_of, members
 from .expressions import source_function, varying
 from .folding import Fold, Folds
-from .joint import Joint, Pieces
+from .joint import Joint, Piece, Pieces
 
 _MOVE = 0.1  # about the share of each parameter by which the second point of a check is moved
 
@@ -117,6 +117,17 @@ def model_function(fit: Fit) -> Function:
         else:
             pieces += [making.by_matrix(fold, model.model) for _, model in run]
     return by_rows(Joint(pieces, len(fit.model.get_thawed_pars())))
+
+
+def pieces_of(fit: Fit) -> list[Piece]:
+    """The model of each data set apart."""
+    making, pieces = Pieces(fit.model), []
+    for pair in members(fit.data, fit.model):
+        if fold := _folds.get(pair):
+            pieces.append(making.by_matrix(fold, pair[1].model))
+        else:
+            pieces.append(making.by_sherpa(_by_sherpa(fit.model, [pair]), _bins_in([pair])))
+    return pieces
 
 
 def by_sherpa(fit: Fit) -> Function:

@@ -11,7 +11,7 @@ from scipy import special
 from sherpa.astro.data import DataPHA
 
 from ..core.messages import Message
-from ..core.types import BoolArray, IntArray
+from ..core.types import BoolArray, FloatArray, IntArray
 from ..inference.aperture import Totals, hardness_percentile, log_chance_of_split
 from ..inference.estimates import Estimate
 from ..inference.quantities import checked_percent
@@ -69,7 +69,8 @@ class Counted(NamedTuple):
     variance: float
     log_pvalue: float
     note: str
-    area: float  # the spectrum's AREASCAL there
+    seconds: float  # the exposure, times the spectrum's AREASCAL there
+    split: FloatArray | None  # each channel's photons, and their chance of the source region
 
     def is_detected(self, percent: float) -> bool:
         """Whether the source stands clear of 0, at the level of one end of an interval."""
@@ -101,7 +102,7 @@ def band_counts(
     """
     spectrum = spectrum_of(data)
     counted = count(spectrum, band_between(lo, hi, spectrum))
-    return counts_of(counted, spectrum, checked_percent(percent))
+    return counts_of(counted, checked_percent(percent))
 
 
 def hardness(
@@ -154,10 +155,34 @@ def count(data: DataPHA, band: Band, among: IntArray | None = None) -> Counted:
         remarks.append("The modelled background's errors are taken as independent in each channel.")
     elif not (counted or modelled):
         remarks.append("There is no background, so every count is taken to be the source's.")
-    log_pvalue = _log_pvalue(channels) if is_all_counted else totals.log_pvalue
-    numbers = float(counts - background), float(counts + variance), log_pvalue
-    area = _mean_area(data, positions, channels)
-    return Counted(band, positions, totals, *numbers, Message(*remarks), area)
+    split = _split(channels) if is_all_counted else None
+    numbers = float(counts - background), float(counts + variance), _log_pvalue(totals, split)
+    if not data.exposure:
+        remarks.append(f"{data.name} has no exposure.")
+    seconds = float(data.exposure or math.nan) * _mean_area(data, positions, channels)
+    return Counted(band, positions, totals, *numbers, Message(*remarks), seconds, split)
+
+
+def added(spectra: Sequence[Counted]) -> Counted:
+    """The sum of one band in several spectra, whose rate is over all their exposures."""
+    if len(spectra) == 1:
+        return spectra[0]
+    counts, net = sum(each.totals.counts for each in spectra), sum(each.net for each in spectra)
+    variance = sum(each.variance for each in spectra)
+    scale = float(np.mean([each.totals.scale for each in spectra]))
+    totals = Totals.matching(counts, counts - net, variance - counts, scale)
+    splits = [each.split for each in spectra if each.split is not None]
+    split = np.concatenate(splits, axis=1) if len(splits) == len(spectra) else None
+    notes = dict.fromkeys(x for each in spectra for x in Message(each.note).sentences)
+    return spectra[0]._replace(
+        totals=totals,
+        net=net,
+        variance=variance,
+        log_pvalue=_log_pvalue(totals, split),
+        note=Message(*notes),
+        seconds=sum(each.seconds for each in spectra),
+        split=split,
+    )
 
 
 def _mean_area(data: DataPHA, positions: IntArray, channels: Channels) -> float:
@@ -171,12 +196,17 @@ def _mean_area(data: DataPHA, positions: IntArray, channels: Channels) -> float:
     return float(np.clip(total / scaled_total, areas.min(), areas.max()))
 
 
-def _log_pvalue(channels: Channels) -> float:
-    """Given each channel's total. Backgrounds are averaged, so each scale holds their number."""
+def _split(channels: Channels) -> FloatArray:
+    """Backgrounds are averaged, so each scale holds their number."""
     counted = channels.backgrounds
-    totals = channels.counts + sum(b for b, _ in counted)
+    photons = channels.counts + sum(b for b, _ in counted)
     others = sum(1 / (len(counted) * a) for _, a in counted)
-    return log_chance_of_split(round(channels.counts.sum()), totals, np.asarray(1 / (1 + others)))
+    return np.array([photons, 1 / (1 + others)])
+
+
+def _log_pvalue(totals: Totals, split: FloatArray | None) -> float:
+    """Given each channel's photons, if all the background was counted."""
+    return totals.log_pvalue if split is None else log_chance_of_split(totals.counts, *split)
 
 
 def _channels_in(data: DataPHA, band: Band) -> tuple[IntArray, list[str]]:
@@ -216,7 +246,7 @@ def _tail(percent: float) -> float:
     return (1 - percent / 100) / 2
 
 
-def counts_of(counted: Counted, data: DataPHA, percent: float) -> BandCounts:
+def counts_of(counted: Counted, percent: float) -> BandCounts:
     """A band's result."""
     totals, tail = counted.totals, _tail(percent)
     lower = totals.percentile(tail) if counted.is_detected(percent) else math.nan
@@ -229,9 +259,9 @@ def counts_of(counted: Counted, data: DataPHA, percent: float) -> BandCounts:
         return Estimate(counted.net / divisor, error / divisor, *ends, *words, percent, (ends,))
 
     net = estimate("net counts", "", 1.0)
-    rate = Estimate(name="rate", note=Message(f"{data.name} has no exposure.", counted.note))
-    if data.exposure:
-        rate = estimate("rate", "count/s", float(data.exposure) * counted.area)
+    rate = Estimate(name="rate", note=counted.note)
+    if math.isfinite(counted.seconds):
+        rate = estimate("rate", "count/s", counted.seconds)
     sigma = max(0.0, -float(special.ndtri_exp(counted.log_pvalue)))
     return BandCounts(totals.counts, net, rate, math.exp(counted.log_pvalue), sigma)
 

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..analysis.curve_plot import DASHES, PART_COLOURS, legend_above, plain_ticks
-from ..analysis.figures import new_figure
+from ..analysis.curve_plot import DASHES, PART_COLOURS, plain_ticks
+from ..analysis.figures import legend_above, new_figure
 from ..core.types import FloatArray
 from ..inference.quantities import checked_percent
 from ..output import printable

@@ -187,9 +187,9 @@ def test_a_joint_fit_with_a_band_for_each(chigamma, fit_json):
         values(fit_json("3c273.pi", *options, "--redshift", 0.2)), rel=0.01
     )
     with pytest.raises(
-        SheetError, match=r"line 3, column redshift: .* 1\.25 here and 0\.158 in line 2"
+        SheetError, match=r"line 3, column gal.nH: .* 0\.5 here and 0\.02 in line 2"
     ):
-        read(CLEAN, joint=True)
+        read(CLEAN.replace("1.25,,", "1.25,0.5,"), joint=True)
 
 
 def test_an_empty_cell_of_a_frozen_parameter_is_warned_of(chigamma):
