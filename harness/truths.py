@@ -179,3 +179,28 @@ class OnTheSky(NamedTuple):
         covered = tuple(map(_covers, found, truth))
         pvalue = cg.goodness(fitter).pvalue
         return Outcome(_values(fitter, truth, caught), pvalue, covered, area.lower > 0)
+
+
+class Sample(NamedTuple):
+    """Six faint decays whose rates scatter; or, if they are `steady`, three epochs of one."""
+
+    steady: bool
+
+    @property
+    def framework(self):
+        return "a test of variability" if self.steady else "a population"
+
+    def outcome(self, rng, caught):
+        rates = np.full(3, -0.2) if self.steady else rng.normal(-0.2, 0.04, 6)
+        counts = rng.poisson((1 if self.steady else 10) * np.exp(np.outer(rates, X)))
+        if self.steady:
+            fitter = cg.PoissonFitter("lambda")
+            decay = astropys.Exponential1D(1, -5, fixed={"tau": True})
+            fitter([decay] * 3, [X] * 3, list(counts), shared="amplitude")
+            return Outcome(pvalue=cg.variability("amplitude", fitter, simulations=20).test.pvalue)
+        decay = sherpas.Exp()
+        decay.offset.freeze()
+        fits = [Fit(Data1D("", X, each), decay, cg.Chi2Lambda()) for each in counts]
+        found = cg.population("coeff", fits)
+        covered = _covers(found.mean, -0.2), _covers(found.spread, 0.04)
+        return Outcome(covered=covered, has_lower_end=found.mean.lower > -1)

@@ -11,6 +11,7 @@ that has its models. Four cases in ten are astropy's, and the rest are Sherpa's 
 | Fluxes, luminosities and equivalent widths | `calc_energy_flux` and `eqwidth` |
 | A band's counts and its p-value | Sherpa's net counts, and SciPy's binomial |
 | `simulate`, `sensitivity` and `forecast` | The model's counts, SciPy's sums, and Fisher's matrix |
+| A population of copies, and each epoch's value | The one fit, and Sherpa's fluxes |
 | A test's Δ | The statistic without the components |
 | The minimum, each end, and each gap | SciPy's refits of that same statistic |
 | Each 1σ error | Δ of those refits, one error out |
@@ -35,5 +36,5 @@ the shares. The package and the checks are timed apart, and each is given up aft
 | A known truth | `harness/truths.py` |
 | Another way to spell one model | `spellings.py` |
 | An option of the command | `command.py` |
-| A result to check | `quoted.py`, `plans.py` or `fitters.py`. Ends are judged in `refits.py` |
+| A result to check | `quoted.py`, `plans.py`, `samples.py` or `fitters.py`; an end, `refits.py` |
 """

@@ -8,7 +8,7 @@ from scipy import special
 
 from harness import curves
 from harness.references import Reference
-from sweep import plans
+from sweep import plans, samples
 from sweep.refits import SLACK, Refits
 from sweep.trials import FEW_PARAMETERS, STARTS, Trial, names_its_cause
 
@@ -50,8 +50,9 @@ class FitterTrial(Trial):
             self.compare("statistic", "goodness", fitter.goodness().statval, theirs, 0.02)
         for check in (self._predicted, self._likelihood, self._chain, self._figures):
             check()
-        self._significance()
         plans.of_a_fitter(self)
+        samples.of_a_fitter(self)
+        self._significance()  # last, since it may move the fit
 
         refits = Refits(reference.residuals, self.best, *reference.limits(), self._twins())
         starts = self.best * np.exp(0.2 * self.rng.normal(size=(STARTS - 1, self.best.size)))

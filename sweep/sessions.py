@@ -11,7 +11,7 @@ from sherpa.utils.err import ParameterErr
 import sherpa_chigamma as cg
 from harness import steps
 from harness.curves import between
-from sweep import cases, command, plans, quoted
+from sweep import cases, command, plans, quoted, samples
 from sweep.refits import Refits
 from sweep.spellings import SPELLINGS
 from sweep.trials import FEW_PARAMETERS, SIDES, STARTS, Trial, names_its_cause
@@ -59,6 +59,7 @@ class SessionTrial(Trial):
         for check in quoted.CHECKS:
             check(self)
         plans.of_a_session(self)
+        samples.of_a_session(self)
         self._check_likelihood()
         fit = ui._session._get_fit(None)[1]
 
@@ -69,7 +70,8 @@ class SessionTrial(Trial):
             except ParameterErr:  # a linked parameter is outside its limits
                 return np.full(self.fitted.numpoints, np.nan)
 
-        refits = Refits(residuals, self.best, *self._limits(), self._twins(residuals))
+        self.twins = self._twins(residuals)
+        refits = Refits(residuals, self.best, *self._limits(), self.twins)
         counts = sum(
             data.apply_filter(data.counts).sum() for data in map(ui.get_data, self.case.ids)
         )
@@ -158,7 +160,18 @@ class SessionTrial(Trial):
         self._check_likelihood()
         self.ask("cg.best_fit(search='none')" if self.rng.random() < 0.3 else "cg.best_fit()")
         again = self.ask(f"cg.intervals({spelling.arguments})")
-        self.compare_spellings(least, ui.calc_stat(), again, spelling.names)
+        self.compare_spellings(least, ui.calc_stat(), self._in_order(again), spelling.names)
+
+    def _in_order(self, again):
+        """Two fits may number twins differently, as when those have one shape."""
+        names, again = list(self.found), dict(again)
+        for first, second in self.twins:
+            both, swapped = ([names[k] for k in each] for each in (first + second, second + first))
+            was_lower = self.best[first[0]] < self.best[second[0]]
+            is_lower = self.free[first[0]].val < self.free[second[0]].val
+            if set(both) <= set(again) and is_lower != was_lower:
+                again |= dict(zip(both, [again[each] for each in swapped], strict=True))
+        return again
 
     def _check_command(self):
         """From the same start it has the same best fit; and, of a small model, the same ends."""

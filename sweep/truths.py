@@ -19,6 +19,8 @@ TRUTHS = (
     truths.Spectrum("powlaw1d", counts=0),
     truths.OnTheSky(counts=100),
     truths.OnTheSky(counts=0),
+    truths.Sample(steady=False),
+    truths.Sample(steady=True),
 )
 #: The least and the most share of each event.
 ALLOWED = {
@@ -69,10 +71,10 @@ def _events(outcome):
         return {"nothing is called something": [outcome.has_lower_end]}
     events = {
         "an error covers": [abs(e.miss) <= e.error for e in outcome.values if e.error > 0],
-        "p is below 0.05": [outcome.pvalue < 0.05],
-        "p is below 0.5": [outcome.pvalue < 0.5],
         "an interval covers": outcome.covered,
     }
+    if not np.isnan(outcome.pvalue):
+        events |= {f"p is below {level}": [outcome.pvalue < level] for level in (0.05, 0.5)}
     if outcome.covered:
         events["something is called nothing"] = [not outcome.has_lower_end]
     return events
