@@ -77,7 +77,7 @@ class Sampling:
         quietly()
         pools, rows = [self._pool(survey), self._pool(BRIGHT)], []
         for number in range(first, first + samples):
-            rng, drawn = np.random.default_rng([number, size]), []
+            rng, drawn = np.random.default_rng([size, number]), []
             for pool, wanted in zip(pools, (size - bright, bright), strict=True):
                 drawn += [pool[k] for k in rng.choice(len(pool), wanted, replace=False)]
             members, truths = zip(*drawn, strict=True)
@@ -103,7 +103,7 @@ def population(options, pool):
     list(spread(work_out, [each for each in tasks if not each[2].exists()], pool, "Sources"))
     for size in SIZES:
         cases = [(*each, size) for each in SURVEYS]
-        sims = options.sims or (200 if size < 100 else 60)
+        sims = options.sims or (200 if size < 100 else 40)
         for (survey, bright, _), found in resumed(
             Sampling(options.keep), cases, sims, options.keep, pool
         ):

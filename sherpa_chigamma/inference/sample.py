@@ -21,14 +21,16 @@ from ..core.types import BoolArray, FloatArray
 from .brightness import CLASSES
 from .marginal import Marginal
 
-_FEWEST_CELLS, _MOST_CELLS = 4, 16  # between those, the root of the number of sources
+_FEWEST_CELLS, _MOST_CELLS = 7, 16  # between those, the root of the number of sources
 _TAIL = 0.02  # of the sample, in one more cell at each end
+_ONE_SIGMA = 0.16, 0.5, 0.84
 _POOLED_NODES = 4000
 _LEAST = 1e-200  # of a source's likelihood
 _TOLERANCE = 2e-4  # of the logarithm of the sample's likelihood
 _NARROWEST = 1e-3  # of the sample's width: a spread that stands for 0
 _RESTART = 0.25  # of that width: at a spread of 0 no slope would lead away from it
 _LEAST_SHARE = 1e-9
+_UNMET = 1e-4  # by which a histogram's sum may miss
 _STIR = 0.05  # of each histogram, which a start spreads evenly
 
 
@@ -102,17 +104,30 @@ class Sample:
         self._cells = [each.size - 1 for each in edges if each is not None] + [CLASSES]
         self._rows = np.concatenate([_in_cells(each, edges) for each in marginals])
         shares = [each.shares(0) for each in marginals]
-        low, self.centre, high = pooled_quantiles(places, shares, [0.16, 0.5, 0.84])
+        low, self.centre, high = pooled_quantiles(places, shares, _ONE_SIGMA)
         self.width = float(high - low) / 2
         self.ends = min(each[0] for each in places), max(each[-1] for each in places)
-        medians = [np.interp(0.5, np.cumsum(s), x) for x, s in zip(places, shares, strict=True)]
-        self._farthest = float(np.abs(np.array(medians) - self.centre).max())
+        self.widest = float(np.ptp(self.ends)) * self.size  # a spread that is as good as infinite
+        pairs = zip(places, shares, strict=True)
+        below, medians, above = np.transpose(
+            [pooled_quantiles([x], [s], _ONE_SIGMA) for x, s in pairs]
+        )
+        self._errors = (above - below) / 2
+        self._farthest = float(np.abs(medians - self.centre).max())
         self._normal = _Normal(places if self._is_normal else [np.zeros(1)] * self.size)
 
     def start(self) -> Distribution:
         """Even histograms, and a normal that reaches every source."""
         even = [np.full(cells, 1 / cells) for cells in self._cells]
         return Distribution(self.centre, max(self.width, self._farthest / 20), even)
+
+    def freedom_used(self, spread: float) -> float:
+        """How many of the sample's degrees of freedom the histograms of shapes take up.
+
+        Each cell takes one, to the extent that the sources' own errors make up their scatter.
+        """
+        shares = 1 - spread**2 / (spread**2 + self._errors**2 + _LEAST)
+        return sum(cells - 1 for cells in self._cells[:-1]) * float(shares.mean())
 
     def without_sources(self, best: Distribution) -> float:
         """The least statistic if no source gave any counts."""
@@ -140,7 +155,8 @@ class Sample:
         histograms = [(1 - _STIR) * each + _STIR / each.size for each in start.histograms]
         values = np.concatenate([[0.0, first[1] / unit], *histograms])
         lower, upper = np.full(values.size, _LEAST_SHARE), np.ones(values.size)
-        lower[:2], upper[:2] = (-np.inf, _NARROWEST * self.width / unit), np.inf
+        lower[:2] = (self.ends[0] - first[0]) / unit, _NARROWEST * self.width / unit
+        upper[:2] = (self.ends[1] - first[0]) / unit, self.widest / unit
         for k, given in enumerate((mean, spread)):
             if given is not None or not self._is_normal:
                 lower[k] = upper[k] = values[k]
@@ -167,6 +183,8 @@ class Sample:
             constraints=optimize.LinearConstraint(sums, totals, totals),
             options={"ftol": _TOLERANCE / self.size, "maxiter": 300},
         )
+        if not (np.isfinite(end.fun) and np.allclose(sums @ end.x, totals, atol=_UNMET)):
+            raise ValueError("The fit of the sample did not converge. Bound or freeze a shape.")
         found = distribution(end.x)
         if end.x[1] < 2 * lower[1] and spread is None:
             found = found._replace(spread=0.0)

@@ -2,7 +2,7 @@
 
 A profile is too tight on few sources. So each end is at the level that would be exact if the
 sources had no errors, which is Student's for the mean and χ²'s for the spread. On many sources
-both come to the usual level.
+both come to the usual level. It is then raised for what the free histograms take up.
 """
 
 import functools
@@ -70,7 +70,7 @@ class Profiles:
     def _mean(self) -> Ends:
         sample, best, size = self._sample, self.best, self._sample.size
         student = special.stdtrit(size - 1, chance_of(self._percent))
-        level = size * math.log1p(student**2 / (size - 1))
+        level = size * math.log1p(student**2 / (size - 1)) * self._inflation()
 
         def refit(value: float) -> Distribution:
             return sample.fit(best, mean=value)
@@ -85,12 +85,16 @@ class Profiles:
         def refit(value: float) -> Distribution:
             return sample.fit(best, spread=value)
 
-        widest = max(float(np.ptp(sample.ends)) * size, best.spread)
-        for far, tail in ((0.0, chance), (widest, 1 - chance)):
+        for far, tail in ((0.0, chance), (sample.widest, 1 - chance)):
             ratio = special.chdtri(size - 1, tail) / size
             level = size * (ratio - 1 - math.log(ratio))
+            level *= self._inflation() if far else 1.0  # a histogram only lowers the spread
             ends.append(self._end(refit, best.spread, far, sample.width / math.sqrt(size), level))
         return Ends(best.spread, *ends)
+
+    def _inflation(self) -> float:
+        """That of Δ by the histograms, as p more parameters among n points give one of 1 + p/n."""
+        return 1 + self._sample.freedom_used(self.best.spread) / self._sample.size
 
     def _end(
         self,
