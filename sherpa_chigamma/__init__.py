@@ -26,6 +26,7 @@ if _TYPE_CHECKING:
     from .api.figures import plot_region, plot_residuals
     from .api.fitting import best_fit, calibrated_errors, goodness, intervals, refine
     from .api.planning import forecast, simulate
+    from .api.publishing import latex_table, summary
     from .api.samples import population, variability
     from .api.sampling import draws, log_likelihood, significance
     from .astropy.fitters import Chi2GammaFitter, PoissonFitter
@@ -67,6 +68,7 @@ __all__ = [
     "goodness",
     "hardness",
     "intervals",
+    "latex_table",
     "log_likelihood",
     "luminosity",
     "plot_region",
@@ -78,6 +80,7 @@ __all__ = [
     "sensitivity",
     "significance",
     "simulate",
+    "summary",
     "theory",
     "transform",
     "variability",
@@ -96,6 +99,8 @@ _LAZY = {
     "Significance": ".analysis.simulated",
     "log_likelihood": ".api.sampling",
     "draws": ".api.sampling",
+    "summary": ".api.publishing",
+    "latex_table": ".api.publishing",
     "population": ".api.samples",
     "variability": ".api.samples",
     "simulate": ".api.planning",

@@ -206,7 +206,7 @@ def test_the_worked_examples(folder, ui, chigamma, capfd):
             out[language] += result.out
     for language, printed in out.items():
         assert_outputs_are_real(EXAMPLES, language, printed)
-    assert "disk.Tin" in (folder / "fit.tex").read_text()
+    assert r"$kT_\mathrm{in}$" in (folder / "fit.tex").read_text()
 
 
 @pytest.mark.parametrize("page", [*PAGES, EXAMPLES], ids=lambda page: page.name)

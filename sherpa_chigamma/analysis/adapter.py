@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core import remedies
 from ..core.types import FloatArray
+from ..inference.estimates import Estimate
 from ..inference.problem import Problem
 from ..inference.results import ParameterErrors
 from ..numerics.convergence import Minimum
@@ -68,6 +69,10 @@ class Adapter(ABC):
     @abstractmethod
     def data_sets(self) -> list[DataSet]:
         """Each of them, in the order of the problem's bins."""
+
+    @abstractmethod
+    def held(self) -> list[Estimate]:
+        """The parameters that are not free. The note of one that follows others is "tied"."""
 
     @abstractmethod
     def function_of(self, function: Callable[..., object]) -> Callable[[FloatArray], object]:

@@ -10,7 +10,7 @@ from ..core.warning import warn
 from ..inference.estimators import GAMMA, LAMBDA
 from ..inference.goodness import goodness
 from ..inference.problem import Problem
-from ..inference.results import Goodness, ParameterErrors
+from ..inference.results import Goodness, ParameterErrors, size_in_words
 from ..inference.solution import Solution
 from ..numerics.convergence import Minimum
 from .adapter import Adapter
@@ -117,18 +117,19 @@ def tested(adapter: Adapter, solution: Solution) -> Goodness:
                 "high, and any limit too tight. Check its region, BACKSCAL and EXPOSURE.",
             )
     test = goodness(solution)
+    size = size_in_words(test.pvalue, 2).removeprefix("= ")
     net = sum(bins.net.sum() for bins in solution.terms.parts)
     if test.pvalue < _POOR_FIT and solution.terms.estimator is GAMMA and net < _FEW_COUNTS:
         warn(
             "too few counts",
             f"χ²_γ is unreliable on as few as {max(net, 0):.0f} net counts, which may be why the "
-            f"fit is poor (p-value {test.pvalue:.2g}).",
+            f"fit is poor (p-value {size}).",
             adapter.way_to_doubt_gamma,
         )
     elif test.pvalue < _POOR_FIT:
         warn(
             "poor fit",
-            f"The model may not describe the data (p-value {test.pvalue:.2g}), and the errors "
+            f"The model may not describe the data (p-value {size}), and the errors "
             "assume that it does.",
             adapter.way_to_a_better_fit(),
             pvalue=test.pvalue,

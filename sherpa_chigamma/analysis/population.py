@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..core.messages import Message
-from ..core.symbols import checked_labels, users_label
 from ..core.types import FloatArray
 from ..core.warning import listed, warn
 from ..inference.estimates import Estimate, Estimates
@@ -27,6 +26,8 @@ if TYPE_CHECKING:
 
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from .figures import Labels
 
 FEWEST_SOURCES = 3
 
@@ -247,21 +248,21 @@ class Population:
         ax : matplotlib.axes.Axes, optional
             By default, those of a new pyplot figure.
         labels : dict, optional
-            Your own labels, for the parameter by its name and for ``"sources"``.
+            Your own labels, for the parameter by its name and for ``"x"`` and ``"y"``.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
-        from .figures import drawing_on
+        from .figures import Labels, drawing_on
 
-        own = checked_labels(labels)
+        own = Labels(labels)
         with drawing_on(ax) as (figure, axes):
             self._draw(axes, own, has_title=ax is None)
         return figure
 
-    def _draw(self, axes: Axes, labels: Mapping[str, str], has_title: bool = True) -> None:
-        from .figures import as_text, label_of
+    def _draw(self, axes: Axes, labels: Labels, has_title: bool = True) -> None:
+        from .figures import as_text
         from .sample_plots import draw_population
 
         percent = self.mean.percent or 0.0
@@ -271,9 +272,11 @@ class Population:
             alone[k] = pooled_quantiles(each.nodes[:1], [each.shares(0)], levels)
         normal = self.mean.value + self.spread.value * np.array([0, -1, 1])
         texts = (
-            users_label(labels.get("sources", "Sources, in order"), as_text),
-            label_of(self._first_name, self.members[0].unit, labels),
-            f"{len(self.members)} sources, with {percent:g}% intervals" if has_title else None,
+            labels.of("x", "Sources, in order"),
+            labels.of("y", *labels.of_quantities([self._first_name], [self.members[0].unit])),
+            as_text(f"{len(self.members)} sources, with {percent:g}% intervals")
+            if has_title
+            else None,
         )
         draw_population(
             axes, self.members, alone, 10**normal if self.log else normal, self.log, texts

@@ -1,76 +1,148 @@
 """A plot of the data, the model and the residuals that our statistics really sum."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
-from matplotlib.gridspec import SubplotSpec
 
 from ..core.types import FloatArray
-from ..inference.terms import Terms
-from ..output import printable
+from ..inference.quantities import checked_percent
 from .adapter import Adapter
-from .curve_plot import curve_of, draw_curves, residual_label, sum_of
-from .figures import new_figure
+from .band import band_of
+from .curve_plot import Curve, curve_of, draw_curves, sum_of
+from .figures import Labels, as_text, figure_of, new_figure
+from .image_plot import draw_image, draw_residuals, image_of
 from .shown import Axis, Pixels, Shown
 
-_PANEL_SIZE = (7.0, 5.5)
+_HEIGHTS = 2.2, 1.0  # of the counts and of the residuals
 _MOST_APART = 5  # spectra: more are drawn as their sum
 
 
-def plot_residuals(adapter: Adapter) -> Figure:
+def plot_residuals(
+    adapter: Adapter, ax: Any, labels: Labels, percent: float | None, components: bool
+) -> Figure:
     """The public function of that name."""
+    percent = None if percent is None else checked_percent(percent)
     sets = adapter.shown()  # bad data should fail before a window opens
-    with new_figure() as figure:
-        draw(figure, sets)
+    if not components:
+        sets = [replace(each, parts={}) for each in sets]
+    has_images = any(isinstance(each.layout, Pixels) for each in sets)
+    if has_images and percent:
+        raise ValueError("A band is for a curve, and the data are an image. Leave out percent.")
+    columns = _columns(sets, labels, overlay=ax is not None)
+    if percent:
+        columns = _with_bands(adapter, columns, percent)
+    if ax is None:
+        with new_figure() as figure:
+            _draw(figure, sets, columns, labels)
+        return figure
+
+    given = list(np.ravel(np.array(ax, dtype=object)))
+    figure, *_ = map(figure_of, given or [ax])
+    if len(given) > 2 or (has_images and (given[1:] or sets[1:])):
+        raise ValueError("ax takes one Axes for an image, and one or two for any curves.")
+    if has_images:
+        draw_residuals(given[0], image_of(sets[0]), labels)
+    else:
+        top, bottom = given if given[1:] else _split(given[0])
+        draw_curves(top, bottom, sets[0].layout, columns[0], labels, is_ours=False)
     return figure
 
 
 def draw(
+    figure: Figure, sets: Sequence[Shown], beside: Callable[[Axes], None] | None, remark: str
+) -> None:
+    """Draw spectra in one column of an empty figure.
+
+    `beside` draws one more column, and a `remark` follows the title.
+    """
+    _draw(figure, sets, _columns(sets, Labels(), overlay=True), Labels(), beside, remark)
+
+
+def _names(sets: Sequence[Shown], labels: Labels) -> list[str]:
+    names = [labels.of(each.name, as_text(each.name)) for each in sets]
+    if len(set(names)) < len(names):
+        return [f"{k}: {name}" for k, name in enumerate(names, start=1)]
+    return names
+
+
+def _columns(sets: Sequence[Shown], labels: Labels, overlay: bool) -> list[dict[str, Curve]]:
+    """The curves of each column, by their labels. That of an image has none."""
+    sizes = [each.model.size for each in sets]
+    firsts, alone = np.cumsum(sizes) - sizes, labels.of("data", "Data")
+    if _are_many_spectra(sets):
+        return [{alone: sum_of(sets)}]
+    pairs = zip(sets, firsts.tolist(), strict=True)
+    curves = [curve_of(*each) if isinstance(each[0].layout, Axis) else None for each in pairs]
+    if overlay and curves[1:]:
+        return [{n: x for n, x in zip(_names(sets, labels), curves, strict=True) if x is not None}]
+    return [{} if each is None else {alone: each} for each in curves]
+
+
+def _with_bands(
+    adapter: Adapter, columns: list[dict[str, Curve]], percent: float
+) -> list[dict[str, Curve]]:
+    curves = [each for column in columns for each in column.values()]
+    with adapter.working():
+        predict = adapter.problem().predict
+
+        def drawn(values: FloatArray) -> FloatArray:
+            counts = predict(values)
+            return np.concatenate([each.drawn_from(counts) for each in curves])
+
+        ends = np.array(band_of(adapter, drawn, percent))
+    bands = iter(np.split(ends, np.cumsum([each.model.size for each in curves]), axis=1))
+    return [
+        {name: each._replace(band=(percent, next(bands))) for name, each in column.items()}
+        for column in columns
+    ]
+
+
+def _draw(
     figure: Figure,
     sets: Sequence[Shown],
-    overlay: bool = False,
+    columns: list[dict[str, Curve]],
+    labels: Labels,
     beside: Callable[[Axes], None] | None = None,
     remark: str = "",
-) -> Figure:
-    """Draw the fit on an empty figure: each data set in a column or, if `overlay`, all in one.
-
-    `beside` draws one more column, and a `remark` follows each title.
-    """
-    names = [printable(each.name) for each in sets]
-    if len(set(names)) < len(names) or (overlay and names[1:]):
-        names = [f"{k}: {name}" for k, name in enumerate(names, start=1)]
-    is_summed = _are_many_spectra(sets)
-    columns = (
-        [range(len(sets))] if overlay or is_summed else [range(k, k + 1) for k in range(len(sets))]
-    )
-    width = len(columns) + (beside is not None)
-    figure.set_size_inches(_PANEL_SIZE[0] * width, _PANEL_SIZE[1])
+) -> None:
+    titles = _names(sets, labels)
+    if len(columns) < len(sets):
+        titles = [f"The sum of {len(sets)} spectra" if _are_many_spectra(sets) else "Joint fit"]
+    width, (across, high) = len(columns) + (beside is not None), rcParams["figure.figsize"]
+    figure.set_size_inches(across * width, 1.15 * high)
     figure.set_layout_engine("constrained")
     grid = figure.add_gridspec(1, width)
-    for place, column in enumerate(columns):
-        first, alone = sets[column[0]], len(column) == 1
-        if isinstance(first.layout, Pixels):
-            top = _draw_image(figure, grid[place], first.layout, first.terms, first.model)
-        else:
-            panels = grid[place].subgridspec(2, 1, height_ratios=(2.2, 1))
+    for k, (curves, title) in enumerate(zip(columns, titles, strict=True)):
+        if curves:
+            panels = grid[k].subgridspec(2, 1, height_ratios=_HEIGHTS)
             top, bottom = panels.subplots(sharex=True)  # type: ignore[misc]
-            if is_summed:
-                curves = {"Data": sum_of(sets)}
-            else:
-                curves = {"Data" if alone else names[k]: curve_of(sets[k]) for k in column}
-            draw_curves(top, bottom, first.layout, curves)
-        title = names[column[0]] if alone else "Joint fit"
-        if is_summed:
-            title = f"The sum of {len(sets)} spectra"
-        title = f"{title}, with {remark}" if remark else title
-        top.set_title(title, pad=_room_for_legend(top), parse_math=False, usetex=False)
+            draw_curves(top, bottom, sets[k].layout, curves, labels, is_ours=True)
+        else:
+            top = draw_image(grid[k], figure, image_of(sets[k]), labels)
+        title = f"{title}, with {as_text(remark)}" if remark else title
+        top.set_title(labels.of("title", title), pad=_room_for_legend(top))
     if beside is not None:
         beside(figure.add_subplot(grid[-1]))
-    return figure
+
+
+def _split(axes: Axes) -> tuple[Axes, Axes]:
+    """Give the lower part of the user's axes to new ones, for the residuals."""
+    if (cell := axes.get_subplotspec()) is not None:
+        panels = cell.subgridspec(2, 1, height_ratios=_HEIGHTS, hspace=0.05)
+        axes.set_subplotspec(panels[0])
+        bottom = axes.figure.add_subplot(panels[1], sharex=axes)
+    else:
+        left, low, width, height = axes.get_position().bounds
+        share = height * _HEIGHTS[1] / sum(_HEIGHTS)
+        axes.set_position((left, low + share, width, height - share))
+        bottom = axes.figure.add_axes((left, low, width, 0.95 * share), sharex=axes)
+    axes.tick_params(which="both", labelbottom=False)
+    return axes, bottom
 
 
 def _are_many_spectra(sets: Sequence[Shown]) -> bool:
@@ -85,45 +157,3 @@ def _room_for_legend(axes: Axes) -> float:
     legend = axes.get_legend()
     height = 0.0 if legend is None else legend.get_window_extent().height
     return 6.0 + 72 * height / axes.figure.dpi
-
-
-def _draw_image(
-    figure: Figure, cell: SubplotSpec, pixels: Pixels, part: Terms, model: FloatArray
-) -> Axes:
-    panels = cell.subgridspec(2, 2)
-    residuals = -part.residuals(model)
-    reach = np.abs(residuals).max() or 1.0
-    counts = {"vmin": 0.0, "vmax": max(part.parts[0].counts.max(), model.max())}
-    first = None
-    for place, values, label, colours in (
-        (panels[0, 0], part.parts[0].counts, "Data", counts),
-        (panels[0, 1], model, "Model", counts),
-        (
-            panels[1, 0],
-            residuals,
-            residual_label(part),
-            {"vmin": -reach, "vmax": reach, "cmap": "RdBu_r"},
-        ),
-    ):
-        axes = figure.add_subplot(place)
-        figure.colorbar(_paint(axes, pixels, values, colours), ax=axes, label=label)
-        first = first or axes
-    histogram = figure.add_subplot(panels[1, 1])
-    histogram.hist(residuals, bins=30, color="0.5")
-    histogram.set(xlabel=residual_label(part), ylabel="Pixels")
-    return first or histogram
-
-
-def _paint(
-    axes: Axes, pixels: Pixels, values: FloatArray, colours: dict[str, Any]
-) -> ScalarMappable:
-    x, y, fitted, shape = pixels
-    if shape is None:
-        return axes.scatter(x[fitted], y[fitted], c=values, **colours)
-    image = np.full(x.size, np.nan)
-    image[fitted] = values
-    rows, columns = np.nonzero(np.isfinite(image).reshape(shape))
-    region = np.s_[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
-    grids = (np.reshape(each, shape)[region] for each in (x, y, image))
-    axes.set_aspect("equal")
-    return axes.pcolormesh(*grids, shading="nearest", **colours)

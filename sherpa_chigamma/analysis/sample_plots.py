@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..core.types import FloatArray
 from ..inference.estimates import Estimate
-from .figures import legend_above
+from .figures import add_legend, as_text, colour, ink, thin
 
 _MARGIN = 0.08  # of the axis
 _MANY_SOURCES = 100  # whose own intervals would hide everything else
@@ -34,13 +34,13 @@ def draw_population(
 
     is_few = order.size <= _MANY_SOURCES
     if is_few:
-        axes.vlines(ranks, alone[:, 1], alone[:, 2], color="0.75", lw=0.8)
-    axes.plot(ranks, alone[:, 0], "x", color="0.6", ms=3 if is_few else 2, label="Alone")
-    axes.vlines(ranks, drawn[:, 1], drawn[:, 2], color="C0", lw=1.5, alpha=1 if is_few else 0.3)
-    axes.plot(ranks, drawn[:, 0], "o", color="0.1", ms=3 if is_few else 1, label="In the sample")
+        axes.vlines(ranks, alone[:, 1], alone[:, 2], color=ink(0.3), lw=thin())
+    axes.plot(ranks, alone[:, 0], "x", color=ink(0.5), ms=3 if is_few else 2, label="Alone")
+    axes.vlines(ranks, drawn[:, 1], drawn[:, 2], color=ink(0.7), alpha=1 if is_few else 0.3)
+    axes.plot(ranks, drawn[:, 0], "o", color=ink(), ms=3 if is_few else 1, label="In the sample")
     if np.isfinite(normal).all():
-        axes.axhline(normal[0], color="C3", lw=1, label="Mean")
-        axes.axhspan(normal[1], normal[2], color="C3", alpha=0.15, lw=0, label="Spread")
+        axes.axhline(normal[0], color=colour(0), label="Mean")
+        axes.axhspan(normal[1], normal[2], color=colour(0), alpha=0.15, lw=0, label="Spread")
     if is_log:
         axes.set_yscale("log")
     if np.isfinite(drawn).all():  # a faint source alone can lie anywhere
@@ -69,13 +69,13 @@ def draw_light_curve(
 
     if (both := has_lower & has_upper).any():
         reach = np.abs([value - lower, upper - value])[:, both]
-        label = f"{percent:g}% interval"
-        axes.errorbar(x[both], value[both], reach, fmt="o", ms=4, color="0.1", label=label)
+        label = as_text(f"{percent:g}% interval")
+        axes.errorbar(x[both], value[both], reach, fmt="o", ms=4, color=ink(), label=label)
     _draw_limits(axes, x, np.where(has_lower, np.nan, upper), "v", percent)
     _draw_limits(axes, x, np.where(has_upper, np.nan, lower), "^", percent)
     for k, place in enumerate(x[~has_lower & ~has_upper]):
-        axes.axvline(place, color="0.7", ls=":", label=None if k else "Not constrained")
-    axes.axhline(steady, color="C3", ls="--", lw=1, label="Steady")
+        axes.axvline(place, color=ink(0.35), ls=":", label=None if k else "Not constrained")
+    axes.axhline(steady, color=colour(0), ls="--", label="Steady")
     axes.margins(y=_MARGIN)
     axes.ticklabel_format(axis="x", useOffset=False)
     axes.ticklabel_format(axis="y", useMathText=True)
@@ -84,12 +84,17 @@ def draw_light_curve(
 
 def _label(axes: Axes, x: str, y: str, title: str | None) -> None:
     axes.set(xlabel=x, ylabel=y)
-    legend_above(axes, title)
+    add_legend(axes, title, is_ours=title is not None)
 
 
 def _draw_limits(axes: Axes, x: FloatArray, ends: FloatArray, marker: str, percent: float) -> None:
     if np.isfinite(ends).any():
-        label = f"{50 + percent / 2:g}% {'upper' if marker == 'v' else 'lower'} limit"
+        label = as_text(f"{50 + percent / 2:g}% {'upper' if marker == 'v' else 'lower'} limit")
         axes.plot(
-            x[np.isfinite(ends)], ends[np.isfinite(ends)], marker, color="0.1", mfc="w", label=label
+            x[np.isfinite(ends)],
+            ends[np.isfinite(ends)],
+            marker,
+            color=ink(),
+            mfc="none",
+            label=label,
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from html import escape
 from typing import TYPE_CHECKING, Self
@@ -13,7 +14,6 @@ from scipy import special
 from ..core.ranges import MOST_SIMULATIONS
 from ..core.types import FloatArray
 from ..numerics.convergence import TOLERANCE
-from ..output import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -105,34 +105,43 @@ class Significance:
         more = max(math.exp(logarithm), _ENOUGH * self.simulations) - self.simulations
         return f"To measure p would take about {float(f'{more:.1g}'):,.0f} more simulations."
 
-    def plot(self) -> Figure:
+    def plot(self, ax: Axes | None = None, labels: Mapping[str, str] | None = None) -> Figure:
         """Plot the simulations' Δ, with the data's marked.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Your own axes, which get no title. By default, those of a new pyplot figure.
+        labels : dict, optional
+            Your own texts for ``"x"`` and ``"y"``.
 
         Returns
         -------
         matplotlib.figure.Figure
-            A new pyplot figure.
         """
-        from .figures import new_figure
+        from .figures import drawing_on
 
-        with new_figure() as figure:
-            self._draw(figure.subplots())
+        with drawing_on(ax) as (figure, axes):
+            self._draw(axes, labels, has_title=ax is None)
         return figure
 
-    def _draw(self, axes: Axes) -> None:
+    def _draw(self, axes: Axes, given: object = None, has_title: bool = True) -> None:
+        from .figures import Labels, as_text, colour, ink
+
+        labels = Labels(given)
         fitted = self.deltas[~np.isnan(self.deltas)]
         largest = max(fitted.max(initial=0.0), 1.0)
         place = min(self.delta, _FAR * largest)
         edges = np.linspace(0, 1.05 * max(largest, place), _HISTOGRAM_BINS + 1).tolist()
-        axes.hist(fitted, edges, color="0.6", label="Simulations without it")
-        label = f"The data: Δ = {self.delta:.2f}"
+        axes.hist(fitted, edges, color=ink(0.4), label="Simulations without it")
+        label = rf"The data: $\Delta$ = {self.delta:.2f}"
         if place < self.delta:
-            axes.axvline(place, color="C3", ls=":", label=f"{label}, off the scale")
+            axes.axvline(place, color=colour(0), ls=":", label=f"{label}, off the scale")
         else:
-            axes.axvline(place, color="C3", label=label)
-        axes.set(
-            xlabel="Δ, by which it lowers the statistic", ylabel="Simulations", xlim=(0, edges[-1])
-        )
+            axes.axvline(place, color=colour(0), label=label)
+        axes.set_xlabel(labels.of("x", r"$\Delta$, by which it lowers the statistic"))
+        axes.set(ylabel=labels.of("y", "Simulations"), xlim=(0, edges[-1]))
         axes.set(ylim=(0.5, 3 * self.simulations), yscale="log")
-        axes.set_title(f"{printable(self.name)}: {self._verdict()}", parse_math=False)
+        if has_title:
+            axes.set_title(as_text(f"{self.name}: {self._verdict()}"))
         axes.legend(framealpha=1, loc="upper center")

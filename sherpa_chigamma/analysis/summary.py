@@ -79,6 +79,7 @@ def summarise(
     test = judged(adapter, reached, result.solution, result.errors, has_intervals)
     causes = {each.name: why_no_error(result.errors, each.name) for each in parameters}
     own = {each.name: each.note for each in parameters if percent}
+    own |= {each.name: each.note for each in derived if each.name == "luminosity"}
     notes = {name: Message(own.get(name, ""), *i.notes) for name, i in result.intervals.items()}
     return Summary(
         statval=test.statval,

@@ -16,12 +16,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..core.symbols import checked_labels, users_label
 from ..core.types import FloatArray
 from ..core.warning import warn
 from ..inference import epochs as two_fits
 from ..inference.estimates import Estimate, Estimates
-from ..inference.estimators import LAMBDA
 from ..inference.plans import plan_of
 from ..inference.problem import Problem
 from ..inference.quantities import parameter_quantities
@@ -42,6 +40,8 @@ from .snapshot import Snapshot
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from .figures import Labels
 
 MOST_EPOCHS = 100
 
@@ -126,9 +126,7 @@ def variability(
 
 
 def _epochs_of(adapter: Adapter, varied: Varied) -> two_fits.Epochs:
-    problem = adapter.problem()
-    terms = replace(problem.terms, estimator=LAMBDA, weights=problem.terms.own_weights)
-    problem = replace(problem, terms=terms).for_far_searches().without_negative_sources()
+    problem = adapter.problem().by_lambda().for_far_searches().without_negative_sources()
     epochs = [two_fits.Epoch(each.predict, each.needs) for each in adapter.data_sets()]
     if varied.fluxes is None:
         epochs = [x._replace(number=k) for x, k in zip(epochs, varied.numbers, strict=True)]
@@ -240,7 +238,7 @@ class Variability:
         ax : matplotlib.axes.Axes, optional
             By default, those of a new pyplot figure.
         labels : dict, optional
-            Your own labels, for the quantity by its name and for ``"time"``.
+            Your own labels, for the quantity by its name and for ``"x"`` and ``"y"``.
         times : array_like, optional
             In place of the epochs' own. Without any, the epochs are numbered.
 
@@ -248,9 +246,9 @@ class Variability:
         -------
         matplotlib.figure.Figure
         """
-        from .figures import drawing_on
+        from .figures import Labels, drawing_on
 
-        own = checked_labels(labels)
+        own = Labels(labels)
         if times is not None and np.shape(times) != (len(self.epochs),):
             raise ValueError(f"times must have a number for each of the {len(self.epochs)} epochs.")
         with drawing_on(ax) as (figure, axes):
@@ -260,21 +258,21 @@ class Variability:
     def _draw(
         self,
         axes: Axes,
-        labels: Mapping[str, str],
+        labels: Labels,
         times: Sequence[float] | None = None,
         has_title: bool = True,
     ) -> None:
-        from .figures import as_text, label_of
+        from .figures import as_text
         from .sample_plots import draw_light_curve
 
         x = np.array([each.time for each in self.epochs] if times is None else times, dtype=float)
-        name = "Time [MJD]" if times is None else "Time"
+        name = "Time (MJD)" if times is None else "Time"
         if not (np.isfinite(x).all() and np.ptp(x)):
             x, name = np.arange(1.0, x.size + 1), "Epoch"
         texts = (
-            users_label(labels.get("time", name), as_text),
-            label_of(self.name, self.epochs[0].unit, labels),
-            f"Test of a steady source: {self.test._verdict()}" if has_title else None,
+            labels.of("x", name),
+            labels.of("y", *labels.of_quantities([self.name], [self.epochs[0].unit])),
+            as_text(f"Test of a steady source: {self.test._verdict()}") if has_title else None,
         )
         draw_light_curve(axes, x, self.epochs, self.steady, texts)
 

@@ -19,6 +19,7 @@ from ..analysis.adapter import Adapter, DataSet
 from ..analysis.shown import Shown
 from ..core import exposures, progress
 from ..core.types import FloatArray, IntArray
+from ..inference.estimates import Estimate
 from ..inference.estimators import ESTIMATORS
 from ..inference.problem import Prediction, Problem
 from ..inference.refinement import warn_that_it_is_not_needed
@@ -150,6 +151,17 @@ class AstropyAdapter(Adapter):
             DataSet(self._name_of(i), of_member(member, own), own.tolist())
             for i, (member, own) in enumerate(pairs)
         ]
+
+    def held(self) -> list[Estimate]:
+        found = []
+        for i, data_set in enumerate(self._last.data_sets):
+            model, suffix = data_set.model, f"[{i}]" * self._last.is_joint
+            for name in model.param_names:
+                if name not in data_set.members[0].names:
+                    each = getattr(model, name)
+                    words = "tied" * bool(each.tied), name + suffix, str(each.unit or "")
+                    found.append(Estimate(float(each.value), np.nan, np.nan, np.nan, *words))
+        return found
 
     def _name_of(self, i: int) -> str:
         given = self._last.data_sets[i].model.name

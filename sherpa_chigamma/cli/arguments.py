@@ -274,11 +274,14 @@ def _add_sample_options(parser: argparse.ArgumentParser, files: str, of: str) ->
     _add_fit_options(parser, "chi2lambda")
 
 
-def _add_fit_options(parser: argparse.ArgumentParser, stat: str = "chi2gamma") -> None:
+def _add_fit_options(
+    parser: argparse.ArgumentParser, stat: str = "chi2gamma", for_print: bool = True
+) -> None:
     add = _add_source_options(parser, stat).add_argument
     add("--plot", type=_file_ending(*_PLOT_SUFFIXES), metavar="F", help="save a plot")
-    tables = _file_ending(".ecsv", ".fits", ".csv")
-    add("--table", type=tables, metavar="F", help="save the results as .ecsv, .fits or .csv")
+    tables = _file_ending(".ecsv", ".fits", ".csv", *[".tex"] * for_print)
+    formats = ".ecsv, .fits or .csv" + "; or as .tex, which is for print only" * for_print
+    add("--table", type=tables, metavar="F", help=f"save the results as {formats}")
     add("--overwrite", action="store_true", help="let --table replace a file that is not ours")
     _add_worker_options(parser)
 
@@ -328,6 +331,7 @@ def parser() -> argparse.ArgumentParser:
         metavar="D",
         help="for a luminosity, as in 3.9Mpc or 8kpc",
     )
+    add("--luminosity-band", type=_band, metavar="LO:HI", help="at rest (default: --flux-band)")
     add("--components", action="store_true", help="each one's fluxes, and equivalent widths")
     add(
         "--bands",
@@ -381,7 +385,7 @@ def parser() -> argparse.ArgumentParser:
         "--sims", type=_whole(2, 10**5), default=500, metavar="K", help="simulations (default: 500)"
     )
     add("--seed", type=seed, default=0, metavar="S", help="the random seed (default: 0)")
-    _add_fit_options(compare)
+    _add_fit_options(compare, for_print=False)
 
     template = "an OGIP spectrum; or leave it out, and give --rmf, --arf and --bkg"
     simulate = command("simulate", "Write a simulated spectrum and its background.")

@@ -12,6 +12,7 @@ from ..jobs.columns import Has, Result, record, row
 from ..jobs.figures import require_room, stem_of
 from ..jobs.fit import Report, fit_file
 from ..jobs.options import Job
+from ..jobs.printed import ONLY_FOR_PRINT, is_for_print, write_fits
 from ..jobs.table import holds_anything, write_table
 from ..parallel import available_cores, one_blas_thread, spread, workers
 from .arguments import UsageError
@@ -26,6 +27,8 @@ def run(args: Namespace) -> int:
     model = model_of(jobs[0])
     if "luminosity" in (model.only or ()) and not any(Has.of(jobs)):
         raise UsageError("--only luminosity needs --redshift or --distance.")
+    if args.luminosity_band and not any(Has.of(jobs)):
+        raise UsageError("--luminosity-band needs --redshift or --distance.")
     if args.plot and len(jobs) > 1:
         raise UsageError("--plot is for one spectrum at a time, or for --joint.")
     require_outputs(args, jobs)
@@ -53,9 +56,12 @@ def run(args: Namespace) -> int:
             complain(f"Nothing was fitted, so {args.table} is left as it was.")
         elif args.table and reports:
             has = Has.of(jobs)
-            rows = [row(Result(done[each], jobs[each], model, has)) for each in positions]
+            results = [Result(done[each], jobs[each], model, has) for each in positions]
             options = base.options | ({"sources": str(args.sources)} if args.sources else {})
-            write_table(args.table, rows, options, complete=len(reports) == len(jobs))
+            if is_for_print(args.table):
+                write_fits(args.table, results, len(jobs))
+            else:
+                write_table(args.table, list(map(row, results)), options, len(reports) == len(jobs))
             complain(_summary(reports, len(jobs), args.table))
         for position in positions[shown:]:
             _show(done[position], jobs[position], model, args, len(jobs))
@@ -77,8 +83,9 @@ def _reports(jobs: list[Job], args: Namespace) -> Generator[tuple[int, Report], 
 def _summary(reports: list[Report], wanted: int, table: Path) -> str:
     failed = sum(report.error is not None for report in reports)
     warned = sum(bool(report.warnings) for report in reports)
+    words = f" {ONLY_FOR_PRINT}" if is_for_print(table) else ""
     rows = f"{len(reports)} of {wanted} rows"
-    return f"Wrote {rows} to {table}: {failed} failed, {warned} with warnings."
+    return f"Wrote {rows} to {table}: {failed} failed, {warned} with warnings.{words}"
 
 
 def _show(report: Report, job: Job, model: Built, args: Namespace, jobs: int) -> None:

@@ -89,6 +89,7 @@ def _fit_options(args: Namespace) -> FitOptions:
         model_data=_model_data(args.model_data),
         only=only or (),
         folder=os.getcwd(),
+        luminosity_band=getattr(args, "luminosity_band", None),
         stack=getattr(args, "stack", False),
         **test,
     )

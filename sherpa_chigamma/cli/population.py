@@ -9,6 +9,7 @@ from typing import Any
 from sherpa.models import Parameter
 
 from ..analysis.population import AS_GIVEN, require_enough
+from ..core.latex import escaped
 from ..core.warning import listed
 from ..inference.estimates import Estimate
 from ..inference.marginal import require_few_shapes
@@ -17,6 +18,7 @@ from ..jobs.columns import estimate_record
 from ..jobs.figures import save_plot
 from ..jobs.options import Job
 from ..jobs.population import Sampled, Worked, member_row, sampled, work_out
+from ..jobs.printed import ONLY_FOR_PRINT, entry_of, is_for_print, write_printed
 from ..jobs.table import write_table
 from ..output import without_nan
 from ..parallel import available_cores, one_blas_thread, spread, workers
@@ -51,11 +53,15 @@ def run(args: Namespace) -> int:
         show_json(record | {"members": list(map(_member, jobs, worked, found.members))})
     else:
         _show_text(found, jobs, worked, model)
-    if args.table:
+    if args.table and is_for_print(args.table):
+        _write_for_print(args.table, jobs, worked, found, name)
+    elif args.table:
         rows = list(map(partial(member_row, name), jobs, worked, found.members))
         write_table(args.table, rows, base.options | {"of": name, "population": record})
     if args.plot:
-        save_plot(args.plot, lambda figure: found.population._draw(figure.subplots(), {}))
+        from ..analysis.figures import Labels
+
+        save_plot(args.plot, lambda figure: found.population._draw(figure.subplots(), Labels()))
     return int(any(each.error for each in worked))
 
 
@@ -112,6 +118,20 @@ def _member(job: Job, worked: Worked, estimate: Estimate | None) -> dict[str, An
     if estimate is None:
         return head | {"error": worked.error}
     return head | estimate_record(estimate) | {"warnings": worked.warnings}
+
+
+def _write_for_print(
+    path: Path, jobs: list[Job], worked: list[Worked], found: Sampled, name: str
+) -> None:
+    entries = [
+        entry_of(job.file, job.copied, {name: member}, [each.error, *each.warnings])
+        for job, each, member in zip(jobs, worked, found.members, strict=True)
+    ]
+    estimates = found.population.mean, found.population.spread, *found.fractions
+    remarks = [f"The {escaped(each.name)} is {each.latex()}." for each in estimates]
+    words = "Each value is with the sample as its prior.", AS_GIVEN, *found.warnings
+    write_printed(path, entries, "Source", [*remarks, *map(escaped, words)])
+    complain(f"Wrote {path}. {ONLY_FOR_PRINT}")
 
 
 def _show_text(found: Sampled, jobs: list[Job], worked: list[Worked], model: Built) -> None:

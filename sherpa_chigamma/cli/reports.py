@@ -7,7 +7,8 @@ from ..inference.estimates import Estimate, each_note_once, interval_in_words, v
 from ..inference.results import pvalue_in_words
 from ..jobs.columns import Result, head_lines
 from ..jobs.counting import bands_of
-from ..jobs.derived import band_flux
+from ..jobs.derived import in_words
+from ..spectra.counting import chance_in_words
 from .display import in_ascii, say, show_table, show_used, show_warnings
 
 
@@ -52,7 +53,11 @@ def show_counts(result: Result) -> None:
     for text, each in by_band:
         if each.counts is None:  # a warning says why
             continue
-        row = [text, str(each.counts), f"{each.pvalue:.3g} ({each.sigma:.1f} sigma)"]
+        row = [
+            text,
+            str(each.counts),
+            in_ascii(chance_in_words(each)).removeprefix("p ").removeprefix("= "),
+        ]
         for estimate in (each.net, each.rate):
             row += value_in_words(estimate), interval_in_words(estimate)
         rows.append(row)
@@ -80,24 +85,11 @@ def _show_estimates(result: Result) -> None:
         return name, value_in_words(each), error, *([interval_in_words(each)] if percent else [])
 
     rows = [cells(each.name, each) for each in summary.parameters]
+    derived: dict[str, Estimate] = {}  # one of --bands may be the flux's own
     for each in summary.derived:
-        if math.isfinite(each.value):
-            rows.append(cells(f"{_label(each.name, result)} ({each.unit})", each))
+        label = f"{in_words(each.name, result.job.fit, result.report.flux_band)} ({each.unit})"
+        if math.isfinite(each.value) and not derived.get(label, Estimate()).percent:
+            derived[label] = each
+    rows += [cells(*each) for each in derived.items()]
     heads = "Parameter", "Value", "Error (1 sigma)"
     show_table((*heads, *([f"{percent:.7g}% interval"] if percent else [])), rows)
-
-
-def _label(name: str, result: Result) -> str:
-    """A derived quantity's name in words, with its band and its frame."""
-    for number, band in enumerate(bands_of(result.job.fit), start=1):
-        if name == band_flux(number):
-            return f"flux, {band.text}"
-    component, _, kind = name.rpartition(" ")
-    low, high = result.report.flux_band
-    words = kind.replace("_", " ") + (f" of {component}" if component else "")
-    if kind == "equivalent_width":
-        return f"{words} at rest"
-    words = f"{words}, {low:.4g}-{high:.4g} keV"
-    if kind == "luminosity":
-        return f"unabsorbed {words}" + (" at rest" if result.job.fit.redshift else "")
-    return words

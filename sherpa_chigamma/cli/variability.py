@@ -6,16 +6,19 @@ from dataclasses import replace
 from typing import Any
 
 from ..analysis.variability import Epoch, Variability, require_epochs
+from ..core.latex import escaped
+from ..inference.estimates import Estimate
 from ..jobs.columns import Measure, estimate_cells, estimate_record, test_record, with_copied
 from ..jobs.figures import save_plot
 from ..jobs.fit import load_all
 from ..jobs.options import Job
+from ..jobs.printed import ONLY_FOR_PRINT, entry_of, is_for_print, write_printed
 from ..jobs.quiet import collected_warnings
 from ..jobs.table import write_table
 from ..jobs.variability import FLUX, vary
 from ..output import without_nan
 from ..parallel import one_blas_thread, workers
-from .display import in_ascii, say, show_estimates, show_json, show_tables, show_warnings
+from .display import complain, in_ascii, say, show_estimates, show_json, show_tables, show_warnings
 from .jobs import free_parameter, jobs_of, model_of, not_yet_told, require_outputs
 
 
@@ -44,11 +47,21 @@ def run(args: Namespace) -> int:
         show_tables(model.tables)
         _show_text(job, found)
         show_warnings(not_yet_told(messages, model))
-    if args.table:
+    if args.table and is_for_print(args.table):
+        entries = [
+            entry_of(file, cells, {"MJD": Estimate(round(each.time, 3)), found.name: each})
+            for file, cells, each in zip(job.joint, copied, found.epochs, strict=True)
+        ]
+        remarks = repr(found.test).splitlines()[0] + ".", *messages
+        write_printed(args.table, entries, "Epoch", list(map(escaped, remarks)))
+        complain(f"Wrote {args.table}. {ONLY_FOR_PRINT}")
+    elif args.table:
         rows = [_row(of, *each) for each in zip(job.joint, found.epochs, copied, strict=True)]
         write_table(args.table, rows, base.options | {"variability": record})
     if args.plot:
-        save_plot(args.plot, lambda figure: found._draw(figure.subplots(), {}))
+        from ..analysis.figures import Labels
+
+        save_plot(args.plot, lambda figure: found._draw(figure.subplots(), Labels()))
     return 0
 
 

@@ -33,6 +33,7 @@ _OF_SHERPA = _SHARED | {
     "maxtau": r"$\tau_\mathrm{max}$",
     "sigma": r"$\sigma$",
     "pos": "Centre",
+    "ref": r"$E_\mathrm{ref}$",
 }
 _OF_ASTROPY = _SHARED | {
     **dict.fromkeys(("mean", "x_0"), "Centre"),
@@ -52,7 +53,7 @@ _OF_ASTROPY = _SHARED | {
 # A flux or a luminosity, with the part of the source that it is of, its band and its frame.
 _DERIVED = re.compile(
     r"(unabsorbed )?(flux|luminosity)(?: of (.+))?"
-    r", ([\d.e+]+)-([\d.e+]+) (\w+)( in the rest frame)?"
+    r", ([\d.]+(?:e[+-]\d+)?)-([\d.]+(?:e[+-]\d+)?) ([A-Za-z]+)( in the rest frame| at rest)?"
 )
 _WIDTH = re.compile(r"equivalent width(?: of (.+?))?( in the rest frame| at rest)?")
 _NUMBERED = re.compile(r"(.+?)(?:_(\d+))?(\[\d+\])?")
@@ -106,9 +107,10 @@ def symbols_of(names: Iterable[str], labels: Mapping[str, str], escape: Escape) 
 def _parsed(name: str, escape: Escape) -> _Name:
     if match := _DERIVED.fullmatch(name):
         unabsorbed, kind, part, low, high, unit, frame = match.groups()
-        band = f"{low}\N{EN DASH}{high} {unit}" + (", rest frame" if frame else "")
-        index = r"_\mathrm{unabs}" if unabsorbed else ""
-        return _Name(f"${kind[0].upper()}{index}$ ({escape(band)})", part or "", kind, True)
+        unit = _UNIT_NAMES.get(unit, unit) + (r",\,rest" if frame else "")
+        above = r"^\mathrm{unabs}" if unabsorbed else ""
+        symbol = rf"${kind[0].upper()}{above}_{{{low}{{-}}{high}\,\mathrm{{{unit}}}}}$"
+        return _Name(symbol, part or "", kind, True)
     if match := _WIDTH.fullmatch(name):
         return _Name("Equivalent width" + ", rest frame" * bool(match[2]), match[1] or "", "", True)
     component, _, own = name.rpartition(".")
@@ -128,11 +130,17 @@ def _split(name: str) -> tuple[str, str, str]:
     return (match[1], match[2] or "", match[3] or "") if match else (name, "", "")
 
 
+def split_unit(unit: str) -> tuple[int, str]:
+    """The power of ten that a unit starts with, as a column density's does, and the rest."""
+    if match := _POWER_OF_TEN.match(unit):
+        return int(match[1]), unit[match.end() :].replace("atoms", "")
+    return 0, unit
+
+
 def unit_of(unit: str, escape: Escape, power: int = 0) -> str:
     """A unit as either framework spells it, times a power of ten."""
-    if match := _POWER_OF_TEN.match(unit):
-        power, unit = power + int(match[1]), unit[match.end() :].replace("atoms", "")
-    factors = []
+    own, unit = split_unit(unit)
+    power, factors = power + own, []
     for k, part in enumerate(unit.split("/")):
         for word in part.strip(" ()").split():
             if match := _UNIT.fullmatch(word):
@@ -147,4 +155,4 @@ def unit_of(unit: str, escape: Escape, power: int = 0) -> str:
 
 def with_unit(label: str, unit: str) -> str:
     """A label with its unit in brackets, if it has one."""
-    return f"{label} [{unit}]" if unit else label
+    return f"{label} ({unit})" if unit else label

@@ -15,7 +15,7 @@ A source that is plainly there needs no simulation.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -60,7 +60,7 @@ def detection(problem: Problem, chance: float, bank: Bank | None = None) -> Dete
 
     It takes the problem's `bank`, if that has been made.
     """
-    terms, keep = replace(problem.terms, estimator=LAMBDA, weights=problem.terms.own_weights).kept()
+    terms, keep = problem.by_lambda().terms.kept()
     at, level = problem.at, float(special.ndtri(chance)) ** 2
 
     def source(values: FloatArray) -> FloatArray:

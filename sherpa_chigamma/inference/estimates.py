@@ -9,9 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from ..core.latex import escaped
 from ..core.messages import Message
+from ..core.symbols import split_unit, unit_of
 from ..core.types import FloatArray
 from .digits import with_digits
+from .typeset import Form, form_of, gaps_in_words
 
 _DIGITS = 5  # the fewest of a value or an end
 _DIGITS_OF_LIMIT = 4
@@ -76,6 +79,41 @@ class Estimate:
 
     def _repr_html_(self) -> str:
         return Estimates({self.name: self})._repr_html_()
+
+    def latex(self) -> str:
+        r"""The value with its unit, for a sentence in LaTeX.
+
+        It is rounded by its interval, and has an upper and a lower error, or is a limit. With no
+        interval it has its 1σ error. Words in brackets tell of a gap, or of an end that failed.
+
+        Examples
+        --------
+        >>> print(Estimate(1.8954, lower=1.7987, upper=2.0123, percent=90).latex())
+        $1.895^{+0.117}_{-0.097}$
+        >>> print(Estimate(0, upper=1.302e-7, unit="keV", percent=90).latex())
+        $<1.3\times10^{-7}\,\mathrm{keV}$
+        """
+        form, (power, unit) = form_in(self), split_unit(self.unit)
+        formula, unit = form.times(form.power, form.power + power), unit_of(unit, escaped)
+        text = f"${formula}$"
+        if form.numbers and unit:
+            if len(form.numbers) == 2 and not formula.startswith("("):
+                formula = f"({formula})"
+            is_a_formula = unit.startswith(r"$\mathrm")
+            text = rf"${formula}\,{unit[1:]}" if is_a_formula else f"${formula}$~{unit}"
+        remarks = []
+        if gaps := gaps_in_words(self.parts, form, power):
+            remarks.append(f"but not {gaps}")
+        for each in Message(self.note).sentences:
+            if each.kind == "failed end":
+                remarks.append(f"the {each.fields['end']} end may lie farther out")
+        return f"{text} ({'; '.join(remarks)})" if remarks else text
+
+
+def form_in(estimate: Estimate) -> Form:
+    """How an estimate is typeset."""
+    numbers = estimate.value, estimate.error, estimate.lower, estimate.upper
+    return form_of(*numbers, has_interval=estimate.percent is not None)
 
 
 def value_in_words(estimate: Estimate) -> str:

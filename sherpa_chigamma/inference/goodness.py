@@ -74,7 +74,8 @@ def goodness(solution: Solution, rng: np.random.Generator | int | None = None) -
     broad = _test(*coarse, rng, expected, moments(expected))
     # The two tests are nearly independent, so Šidák's correction gives the chance of either.
     least = min(fine.pvalue, broad.pvalue)
-    return replace(fine, pvalue=least * (2.0 - least), pooled=broad.pvalue < fine.pvalue)
+    both = fine.pvalue, broad.pvalue
+    return replace(fine, pvalue=least * (2.0 - least), pooled=both[1] < both[0], _tests=both)
 
 
 def _test(
@@ -114,6 +115,8 @@ def _test(
         simulated = (exceeding + 1) / (_DRAWS + 1)
         # Far out in the tail, the simulation sets only a limit.
         pvalue = simulated if exceeding >= _FEWEST_EXCEEDING else min(pvalue, simulated)
+    if baseline + mean < 0:  # the model expects almost nothing, so its parameters take nothing away
+        return Goodness(statval, np.nan, np.nan, pvalue)
     return Goodness(statval, baseline + mean, float(np.sqrt(variance)), pvalue)
 
 

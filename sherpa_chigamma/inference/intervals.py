@@ -67,6 +67,7 @@ class Quantity:
     note: str = ""
     parameter: int | None = None
     bounds: tuple[float, float] = (-math.inf, math.inf)  # if it is none of them
+    noise: float = 1e-14  # of its value: a smaller error is only rounding
 
     @classmethod
     def of_parameter(cls, name: str, k: int, unit: str = "") -> Self:

@@ -1,7 +1,7 @@
 """What one source says of all its shapes together, which is all that a population needs of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from ..numerics.search import search
 from ..numerics.separable import Separable
 from ..numerics.slopes import Slopes
 from .brightness import CLASSES, Brightness
-from .estimators import LAMBDA
 from .lattice import DEPTH, Axis, Visited, flood
 from .plans import plan_of
 from .problem import Problem
@@ -94,8 +93,8 @@ def require_few_shapes(names: Sequence[str]) -> None:
 @np.errstate(all="ignore")
 def marginal_of(problem: Problem, first: int) -> Marginal:
     """That of χ²_λ, whichever statistic the problem has. It need not be at its minimum."""
-    terms = replace(problem.terms, estimator=LAMBDA, weights=problem.terms.own_weights)
-    problem = replace(problem, terms=terms).for_far_searches().without_negative_sources()
+    problem = problem.by_lambda().for_far_searches().without_negative_sources()
+    terms = problem.terms
     plan, surface = plan_of(problem, seeks_all=True), terms.surface(problem.predict)
     slopes = Slopes(Separable(surface.model, surface.scale, plan.start))
     held = _axes_of(slopes.separable, first)

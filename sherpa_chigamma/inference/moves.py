@@ -12,6 +12,7 @@ from .solution import linearise
 from .terms import Terms
 
 _MOST_NAMED = 3
+_RULED_OUT = 25.0  # of Δ, or 5σ: no bound should keep a fit so far above another
 _SHARE = 0.1  # of its size: a parameter that has no error has moved if it goes so far
 
 
@@ -36,13 +37,10 @@ def warn_of_a_lower_minimum(
         side = "maximum" if new > old else "minimum"
         words = f"{name} a {side} of {between:.4g},"
         bounds.append(Message(words, kind="bound", name=name, side=side, value=between))
-    warn(
-        "lower minimum",
-        f"{message}: {', '.join(moves)}. If that is unphysical, give",
-        *bounds,
-        "and fit again from the first values.",
-        gain=gain,
-    )
+    advice = ["If that is unphysical, give", *bounds, "and fit again from the first values."]
+    if gain > _RULED_OUT * terms.unit:
+        advice = ["The data rule the first values out, so quote only the new ones."]
+    warn("lower minimum", f"{message}: {', '.join(moves)}.", *advice, gain=gain)
 
 
 def moved_most(

@@ -17,6 +17,7 @@ from ..numerics.exchange import Exchange, Limit
 from ..numerics.minimise import Optimiser
 from ..numerics.problem import Function, Objective, Parameters, is_same
 from . import limits as counts_limits
+from .estimators import LAMBDA
 from .hints import Hints
 from .solution import Solution, linearise_within
 from .terms import Terms
@@ -125,6 +126,12 @@ class Problem:
     def within(self, at: Parameters) -> Self:
         """The same problem at other values and inside other bounds."""
         return replace(self, at=at)
+
+    def by_lambda(self) -> Self:
+        """The same counts and model with χ²_λ, and without any weights of a refinement."""
+        return replace(
+            self, terms=replace(self.terms, estimator=LAMBDA, weights=self.terms.own_weights)
+        )
 
     def for_far_searches(self) -> Self:
         """The same, with no bound beyond the `largest` value, which such a search can reach."""

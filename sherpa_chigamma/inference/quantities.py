@@ -20,6 +20,7 @@ from .results import ParameterErrors, why_no_error
 from .solution import Solution
 from .witness import Claim, Witness
 
+_FIXED = "no free parameter changes it"
 _FROM_THE_PROFILE = Message(
     "Its 1σ error is from the profile, as the model is far from linear over it.",
     kind="error from the profile",
@@ -116,6 +117,8 @@ def errors_of(
             remark = _no_error(f"it is {cause}") if cause else ""
             return errors.errors[quantity.parameter], remark
         linear, error = next(of_functions)
+        if linear < quantity.noise * abs(quantity.function(np.array(errors.parvals))):
+            return math.nan, _no_error(_FIXED)
         if np.isnan(linear):
             return error, _no_error(_why_not(quantity, solution, errors))
         if np.isnan(error):
@@ -126,7 +129,7 @@ def errors_of(
 
 
 def _no_error(cause: str) -> Message:
-    return Message(f"It has no 1σ error, as {cause}.", kind="no error")
+    return Message(f"It has no 1σ error, as {cause}.", kind="no error", is_fixed=cause == _FIXED)
 
 
 def _why_not(quantity: Quantity, solution: Solution, errors: ParameterErrors) -> str:
@@ -140,7 +143,7 @@ def _why_not(quantity: Quantity, solution: Solution, errors: ParameterErrors) ->
         for name in at.named(slopes != 0):
             if name in names:
                 return f"{name} is {why_no_error(errors, name)}"
-    return "no free parameter changes it"
+    return _FIXED
 
 
 def function_error(function: Callable[[FloatArray], float], solution: Solution) -> float:

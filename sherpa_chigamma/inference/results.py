@@ -12,6 +12,8 @@ from .digits import with_digits
 from .terms import Terms
 
 _DIGITS = 6  # the fewest of a value
+_LEAST_PVALUE = 1e-300
+_DOUBTFUL = 0.05  # p-value
 _LEAST_COUNTS = 25  # for χ²_γ, whose errors are calibrated from there on
 
 
@@ -80,7 +82,7 @@ class Goodness(_Printable):
     statval : float
         The statistic at the fit, with your own weights but without those of refinement.
     expected : float
-        Its mean if the model is true, allowing for the fit.
+        Its mean if the model is true, allowing for the fit. NaN if the fit is too poor to tell.
     sd : float
         Its standard deviation in that case.
     pvalue : float
@@ -103,19 +105,28 @@ class Goodness(_Printable):
     pooled: bool = False
     statistic: str = "χ²_γ"
     aic: float = math.nan
+    _tests: tuple[float, ...] = ()  # the p-values of single bins and of pooled ones, if both
 
     def _lines(self) -> list[str]:
-        return [
-            f"{self.statistic} = {self.statval:.6g}, expected {self.expected:.6g} ± {self.sd:.3g}, "
-            + pvalue_in_words(self.pvalue, self.pooled)
-        ]
+        expected = f", expected {self.expected:.6g} ± {self.sd:.3g}" * (self.expected >= 0)
+        verdict = pvalue_in_words(self.pvalue, self.pooled)
+        lines = [f"{self.statistic} = {self.statval:.6g}{expected}, {verdict}"]
+        if self._tests and self.pvalue >= _LEAST_PVALUE:
+            single, pooled = (f"{each:.3g}" for each in self._tests)
+            lines.append(f"  That joins two tests: {single} for single bins, {pooled} for pooled.")
+        return lines
+
+
+def size_in_words(pvalue: float, digits: int = 3) -> str:
+    """A p-value after its sign. One that has underflowed is not 0."""
+    return f"< {_LEAST_PVALUE:g}" if pvalue < _LEAST_PVALUE else f"= {pvalue:.{digits}g}"
 
 
 def pvalue_in_words(pvalue: float, pooled: bool) -> str:
     """The outcome of a test of fit."""
-    text = f"p-value = {pvalue:.3g}"
-    if pooled:
-        text += " (from the test of pooled bins, which sees broad features)"
+    text = f"p-value {size_in_words(pvalue)}"
+    if pooled and pvalue < _DOUBTFUL:
+        text += " (pooled bins show a broad misfit)"
     return text
 
 
@@ -156,7 +167,8 @@ def warn_of_doubtful_errors(
             "decide it, so that error is only rough."
         )
     if at_bound or rough or is_too_faint:
-        sentences.append(remedies.TAKE_INTERVALS)
+        is_gamma = terms.estimator.least_squares
+        sentences.append(remedies.TAKE_LAMBDAS_INTERVALS if is_gamma else remedies.TAKE_INTERVALS)
     if sentences:
         warn(
             "doubtful errors",

@@ -156,6 +156,8 @@ def _entry(name: str, result: Result) -> dict[str, Any]:
     entry: dict[str, Any] = dict(_numbers(name, result))
     if _has_interval(name, result):
         entry |= {"note": summary.notes.get(name), "parts": summary.estimate(name).parts}
+    elif name in summary.notes:
+        entry["note"] = summary.notes[name]
     return entry
 
 
@@ -188,14 +190,18 @@ def _flux(key: str, unit: str, when: Callable[[Result], object]) -> Item:
     def value(result: Result) -> object:
         if key == "luminosity" and not (result.job.fit.redshift or result.job.fit.distance):
             return _ABSENT
-        return _entry(key, result) | {"band": result.report.flux_band}
+        own = result.job.fit.luminosity_band if key == "luminosity" else None
+        return _entry(key, result) | {"band": own or result.report.flux_band}
 
     return Item(key, value, lambda result: _fitted_cells(key, result, unit), when)
 
 
 def _band_cells(result: Result) -> Cells:
     low, high = result.report.flux_band
-    return {"flux_lo": Measure(low, "keV"), "flux_hi": Measure(high, "keV")}
+    cells = {"flux_lo": Measure(low, "keV"), "flux_hi": Measure(high, "keV")}
+    if own := result.job.fit.luminosity_band:
+        cells |= {"luminosity_lo": Measure(own[0], "keV"), "luminosity_hi": Measure(own[1], "keV")}
+    return cells
 
 
 def _components(result: Result) -> list[dict[str, Any]]:
@@ -456,7 +462,7 @@ ITEMS = (
         "notes",
         None,
         _text("notes", lambda r: " | ".join(each_note_once(r.report.summary.notes))),
-        when=lambda r: r.job.fit.confidence,
+        when=lambda r: r.job.fit.confidence or any(r.has),
     ),
     Item(
         "warnings",

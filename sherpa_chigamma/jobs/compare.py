@@ -14,7 +14,7 @@ from ..ogip.load import Used
 from ..output import require_writable
 from ..parallel import Workers, spread
 from ..sherpa.parts import components
-from ..spectra.bands import warn_of_extrapolation
+from ..spectra.bands import extrapolation
 from ..spectra.photons import energy_flux
 from ..spectra.subjects import Subject
 from ..xspec.library import Tables
@@ -97,7 +97,7 @@ def compare(
     results = np.concatenate([done[i] for i in range(len(tasks))])
     if loaded.has_area:
         band = job.flux_band([loaded])
-        warn_of_extrapolation(fit, band, components(built.source))
+        extrapolation(fit, band, components(built.source))
         flux = energy_flux(Subject(fit, data, built.source), built.source, band)
         truth["flux"] = flux(np.array(errors.parvals))
 

@@ -10,7 +10,7 @@ from sherpa.models import Model
 from ..core.messages import message_of
 from ..core.warning import warn
 from ..sherpa.parts import components
-from ..spectra.bands import Band, warn_of_extrapolation
+from ..spectra.bands import Band, extrapolation
 from ..spectra.distances import distance_of
 from ..spectra.fluxes import flux_quantities, luminosity_quantity
 from ..spectra.lines import redshifts
@@ -29,21 +29,22 @@ if TYPE_CHECKING:
 def derived_quantities(subject: Subject, band: Band, options: FitOptions) -> list["Quantity"]:
     """All that were asked for. One that the model does not have costs only a warning."""
     source = subject.source
-    warn_of_extrapolation(subject.fit, band, components(source))
+    note = extrapolation(subject.fit, band, components(source))
     quantities = []
     with _unless_it_has_none():
-        quantities += flux_quantities(subject, source, band)
+        quantities += [replace(x, note=note) for x in flux_quantities(subject, source, band)]
         for part in emitters(source) if options.components else ():
             quantities += _of(part, flux_quantities(subject, term_of(source, part), band))
     for number, each in enumerate(bands_of(options), start=1):
         with _unless_it_has_none():
-            warn_of_extrapolation(subject.fit, each, components(source))
+            note = extrapolation(subject.fit, each, components(source))
             absorbed = flux_quantities(subject, source, each)[0]
-            quantities.append(replace(absorbed, name=band_flux(number)))
+            quantities.append(replace(absorbed, name=band_flux(number), note=note))
     if options.redshift or options.distance:
         with _unless_it_has_none():
             far = distance_of(options.redshift, options.distance)
-            quantities.append(luminosity_quantity(subject, band, far))
+            rest = Band(*options.luminosity_band) if options.luminosity_band else band
+            quantities.append(luminosity_quantity(subject, rest, far))
     for line in lines(source) if options.components else ():
         try:
             quantities += _of(line, [width_quantity(subject, line, _redshift_of(line, options))])
@@ -63,6 +64,21 @@ def _unless_it_has_none() -> Iterator[None]:
 def band_flux(number: int) -> str:
     """The name of the flux in one of ``--bands``, from 1. No component's name has two words."""
     return f"band {number} flux"
+
+
+def in_words(name: str, options: FitOptions, flux_band: tuple[float, float]) -> str:
+    """A derived quantity's name as a session has it, with its band and its frame."""
+    for number, band in enumerate(bands_of(options), start=1):
+        if name == band_flux(number):
+            return f"flux, {band.text}"
+    component, _, kind = name.rpartition(" ")
+    words = kind.replace("_", " ") + (f" of {component}" if component else "")
+    if kind == "equivalent_width":
+        return f"{words} at rest"
+    if kind != "luminosity":
+        return "{}, {:.4g}-{:.4g} keV".format(words, *flux_band)
+    low, high = options.luminosity_band or flux_band
+    return f"unabsorbed {words}, {low:.4g}-{high:.4g} keV" + " at rest" * bool(options.redshift)
 
 
 def _redshift_of(line: Model, options: FitOptions) -> float | None:

@@ -243,7 +243,10 @@ def _model_class(kind: str) -> type[Model]:
     if made := xspec.model_class(name):
         return made
     shortened = [each for each in _HABITS if each.removeprefix("xs").startswith(name)]
-    close = shortened or difflib.get_close_matches(kind, [*sherpas_models(), *OFFERED], n=1)
+    known = [x for x in (*sherpas_models(), *OFFERED) if x[0] != "z" or name.startswith("z")]
+    close = shortened or difflib.get_close_matches(kind, known, n=1)
+    if close == ["powerlaw"]:  # which is Sherpa's optical model
+        close = ["powlaw1d, or XSPEC's po"]
     hint = f" Did you mean {close[0]}?" if close else ""
     raise ModelError(f"Sherpa has no 1-D model named {kind}.{hint}")
 

@@ -45,16 +45,25 @@ def _path(job: Job, kind: str) -> Path:
     return Path(f"{job.figures}-{kind}.png")
 
 
+def _is_ours(path: Path) -> bool:
+    if not path.is_file() or path.is_symlink():
+        return False
+    with path.open("rb") as stream:
+        return _MARK in stream.read(256)
+
+
 def _require_ours(path: Path) -> None:
-    if not (path.exists() or path.is_symlink()):
-        return
-    if path.is_file() and not path.is_symlink():
-        with path.open("rb") as stream:
-            if _MARK in stream.read(256):
-                return
-    raise ValueError(
-        f"{path}: this is no figure of ours, so it is left alone. Give another folder."
-    )
+    if (path.exists() or path.is_symlink()) and not _is_ours(path):
+        raise ValueError(
+            f"{path}: this is no figure of ours, so it is left alone. Give another folder."
+        )
+
+
+def remove_stale(job: Job, written: Sequence[str]) -> None:
+    """Remove a row's figures from an earlier run, which would pass for this one's."""
+    for path in (_path(job, kind) for kind in _KINDS):
+        if path.name not in written and _is_ours(path):
+            path.unlink()
 
 
 def save_figures(
@@ -92,13 +101,7 @@ def draw_counts(
     """The counts and the residuals, with the simulations of any test beside them."""
     from ..analysis.residual_plot import draw
 
-    draw(
-        figure,
-        adapter.shown(),
-        overlay=True,
-        beside=None if test is None else test._draw,
-        remark=str(tables or ""),
-    )
+    draw(figure, adapter.shown(), None if test is None else test._draw, str(tables or ""))
 
 
 def save_plot(path: Path, draw: Callable[["Figure"], object]) -> None:

@@ -28,7 +28,7 @@ from .best import Best, best_fit_of
 from .building import build_model
 from .counting import Counts, count_bands
 from .derived import derived_quantities
-from .figures import draw_counts, save_figures, save_plot
+from .figures import draw_counts, remove_stale, save_figures, save_plot
 from .options import Job
 from .quiet import collected_warnings, naming, one_line
 
@@ -66,6 +66,8 @@ def fit_file(job: Job, plot: Path | None = None, pool: Workers | None = None) ->
             raise
         except Exception as error:
             report = Report(job.file, one_line(error, job.file))
+    if job.figures:
+        remove_stale(job, report.figures)
     return replace(report, warnings=messages, counts=counts)
 
 

@@ -27,6 +27,7 @@ _IN_FLAGS = {
     remedies.PLACE_OR_TEST: "Give its energy with --set, or --test its normalisation.",
     remedies.LOOK_AT_RESIDUALS: "--plot shows where it fails.",
     remedies.TAKE_INTERVALS: "Give --confidence 90 for intervals instead.",
+    remedies.TAKE_LAMBDAS_INTERVALS: "Give --confidence 90 for intervals instead.",
     remedies.CHOOSE_A_BAND: "Say so when you quote it, or change --flux-band or --bands.",
     remedies.GIVE_REDSHIFT: "Say which is the line's, with --redshift.",
     remedies.MOVE_TO_THE_LOWEST: "To move the fit there, give --search all or --confidence.",

@@ -38,6 +38,7 @@ class FitOptions:
     model_data: tuple[str, ...] = ()  # the folder, and the version of AtomDB
     only: tuple[str, ...] = ()  # the quantities that get intervals, if not all do
     folder: str = ""  # which the files of table models are relative to
+    luminosity_band: tuple[float, float] | None = None  # at rest; by default the flux's
     stack: bool = False  # whether several spectra go without factors
     #: For each spectrum of a joint fit, the redshift and the frozen values in which they differ.
     own: tuple[tuple[tuple[str, float], ...], ...] = ()
@@ -95,5 +96,6 @@ class Job:
         """All the choices, as a table records them."""
         options = asdict(self.fit) | asdict(self.data) | {"joint": bool(self.joint)}
         unused = ["folder"] if self.fit.test else ["folder", "test", "sims", "seed"]
-        unused += ["scale", *(name for name in ("only", "stack", "own") if not options[name])]
+        later = "only", "stack", "own", "luminosity_band"
+        unused += ["scale", *(name for name in later if not options[name])]
         return {name: each for name, each in options.items() if name not in unused}

@@ -15,6 +15,7 @@ from astropy.io.fits.verify import VerifyWarning
 from astropy.table import MaskedColumn, Table
 
 from .._version import __version__
+from ..analysis.latex_tables import FOR_PRINT
 from ..ogip.faults import FileError
 from ..ogip.fitsfile import open_fits
 from ..ogip.locate import given
@@ -35,6 +36,7 @@ _HEADS = rb"file,(" + _FIT_HEADS + rb"|seed,.*,warnings(,abund,xsect(,atomdb)?)?
 _OURS = {
     ".csv": re.compile(_HEADS),
     ".ecsv": re.compile(rb"(?=(#.*\n)*?#.*sherpa-chigamma)(#.*\n)+" + _HEADS.replace(b",", b" ")),
+    ".tex": re.compile(re.escape(FOR_PRINT.encode())),
     ".json": re.compile(rb'\{\s*"format": \d+,[^}]*"sherpa-chigamma"'),
 }
 

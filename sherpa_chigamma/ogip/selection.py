@@ -70,7 +70,11 @@ def select(data: DataPHA, backgrounds: list[DataPHA], options: DataOptions) -> t
     if not np.any(data.mask):
         rmf = data.get_rmf()
         span = f"{rmf.e_min.min():.3g} to {rmf.e_max.max():.3g} keV"
-        raise ValueError(f"no good channel lies in the energy range. The channels span {span}.")
+        cause = f"no good channel lies in the energy range. The channels span {span}."
+        given = [each for each in ends if each is not None]
+        if given and rmf.e_max.max() < min(given) < 1e3 * rmf.e_max.max():
+            cause += f" If you meant eV, write {':'.join(f'{each:g}' for each in given[:2])}eV."
+        raise ValueError(cause)
     if own_groups:
         _warn_of_wide_groups(data, ends)
     if options.group is None:

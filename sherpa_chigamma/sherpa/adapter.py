@@ -22,6 +22,7 @@ from ..core.times import start_times
 from ..core.types import FloatArray
 from ..core.warning import warn
 from ..inference.errors import calibrated_errors
+from ..inference.estimates import Estimate
 from ..inference.hints import Hints
 from ..inference.problem import Prediction, Problem
 from ..inference.results import ParameterErrors
@@ -34,7 +35,7 @@ from .datasets import members
 from .expressions import LARGEST, varying
 from .hints import hints_without_responses
 from .optimisers import SherpaOptimiser, usual_optimisers
-from .parts import free_namesake, parameter_of, require_free
+from .parts import components, free_namesake, parameter_of, require_free
 from .prediction import (
     by_sherpa,
     is_prepared,
@@ -131,6 +132,16 @@ class SherpaAdapter(Adapter):
         return [
             DataSet(data.name, partial(_of_an_array, piece.function), piece.needs, time)
             for data, piece, time in zip(spectra, pieces_of(self.fit), times, strict=True)
+        ]
+
+    def held(self) -> list[Estimate]:
+        own = (each for part in components(self.fit.model) for each in part.pars)
+        return [
+            Estimate(
+                float(x.val), note="tied" * (x.link is not None), name=x.fullname, unit=x.units
+            )
+            for x in own
+            if x.frozen and not x.hidden
         ]
 
     def function_of(self, function: Callable[..., object]) -> Callable[[FloatArray], object]:

@@ -11,6 +11,7 @@ from sherpa.fit import Fit
 from sherpa.models import Model
 
 from ..core import remedies
+from ..core.messages import Message
 from ..core.ranges import LEAST_ENERGY, MOST_ENERGY
 from ..core.warning import warn
 from ..sherpa.datasets import PLANCK
@@ -70,13 +71,15 @@ def tables_passed(parts: Iterable[Model], band: Band) -> list[str]:
     return phrases
 
 
-def warn_of_extrapolation(fit: Fit, band: Band, parts: Iterable[Model], what: str = "flux") -> None:
-    """Warn of a band that reaches past a table among the `parts`, or past the fitted channels.
+def extrapolation(fit: Fit, band: Band, parts: Iterable[Model], what: str = "flux") -> str:
+    """A note if a band reaches past the fitted channels, or lies in a gap between them.
 
-    A band in a gap between those channels is warned of too.
+    That is also warned of, as is a band that reaches past a table among the `parts`. But it is
+    routine for a luminosity, whose band moves with the redshift, if any of that was fitted.
     """
     low, high = fitted_band(fit)
     lower, upper = fitted_edges(fit)
+    is_fitted = ((lower < band.high) & (upper > band.low)).any()
     # With its band in it, since Python would hide the same words for another band.
     subject = f"The {what} at {band.low:.4g} to {band.high:.4g} keV"
     if passed := tables_passed(parts, band):
@@ -85,16 +88,15 @@ def warn_of_extrapolation(fit: Fit, band: Band, parts: Iterable[Model], what: st
             *(f"{each}." for each in passed),
             f"{subject} is cut off there, or is not absorbed. Choose a band inside the table.",
         )
-    elif band.reaches_past(low, high):
-        warn(
-            "extrapolated",
-            f"{subject} is extrapolated from the model: only {low:.3g} to {high:.3g} keV was "
-            f"fitted.",
-            remedies.CHOOSE_A_BAND,
-        )
-    elif not ((lower < band.high) & (upper > band.low)).any():
-        warn(
-            "interpolated",
-            f"{subject} is interpolated from the model: no channel there was fitted.",
-            remedies.CHOOSE_A_BAND,
-        )
+        return Message(*(f"{each}." for each in passed), kind="flux beyond a table")
+    if band.reaches_past(low, high):
+        kind, cause = "extrapolated", f"only {low:.3g} to {high:.3g} keV was fitted"
+        words = f"{subject} is extrapolated from the model: {cause}."
+    elif not is_fitted:
+        kind, cause = "interpolated", "no channel there was fitted"
+        words = f"{subject} is interpolated from the model: {cause}."
+    else:
+        return ""
+    if what == "flux" or not is_fitted:
+        warn(kind, words, remedies.CHOOSE_A_BAND)
+    return Message(f"It is {kind} from the model: {cause}.", kind=kind)

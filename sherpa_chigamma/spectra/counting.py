@@ -15,6 +15,7 @@ from ..core.types import BoolArray, FloatArray, IntArray
 from ..inference.aperture import Totals, hardness_percentile, log_chance_of_split
 from ..inference.estimates import Estimate
 from ..inference.quantities import checked_percent
+from ..inference.results import size_in_words
 from ..ogip.flags import quality_in_the_file
 from ..sherpa import private
 from ..sherpa.datasets import SOUND_QUALITY, Channels, channel_edges, channels_of, has_response
@@ -52,11 +53,18 @@ class BandCounts:
     sigma: float = math.nan
 
     def __repr__(self) -> str:
-        head = f"{self.counts} counts, p = {self.pvalue:.3g} ({self.sigma:.1f}σ)"
+        head = f"{self.counts} counts, {chance_in_words(self)}"
         return f"{head}\n{replace(self.net, note='')}\n{self.rate}"
 
     def _repr_html_(self) -> str:
         return "".join(f"<p>{escape(line.strip())}</p>" for line in repr(self).splitlines())
+
+
+def chance_in_words(counts: BandCounts) -> str:
+    """The p-value with its σ."""
+    if counts.sigma == math.inf:
+        return "p = 0 (with no background)"
+    return f"p {size_in_words(counts.pvalue)} ({counts.sigma:.1f}σ)"
 
 
 class Counted(NamedTuple):

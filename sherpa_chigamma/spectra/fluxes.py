@@ -17,7 +17,7 @@ from ..sherpa.parts import components
 from ..sherpa.private import Id
 from ..sherpa.sessions import FitOrIds
 from ..xspec.catalogue import absorbers
-from .bands import Band, band_between, warn_of_extrapolation
+from .bands import Band, band_between, extrapolation
 from .distances import Distance, as_observed, distance_of
 from .makeup import emitters, factors, without_absorbers
 from .photons import energy_flux
@@ -66,9 +66,11 @@ def flux(
             "out another factor, give the rest of the source as model=.",
         )
     band = band_between(lo, hi, subject.data)
-    warn_of_extrapolation(subject.fit, band, _parts_in(part, unabsorbed))
+    note = extrapolation(subject.fit, band, _parts_in(part, unabsorbed))
     result = _estimate(subject, part, band, percent, unabsorbed)
-    return replace(result, name=_name(result.name, model, band.text))
+    return replace(
+        result, name=_name(result.name, model, band.text), note=Message(result.note, note)
+    )
 
 
 def luminosity(
@@ -91,7 +93,8 @@ def luminosity(
     Parameters
     ----------
     lo, hi : float or astropy.units.Quantity
-        The band in the source's rest frame, in the units that `flux` takes.
+        The band in the source's rest frame, in the units that `flux` takes. The result's note says
+        so if it reaches past the fitted one.
     fit, *others, percent, model
         As in `flux`.
     redshift : float, optional
@@ -111,7 +114,7 @@ def luminosity(
     subject = subject_of(fit, others, model)
     part = _emitting(subject, model)
     rest = band_between(lo, hi, subject.data)
-    band = _seen(subject, rest, far, _parts_in(part, unabsorbed))
+    band, note = _seen(subject, rest, far, _parts_in(part, unabsorbed))
     seen = _estimate(subject, part, band, percent, unabsorbed)
     kind = seen.name.replace("flux", "luminosity")
     return replace(
@@ -121,7 +124,7 @@ def luminosity(
         lower=far.area * seen.lower,
         upper=far.area * seen.upper,
         parts=tuple((far.area * lower, far.area * upper) for lower, upper in seen.parts),
-        note=Message(far.words, seen.note),
+        note=Message(far.words, seen.note, note),
         name=_name(kind, model, rest.text + " in the rest frame" * bool(far.redshift)),
         unit="erg/s",
     )
@@ -160,17 +163,18 @@ def flux_quantities(subject: Subject, part: Model, band: Band) -> list[Quantity]
 
 def luminosity_quantity(subject: Subject, rest: Band, far: Distance) -> Quantity:
     """The unabsorbed luminosity in a band of the rest frame."""
-    band = _seen(subject, rest, far, _parts_in(subject.source, unabsorbed=True))
+    band, note = _seen(subject, rest, far, _parts_in(subject.source, unabsorbed=True))
     unabsorbed = flux_quantities(subject, subject.source, band)[-1]
-    return Quantity("luminosity", lambda values: far.area * unabsorbed.function(values), "erg/s")
+    return Quantity(
+        "luminosity", lambda values: far.area * unabsorbed.function(values), "erg/s", note
+    )
 
 
-def _seen(subject: Subject, rest: Band, far: Distance, parts: list[Model]) -> Band:
-    """A luminosity's band as it is observed, with its warnings."""
+def _seen(subject: Subject, rest: Band, far: Distance, parts: list[Model]) -> tuple[Band, str]:
+    """A luminosity's band as it is observed, and any note on that."""
     band = as_observed(rest, subject.source, far.redshift)
     what = "luminosity that is observed" if far.redshift else "luminosity"
-    warn_of_extrapolation(subject.fit, band, parts, what)
-    return band
+    return band, extrapolation(subject.fit, band, parts, what)
 
 
 def warn_of_a_doubtful_limit(result: Estimate, source: Model) -> None:
@@ -200,8 +204,8 @@ def _estimate(
             remedies.GIVE_PERCENT,
         )
     warn_of_a_doubtful_limit(result, part)
-    notes = f"Of {part.name} in {subject.label}.", without_absorbers(part) * unabsorbed, result.note
-    return replace(result, note=Message(*notes))
+    of = Message(f"Of {part.name} in {subject.label}.", kind="subject")
+    return replace(result, note=Message(of, without_absorbers(part) * unabsorbed, result.note))
 
 
 def warn_of_no_area(data: DataPHA) -> None:

@@ -9,7 +9,7 @@ from ..sherpa.datasets import members
 from ..sherpa.parts import components
 from ..sherpa.sessions import Target
 from .adapter import SpectralAdapter
-from .bands import Band, warn_of_extrapolation
+from .bands import Band, extrapolation
 from .fitted import spectra_of
 from .fluxes import warn_of_no_area
 from .photons import energy_flux
@@ -26,7 +26,7 @@ def varied_flux(adapter: SpectralAdapter, band: Band) -> Varied:
         )
     for each in spectra:
         warn_of_no_area(each.data)
-    warn_of_extrapolation(fit, band, components(fit.model))
+    extrapolation(fit, band, components(fit.model))
     return Varied(f"flux, {band.text}", "erg/cm2/s", fluxes=partial(_fluxes, band))
 
 

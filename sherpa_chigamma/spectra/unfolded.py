@@ -5,24 +5,22 @@ toward the model. Bins are added up until the model expects them to be significa
 counts themselves were would favour those that came out high.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy import special
 from sherpa.models import Model, PowLaw1D
 
-from ..analysis.intervals import warn_of_a_fit_that_is_not_best
+from ..analysis.band import band_of
 from ..core.statistics import sum_by_bin
 from ..core.types import BoolArray, FloatArray, IntArray
 from ..inference.estimators import LAMBDA
-from ..inference.intervals import Quantity, profile_intervals
-from ..inference.problem import Problem
-from ..numerics.problem import Function, remembering
+from ..numerics.problem import Function
 from ..sherpa.datasets import bin_edges, bins_of, members, model_grid
 from ..sherpa.parts import inside_response
-from .fitted import band_of, photon_edges
+from . import fitted
+from .fitted import photon_edges
 from .makeup import emitters, lines, term_of
 from .photons import photon_function
 from .subjects import Subject
@@ -54,9 +52,10 @@ class Unfolded:
 
     def __init__(self, subject: Subject, power: float) -> None:
         self._subject = subject
+        self.power = power
         self._edges = edges = photon_edges(subject.data)
         self._values = np.array(subject.fit.model.thawedpars)
-        low, high = band_of([subject.data])
+        low, high = fitted.band_of([subject.data])
         self._shown = (edges[1:] > low) & (edges[:-1] < high)
         middles = (edges[:-1] + edges[1:]) / 2
         self._weights = middles**power / np.diff(edges)
@@ -130,33 +129,8 @@ class Unfolded:
         return np.asarray(np.where(np.isfinite(ratios) & (counts > 0), ratios, 0.0))
 
     def band(self, percent: float) -> tuple[FloatArray, FloatArray]:
-        """The interval of the model at each energy, by χ²_λ.
-
-        Its ends are sought at a few energies. Each end's witness is a spectrum that the data allow,
-        and the band holds all of those.
-        """
-        source = remembering(self._source, 8)
-        nodes = self._nodes()
-
-        def at_node(i: int) -> Callable[[FloatArray], float]:
-            return lambda values: float(source(values)[i])
-
-        quantities = [Quantity(str(i), at_node(i)) for i in nodes]
-        adapter = self._subject.adapter
-        with adapter.working():
-            problem = _by_lambda(adapter.problem())
-            best, intervals, _, has_only_limits = profile_intervals(problem, quantities, percent)
-            if not adapter.is_least_squares:
-                warn_of_a_fit_that_is_not_best(problem, best, "band is")
-        with np.errstate(all="ignore"):
-            allowed = np.array([source(point) for each in intervals for point in each.witnesses])
-            lower, upper = np.nanmin(allowed, axis=0), np.nanmax(allowed, axis=0)
-            # On few counts a limit lies beyond its witness.
-            beyond = np.array([each.parts[-1][1] for each in intervals]) / upper[nodes]
-        beyond = np.where(np.isfinite(beyond), np.maximum(beyond, 1.0), 1.0)
-        if has_only_limits:
-            lower = np.zeros(lower.size)
-        return lower, upper * np.interp(np.log(self.energies), np.log(self.energies[nodes]), beyond)
+        """The interval of the model at each energy, by χ²_λ."""
+        return band_of(self._subject.adapter, self._source, percent, self._nodes())
 
     def _nodes(self) -> list[int]:
         energies, source = self.energies, self._subject.source
@@ -168,11 +142,6 @@ class Unfolded:
             own = self._function_of(each)(self._values)
             nodes.append(int(np.argmax(np.abs(own - np.median(own)))))
         return sorted(set(nodes))
-
-
-def _by_lambda(problem: Problem) -> Problem:
-    terms = replace(problem.terms, estimator=LAMBDA, weights=problem.terms.own_weights)
-    return replace(problem, terms=terms)
 
 
 def _pools(

@@ -29,6 +29,7 @@ from .subjects import Subject, subject_of
 
 _Width = Callable[[FloatArray], float]
 
+_NOISE = 1e-6  # of a width: XSPEC's models have no more digits
 _NEAR = 0.05  # of a line's energy, to each side: XSPEC takes the continuum there
 _TOP = 0.9  # of a line's height: its peak is the middle of all above this, which moves smoothly
 
@@ -89,13 +90,15 @@ def equivalent_width(
     subject = subject_of(fit, others, line)
     quantity = width_quantity(subject, line, redshift)
     result = estimate_of(subject.adapter, [quantity], percent)
-    if percent is None and not abs(result.value) > 2 * result.error:
+    is_fixed = any(x.fields.get("is_fixed") for x in Message(result.note).sentences)
+    if percent is None and not is_fixed and not abs(result.value) > 2 * result.error:
         warn(
             "line not detected",
             f"{line.name} is not detected, so its 1σ error is no limit.",
             remedies.GIVE_PERCENT,
         )
-    note = Message(f"Against the rest of {subject.source.name} in {subject.label}.", result.note)
+    against = f"Against the rest of {subject.source.name} in {subject.label}."
+    note = Message(Message(against, kind="subject"), result.note)
     return replace(result, name=f"equivalent width of {line.name}", note=note)
 
 
@@ -135,7 +138,7 @@ def width_quantity(subject: Subject, line: Model, redshift: float | None) -> Qua
 
     if not math.isfinite(width(np.array(subject.fit.model.thawedpars))):
         raise ValueError(f"The continuum under {line.name} is 0, so it has no equivalent width.")
-    return Quantity("equivalent_width", width, "keV", frame)
+    return Quantity("equivalent_width", width, "keV", frame, noise=_NOISE)
 
 
 def _of_a_term(subject: Subject, line: Model, all_lines: list[Model]) -> _Width:

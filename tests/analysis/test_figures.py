@@ -182,6 +182,7 @@ def test_the_command_writes_each_rows_figures_and_replaces_only_its_own(folder, 
     assert [each.name for each in written] == sorted(first["figures"] + second["figures"])
 
     assert chigamma(*options).records[0]["figures"] == first["figures"][:2]
+    assert not list((folder / "new/figures").glob("*region*"))  # those are of the earlier fit
     written[0].write_bytes(b"a drawing of the user's")
     assert "no figure of ours" in refusal(*options)
     assert written[0].read_bytes() == b"a drawing of the user's"

@@ -36,7 +36,7 @@ def test_a_curve_has_its_counts_its_components_its_residuals_and_its_unit():
     model = fitted(X * u.s).value
     assert top.containers[0][0].get_ydata() == pytest.approx(COUNTS)
     assert line(top, "Model") == pytest.approx(model)
-    assert line(top, "$flare 0") == pytest.approx(model - fitted.amplitude_1.value)
+    assert line(top, r"\$flare 0") == pytest.approx(model - fitted.amplitude_1.value)
     assert bottom.containers[0][0].get_ydata() == pytest.approx(deviates(COUNTS, model))
     assert bottom.get_xlabel() == "x (s)"
 
@@ -78,4 +78,4 @@ def test_a_contour_lies_at_the_level_for_two_parameters():
     models = np.outer(slopes, X) + intercepts[:, None]
     rises = 2 * special.kl_div(COUNTS, models).sum(axis=1) - fitter.fit_info.statval
     assert rises == pytest.approx(4.605, abs=0.15)
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("slope", "intercept")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Slope", "Intercept")

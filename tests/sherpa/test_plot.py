@@ -35,7 +35,7 @@ def test_each_data_set_gets_a_column_and_names_stay_text(ui):
     models = SimulFitModel("", (Const1D(), Const1D()))
     figure = cg.plot_residuals(Fit(DataSimulFit("", sets), models, cg.Chi2Gamma()))
     figure.canvas.draw()  # a title that was read as mathematics would fail here
-    assert figure.axes[0].get_title() == r"$\oops$"
+    assert figure.axes[0].get_title() == r"\$\oops\$"
     assert points(figure.axes[0])[1].tolist() == FOUR
     assert points(figure.axes[3]) == approx(np.array([x + 0.5, RESIDUALS]))
 
@@ -72,7 +72,7 @@ def test_negative_bins_stay_on_a_logarithmic_axis_as_limits(quasar):
     top, _ = cg.plot_residuals().axes
     assert top.get_yscale() == "log"
     assert sum(len(each.lines[0].get_xdata()) for each in top.containers) == 42
-    assert "2σ limit" in top.containers[1].get_label()
+    assert r"$2\sigma$ limit" in top.containers[1].get_label()
 
 
 def test_an_image_is_cropped_to_its_region(ui):
