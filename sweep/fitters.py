@@ -119,7 +119,9 @@ class FitterTrial(Trial):
     def _figures(self):
         """Now and then: they are drawn, and move nothing."""
         if self.rng.random() < 0.2:
-            pyplot.close(self.ask("cg.plot_residuals(fitter)"))
+            percent = 68 if self.outcome.is_ordinary and self.curve.family != "image" else None
+            pyplot.close(self.ask(f"cg.plot_residuals(fitter, percent={percent})"))
+            self.ask("cg.latex_table(cg.summary(fitter, percent=None))")
         if 1 < self.best.size <= FEW_PARAMETERS and self.rng.random() < 0.1:
             pyplot.close(self.ask("cg.plot_region({!r}, {!r}, fitter)".format(*self.found)))
         moved = np.abs(self._values_of_the_model() - self.own).max()

@@ -1,6 +1,7 @@
 """Check what a paper quotes besides the parameters. Each check takes a session's trial."""
 
 import io
+import re
 
 import numpy as np
 from astropy.table import Table
@@ -76,10 +77,33 @@ def _criterion_and_table(trial):
                 trial.fault("statistic", f"the table has {row[key]} for {key} of {row['name']}")
 
 
+def _printed(trial):
+    """Each end reads back from LaTeX. The table of the summary has the statistic."""
+    for name, each in trial.found.items():
+        text = each.latex()
+        if found := re.match(
+            r"\$\(?(\S+)\^\{\+(\S+?)\}_\{-(\S+?)\}(?:\)\\times10\^\{(\S+?)\})?", text
+        ):
+            value, above, below = (
+                float(x) * 10.0 ** int(found[4] or 0) for x in found.groups()[:3]
+            )
+            unit, room = 1e22 if "10^22" in each.unit else 1, 0.1 * (each.upper - each.lower)
+            trial.compare(
+                "statistic", f"{text} of {name}", (value + above) / unit, each.upper, room
+            )
+            trial.compare(
+                "statistic", f"{text} of {name}", (value - below) / unit, each.lower, room
+            )
+    table = trial.ask("cg.latex_table(cg.summary(percent=None))")
+    if f"${trial.least:.1f}/" not in table:
+        trial.fault("statistic", f"the table lacks the statistic, {trial.least:.1f}")
+
+
 def _figures(trial):
     """Now and then: they are drawn, and move nothing."""
     if trial.rng.random() < 0.1 or len(trial.case.ids) > 5:
-        pyplot.close(trial.ask("cg.plot_residuals()"))
+        percent = 68 if trial.outcome.is_ordinary else None
+        pyplot.close(trial.ask(f"cg.plot_residuals(percent={percent})"))
     if trial.best.size <= FEW_PARAMETERS and trial.rng.random() < 0.15:
         pyplot.close(trial.ask("cg.plot_unfolded()"))
         if trial.best.size > 1:
@@ -143,7 +167,16 @@ def _chain(trial):
         trial.move(trial.best)
 
 
-CHECKS = _fluxes, _widths, _criterion_and_table, _figures, _counting, _significance, _chain
+CHECKS = (
+    _fluxes,
+    _widths,
+    _criterion_and_table,
+    _printed,
+    _figures,
+    _counting,
+    _significance,
+    _chain,
+)
 
 
 def check_record(trial, record):
