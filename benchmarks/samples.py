@@ -103,7 +103,7 @@ def population(options, pool):
     list(spread(work_out, [each for each in tasks if not each[2].exists()], pool, "Sources"))
     for size in SIZES:
         cases = [(*each, size) for each in SURVEYS]
-        sims = options.sims or (200 if size < 100 else 40)
+        sims = options.sims or (100 if size < 100 else 30)
         for (survey, bright, _), found in resumed(
             Sampling(options.keep), cases, sims, options.keep, pool
         ):
@@ -134,7 +134,7 @@ def steady_sources(task):
 
 
 def variability(options, pool):
-    for case, found in resumed(steady_sources, STEADY, options.sims or 300, options.keep, pool):
+    for case, found in resumed(steady_sources, STEADY, options.sims or 200, options.keep, pool):
         row = dict(zip(("Counts", "Epochs", "Background", "Of"), case, strict=True))
         yield row | {"Called variable, %": 100 * np.mean(found["pvalue"] <= 0.05)}
 

@@ -16,6 +16,7 @@ from .record import Record
 FOR_PRINT = "% sherpa-chigamma: for print only. The numbers are rounded, and cannot be read back."
 
 _ROWS_ON_A_PAGE, _COLUMNS_ON_A_PAGE = 32, 10
+_TIED_DIGITS = 4
 _NONE = r"$\ldots$"
 _LEAST_PVALUE = 1e-3
 
@@ -152,6 +153,8 @@ class _Table:
 
     def _cell(self, cell: Cell, power: int) -> str:
         estimate, form = cell.estimate, form_in(cell.estimate)
+        if cell.held == "tied":  # it has as many digits as a fitted value
+            form = form_in(Estimate(float(f"{estimate.value:.{_TIED_DIGITS}g}")))
         if cell.held:
             return f"${form.over(power)}$ ({cell.held})"
         self._has_limits |= form.pattern.startswith(("<", ">"))

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..core.messages import Message
 from ..core.types import FloatArray
@@ -33,6 +34,8 @@ FEWEST_SOURCES = 3
 
 _BY_DECADES = re.compile(r"(?i)n_?h\w*|kt\w*|tin|temp\w*")  # columns and temperatures
 _SEEN = 9.0  # of Δ, and 2 more for each shape: noise alone seldom gains so much
+_POOR, _UNLIKELY = 0.01, 1e-3  # p-values, of one source and of the sample
+_NO_COLUMN = 1e15  # 1e22 / cm²: so large a one was meant in another unit
 _NEGLIGIBLE = 1e-3  # of a source's likelihood
 _ONE_SIGMA = 0.158655
 AS_GIVEN = "The sample is taken as it is given: how it was selected is not modelled."
@@ -70,6 +73,7 @@ def population_of(members: Sequence[Member], percent: float, log: bool | None) -
     """The result for these members. With `log` None, the parameter's name decides."""
     require_enough(len(members))
     marginals = [_like(each, members[0]) for each in members]
+    _warn_of_poor_fits(members)
     first = marginals[0]
     is_log = bool(_BY_DECADES.fullmatch(_own_name(first.names[0])) if log is None else log)
     places = [_places(each, is_log) for each in members]
@@ -104,9 +108,23 @@ def population_of(members: Sequence[Member], percent: float, log: bool | None) -
         name=name,
         _marginals=tuple(marginals) if is_seen else (),
         _places=tuple(places),
+        _units=first.units,
         _first_name=first.names[0],
         _names=tuple(_common_name(marginals, axis) for axis in range(len(first.names))),
     )
+
+
+def _warn_of_poor_fits(members: Sequence[Member]) -> None:
+    """If there are more than chance gives, or one is far worse."""
+    pvalues = np.array([each.marginal.pvalue for each in members])
+    poor = [members[k].name for k in np.argsort(pvalues) if pvalues[k] < _POOR]
+    are_many = special.bdtrc(len(poor) - 1, len(members), 2 * _POOR) < _UNLIKELY
+    if are_many or (pvalues < _UNLIKELY / len(members)).any():
+        warn(
+            "poor fits",
+            f"The model may not describe {len(poor)} of the sources, whose p-values are below "
+            f"{_POOR:g}: {listed(poor)}. Fit those alone, and look at their residuals.",
+        )
 
 
 def _own_name(name: str) -> str:
@@ -198,6 +216,7 @@ class Population:
     _marginals: tuple[Marginal, ...] = ()
     _places: tuple[FloatArray, ...] = ()
     _names: tuple[str, ...] = ()
+    _units: tuple[str, ...] = ()
     _first_name: str = ""
 
     def fraction(self, name: Any, lo: float | None = None, hi: float | None = None) -> Estimate:
@@ -207,7 +226,7 @@ class Population:
         ----------
         name : str or Parameter
             Any free shape, such as ``"nH"``. It gets a free histogram, and is not taken as normal.
-        lo, hi : float, optional
+        lo, hi : float or Quantity, optional
             In the parameter's own unit, and never logarithms. Either may be left out.
 
         Returns
@@ -215,7 +234,8 @@ class Population:
         Estimate
             A share that may be 0 has no lower end, and one that may be 1 no upper end.
         """
-        axis, (low, high) = self._axis_of(name), _checked_range(lo, hi)
+        axis = self._axis_of(name)
+        low, high = _checked_range(lo, hi, self._units[axis])
         cuts = [each for each in (low, high) if math.isfinite(each)]
         words = f"from {low:g} to {high:g}"
         if len(cuts) == 1:
@@ -293,10 +313,15 @@ class Population:
         return f"<p>A sample of {len(self.members)} sources</p>{table}<p>{AS_GIVEN}</p>"
 
 
-def _checked_range(lo: object, hi: object) -> tuple[float, float]:
+def _checked_range(lo: Any, hi: Any, unit: str) -> tuple[float, float]:
+    is_a_column = unit.startswith("10^22")
+    own = "1e22 / cm2" if is_a_column else unit
+    lo, hi = (each.to_value(own) if hasattr(each, "to_value") else each for each in (lo, hi))
     low, high = -math.inf if lo is None else lo, math.inf if hi is None else hi
     if not (isinstance(low, numbers.Real) and isinstance(high, numbers.Real)):
         raise TypeError(f"lo and hi must be numbers or None, and not {lo!r} and {hi!r}.")
     if not (float(low) < float(high) and (math.isfinite(low) or math.isfinite(high))):
         raise ValueError(f"The range needs lo below hi, and one finite end. It is {lo} to {hi}.")
+    if is_a_column and any(_NO_COLUMN < float(each) < math.inf for each in (low, high)):
+        raise ValueError("A column density is in units of 1e22 / cm2, so for 1e22 give 1.")
     return float(low), float(high)

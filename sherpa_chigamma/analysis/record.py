@@ -1,6 +1,5 @@
 """A frozen record of one fit: the public `summary`, and its result."""
 
-import math
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -8,16 +7,17 @@ from html import escape
 
 import numpy as np
 
-from ..core.messages import message_of
+from ..core.messages import Message, message_of
 from ..core.warning import ChiGammaWarning, warn
 from ..inference.estimates import Estimate, Estimates
 from ..inference.quantities import checked_percent, parameter_quantities
 from ..inference.results import Goodness, pvalue_in_words
-from ..numerics.convergence import differs
 from . import checks
 from .adapter import Adapter
 from .fitting import Reached, judged
 from .intervals import estimated
+
+_SAME_FIT = 0.1  # of the statistic
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,7 +81,7 @@ def summary(adapter: Adapter, percent: float | None, also: object) -> Record:
     with adapter.working():
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ChiGammaWarning)
-            found, test, dof = _judged(adapter, percent, bool(others))
+            found, test, dof = _judged(adapter, percent, list(others.values()))
         for each in caught:
             if isinstance(each.message, ChiGammaWarning):
                 message = message_of(each.message)
@@ -106,7 +106,7 @@ def summary(adapter: Adapter, percent: float | None, also: object) -> Record:
 
 
 def _judged(
-    adapter: Adapter, percent: float | None, has_others: bool
+    adapter: Adapter, percent: float | None, others: list[Estimate]
 ) -> tuple[Estimates, Goodness, int]:
     """The parameters, the test of fit and the degrees of freedom, with every warning."""
     problem = adapter.problem()
@@ -117,10 +117,12 @@ def _judged(
         checks.warn_of_doubts(minimum, adapter.way_to_the_minimum())
     with np.errstate(all="ignore"):
         before, after = map(problem.statistic, (problem.at.values, minimum.parameters.values))
-    if has_others and (differs(before, after) or not math.isfinite(before)):
+    sentences = (each for other in others for each in Message(other.note).sentences)
+    theirs = [each.fields["statistic"] for each in sentences if "statistic" in each.fields]
+    if others and not all(abs(each - after) < _SAME_FIT for each in (before, *theirs)):
         warn(
-            "estimates of an earlier fit",
-            "The fit has moved since the estimates in also were made. Make them again.",
+            "estimates of another fit",
+            "The estimates in also are of another fit, or this one has moved. Make them again.",
         )
     test = judged(adapter, Reached(minimum), result.solution, result.errors, percent is not None)
     return result.estimates, test, result.solution.model.size - problem.at.values.size
@@ -140,8 +142,9 @@ def _named(also: object) -> dict[str, Estimate]:
             raise TypeError(f"also must hold estimates, such as flux() gives, and not a {kind}.")
         if not (name and isinstance(name, str)) or name in found:
             raise ValueError(
-                f"Each estimate in also needs a name of its own, and {name!r} is none. Give a "
-                "dict, as in {'soft flux': estimate}."
+                "Each estimate in also needs a name of its own, but "
+                + (f"two are called {name!r}." if name in found else "one has none.")
+                + " Give a dict, as in {'soft flux': estimate}."
             )
         found[name] = each
     return found

@@ -9,8 +9,10 @@ from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..core.symbols import Escape
 from ..core.types import FloatArray
 from ..inference.quantities import checked_percent
+from ..output import printable
 from .adapter import Adapter
 from .band import band_of
 from .curve_plot import Curve, curve_of, draw_curves, sum_of
@@ -50,6 +52,8 @@ def plot_residuals(
     else:
         top, bottom = given if given[1:] else _split(given[0])
         draw_curves(top, bottom, sets[0].layout, columns[0], labels, is_ours=False)
+    if title := labels.of("title", ""):
+        given[0].set_title(title)
     return figure
 
 
@@ -63,8 +67,8 @@ def draw(
     _draw(figure, sets, _columns(sets, Labels(), overlay=True), Labels(), beside, remark)
 
 
-def _names(sets: Sequence[Shown], labels: Labels) -> list[str]:
-    names = [labels.of(each.name, as_text(each.name)) for each in sets]
+def _names(sets: Sequence[Shown], labels: Labels, escape: Escape = as_text) -> list[str]:
+    names = [labels.of(each.name, escape(each.name)) for each in sets]
     if len(set(names)) < len(names):
         return [f"{k}: {name}" for k, name in enumerate(names, start=1)]
     return names
@@ -110,7 +114,7 @@ def _draw(
     beside: Callable[[Axes], None] | None = None,
     remark: str = "",
 ) -> None:
-    titles = _names(sets, labels)
+    titles = _names(sets, Labels(), printable)
     if len(columns) < len(sets):
         titles = [f"The sum of {len(sets)} spectra" if _are_many_spectra(sets) else "Joint fit"]
     width, (across, high) = len(columns) + (beside is not None), rcParams["figure.figsize"]
@@ -124,8 +128,11 @@ def _draw(
             draw_curves(top, bottom, sets[k].layout, curves, labels, is_ours=True)
         else:
             top = draw_image(grid[k], figure, image_of(sets[k]), labels)
-        title = f"{title}, with {as_text(remark)}" if remark else title
-        top.set_title(labels.of("title", title), pad=_room_for_legend(top))
+        if own := labels.of("title", labels.of(title, "")):
+            top.set_title(own, pad=_room_for_legend(top))
+        else:
+            title = f"{title}, with {remark}" if remark else title
+            top.set_title(title, pad=_room_for_legend(top), parse_math=False, usetex=False)
     if beside is not None:
         beside(figure.add_subplot(grid[-1]))
 

@@ -10,7 +10,6 @@ import numpy as np
 from ..core import remedies
 from ..core.messages import Message
 from ..core.types import FloatArray
-from ..core.warning import warn
 from ..inference.nested import Component, Hypothesis, NestedFits, felt_strength, without_effect
 from ..inference.plans import plan_of
 from ..inference.problem import Problem
@@ -22,11 +21,10 @@ from . import checks
 from .adapter import Adapter
 from .fitting import at_a_minimum, descent, lowest_minimum
 from .simulated import Significance
-from .simulating import Simulate, checked_simulations, seed_of, test_by
+from .simulating import Simulate, checked_simulations, seed_of, test_by, warn_if_missed
 from .snapshot import Snapshot
 
 _AS_GOOD_AS_ZERO = 1e-20  # some of Sherpa's amplitudes stop there
-_MISSED = 0.2  # of 1 + Δ: a search that falls shorter than this has missed a valley
 
 
 def significance(
@@ -92,13 +90,8 @@ class NullTest:
         is_refined = (terms.weights != terms.own_weights).any()
         searched = problem.statistic(self._observed.values)
         lowest = problem.statistic(self.minimum.parameters.values)
-        if searched - lowest > _MISSED * (1 + self._observed.delta) and not is_refined:
-            warn(
-                "test missed a minimum",
-                f"The best fit is lower by {searched - lowest:.3g} than the end of the "
-                "search that each simulation gets. The test uses that search, so it may miss a "
-                "real component. Narrow the bounds of its parameters, or freeze some.",
-            )
+        if not is_refined:
+            warn_if_missed(searched - lowest, self._observed.delta)
 
     def run(self, simulations: int, seed: int, pool: Workers, label: str | None) -> Significance:
         """Simulate, with a progress bar if it has a `label`."""

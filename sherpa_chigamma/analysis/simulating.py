@@ -16,6 +16,7 @@ Simulate = Callable[[tuple[int, range]], FloatArray]
 
 _SHARE = 20  # simulations in one task
 _MANY_FAILED = 0.01
+_MISSED = 0.2  # of 1 + Δ: a search that falls shorter than this has missed a valley
 
 
 def checked_simulations(simulations: int) -> int:
@@ -60,3 +61,14 @@ def test_by(
             "large. Freeze the parameters that the data hardly determine.",
         )
     return result
+
+
+def warn_if_missed(shortfall: float, delta: float) -> None:
+    """Warn if the test's own search of the data ended so far above their lowest minimum."""
+    if shortfall > _MISSED * (1 + delta):
+        warn(
+            "test missed a minimum",
+            f"The best fit is lower by {shortfall:.3g} than the end of the search that each "
+            "simulation gets. The test uses that search, so it may miss what is real. Narrow the "
+            "bounds of the parameters, or freeze some.",
+        )

@@ -11,11 +11,13 @@ import math
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from ..core.times import date_in_days
 from ..core.types import FloatArray
 from ..core.warning import warn
 from ..inference import epochs as two_fits
@@ -25,6 +27,8 @@ from ..inference.problem import Problem
 from ..inference.quantities import parameter_quantities
 from ..inference.simulation import Simulator
 from ..inference.terms import Terms
+from ..numerics.amplitudes import Amplitudes
+from ..numerics.bank import Bank
 from ..numerics.refit import Point, Refits, Trial
 from ..numerics.separable import Separable
 from ..numerics.slopes import Slopes
@@ -34,7 +38,7 @@ from .adapter import Adapter
 from .fitting import lowest_minimum
 from .intervals import estimated
 from .simulated import Significance
-from .simulating import Simulate, test_by
+from .simulating import Simulate, test_by, warn_if_missed
 from .snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -45,6 +49,7 @@ if TYPE_CHECKING:
 
 MOST_EPOCHS = 100
 
+_IN_MJD = "Time (MJD)"
 _UNEVEN = 1e-3  # p-value of the epochs' counts
 
 
@@ -116,6 +121,8 @@ def variability(
         problem = epochs.varying(steady.values).moved_to(varying.values)
         own = parameter_quantities(problem)[-len(data_sets) :]
         found = estimated(lambda _: None, problem, own, percent)
+        lowest = found.solution.terms.statval(found.solution.model) / fits.terms.unit
+        warn_if_missed(varying.statistic - lowest, delta)
         if found.solution.model.size > found.solution.basis.shape[1]:
             checks.tested(adapter, found.solution)
     listed = []
@@ -158,6 +165,8 @@ class _Fits:
     def __init__(self, epochs: two_fits.Epochs, best: FloatArray) -> None:
         self._epochs, self._best = epochs, best
         self.terms, keep = epochs.steady.terms.kept()
+        if len(self.terms.parts) < len(epochs.steady.terms.parts):
+            raise ValueError("An epoch has no bin with any weight. Leave it out.")
 
         def slopes(problem: Problem) -> Slopes:
             def model(rows: FloatArray) -> FloatArray:
@@ -168,14 +177,31 @@ class _Fits:
         self._steady = slopes(epochs.steady.moved_to(best))
         self._varying = slopes(epochs.varying(best))
         self.is_an_amplitude = best.size - 1 in self._steady.separable.linear.amplitudes
+        if not self.is_an_amplitude:
+            surface, plan = self.terms.surface(self._steady.separable.model), plan_of(epochs.steady)
+            self._nodes = Bank(surface, self._steady, plan).nodes(best.size - 1)
         self._simulator = Simulator(self.terms, epochs.steady.predict(best)[keep])
 
     def of(self, terms: Terms) -> tuple[Point, Point]:
         """The steady fit, and the one that varies."""
         misfit = terms.misfit
         (steady,) = Refits(self._steady, misfit)([Trial(self._best)])
-        (varying,) = Refits(self._varying, misfit)([Trial(self._epochs.spread_out(steady.values))])
-        return steady, varying
+        starts = [self._epochs.spread_out(steady.values)]
+        if not self.is_an_amplitude:
+            starts.append(self._scanned(terms, starts[0]))
+        ends = Refits(self._varying, misfit)(list(map(Trial, starts)))
+        return steady, min(ends, key=attrgetter("statistic"))
+
+    def _scanned(self, terms: Terms, start: FloatArray) -> FloatArray:
+        """The start with each epoch at its own best node, since a line may have moved far."""
+        own, model = slice(self._best.size - 1, None), self._varying.separable.model
+        amplitudes = Amplitudes(terms.surface(model), self._varying.separable)
+        rows = np.tile(self._epochs.spread_out(self._best), (self._nodes.size, 1))
+        rows[:, own] = self._nodes[:, None]
+        by_bin = terms.weights * terms.by_bin(np.abs(model(amplitudes.solved(rows).values)))
+        start = start.copy()
+        start[own] = [self._nodes[np.nanargmin(x.sum(axis=0))] for x in terms.shares(by_bin.T)]
+        return np.asarray(amplitudes.solved(start[None]).values[0])
 
     @np.errstate(all="ignore")
     def simulate(self, task: tuple[int, range]) -> FloatArray:
@@ -229,7 +255,7 @@ class Variability:
         self,
         ax: Axes | None = None,
         labels: Mapping[str, str] | None = None,
-        times: Sequence[float] | None = None,
+        times: Any = None,
     ) -> Figure:
         """Plot the light curve, with a triangle for each limit.
 
@@ -240,7 +266,8 @@ class Variability:
         labels : dict, optional
             Your own labels, for the quantity by its name and for ``"x"`` and ``"y"``.
         times : array_like, optional
-            In place of the epochs' own. Without any, the epochs are numbered.
+            Numbers, dates or an astropy ``Time``, in place of the epochs' own. Without any, the
+            epochs are numbered.
 
         Returns
         -------
@@ -249,24 +276,22 @@ class Variability:
         from .figures import Labels, drawing_on
 
         own = Labels(labels)
-        if times is not None and np.shape(times) != (len(self.epochs),):
-            raise ValueError(f"times must have a number for each of the {len(self.epochs)} epochs.")
+        given = None if times is None else _checked_times(times, len(self.epochs))
         with drawing_on(ax) as (figure, axes):
-            self._draw(axes, own, times, has_title=ax is None)
+            self._draw(axes, own, given, has_title=ax is None)
         return figure
 
     def _draw(
         self,
         axes: Axes,
         labels: Labels,
-        times: Sequence[float] | None = None,
+        times: tuple[FloatArray, str] | None = None,
         has_title: bool = True,
     ) -> None:
         from .figures import as_text
         from .sample_plots import draw_light_curve
 
-        x = np.array([each.time for each in self.epochs] if times is None else times, dtype=float)
-        name = "Time (MJD)" if times is None else "Time"
+        x, name = times or (np.array([each.time for each in self.epochs]), _IN_MJD)
         if not (np.isfinite(x).all() and np.ptp(x)):
             x, name = np.arange(1.0, x.size + 1), "Epoch"
         texts = (
@@ -288,3 +313,15 @@ class Variability:
 
     def _repr_html_(self) -> str:
         return self.test._repr_html_() + self._table()._repr_html_()
+
+
+def _checked_times(times: Any, epochs: int) -> tuple[FloatArray, str]:
+    """The argument `times` as numbers, with the label of their axis."""
+    given, label = np.asarray(getattr(times, "mjd", times)), _IN_MJD
+    if given.dtype.kind in "MOU":
+        given = np.reshape([date_in_days(str(each)) for each in given.ravel()], given.shape)
+    elif not hasattr(times, "mjd"):
+        label = f"Time ({times.unit})" if hasattr(times, "unit") else "Time"
+    if given.shape != (epochs,) or not np.isfinite(given).all():
+        raise ValueError(f"times must have a finite time for each of the {epochs} epochs.")
+    return given.astype(np.float64), label

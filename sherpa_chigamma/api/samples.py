@@ -14,6 +14,7 @@ from ..core import progress
 from ..core.messages import about, message_of
 from ..inference.quantities import checked_percent
 from ..parallel import Workers
+from ..sherpa.adapter import SherpaAdapter
 from ..sherpa.private import Id
 from ..sherpa.sessions import is_a_fitter
 from .adapters import AnyFit, adapter_of
@@ -145,8 +146,13 @@ def variability(
 
 
 def _varied(adapter: Adapter, of: Any) -> Varied:
-    if not isinstance(of, list | tuple):
-        return epochs.varied_parameter(adapter, of)
+    if not isinstance(of, list | tuple | np.ndarray):
+        try:
+            return epochs.varied_parameter(adapter, of)
+        except ValueError as error:
+            if not isinstance(adapter, SherpaAdapter):
+                raise
+            raise ValueError(f"{error} For the flux, give a band such as (0.5, 7).") from None
     from ..spectra.adapter import SpectralAdapter  # these load Sherpa's astronomy
     from ..spectra.bands import band_between
     from ..spectra.light_curves import varied_flux

@@ -140,6 +140,7 @@ class AstropyAdapter(Adapter):
         name = parameter.name if isinstance(parameter, Parameter) else parameter
         if not (self._last.is_joint and isinstance(name, str)):
             return [self.number_of(name)]
+        name = name.partition("[")[0]
         return [self.number_of(f"{name}[{i}]") for i in range(len(self._task.members))]
 
     def data_sets(self) -> list[DataSet]:

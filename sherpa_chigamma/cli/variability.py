@@ -37,6 +37,10 @@ def run(args: Namespace) -> int:
     ):
         found = vary(job, load_all(job), of, args.confidence, pool)
 
+    # This command's plot is the light curve.
+    messages = [
+        each.replace("--plot shows", "chigamma fit --joint --plot shows") for each in messages
+    ]
     record = {"of": found.name, "confidence": args.confidence, "test": test_record(found.test)}
     record = without_nan(record | {"steady": found.steady, "warnings": messages})
     copied = job.joint_copied or [()] * len(job.joint)

@@ -56,7 +56,7 @@ _DERIVED = re.compile(
     r", ([\d.]+(?:e[+-]\d+)?)-([\d.]+(?:e[+-]\d+)?) ([A-Za-z]+)( in the rest frame| at rest)?"
 )
 _WIDTH = re.compile(r"equivalent width(?: of (.+?))?( in the rest frame| at rest)?")
-_NUMBERED = re.compile(r"(.+?)(?:_(\d+))?(\[\d+\])?")
+_NUMBERED = re.compile(r"(.+?)(?:_(\d+))?(?:\[(\d+)\])?")
 _UNIT = re.compile(r"([A-Za-z]+)\^?(-?\d+)?")
 _POWER_OF_TEN = re.compile(r"(?:10\^|1e\+?)(-?\d+)\s*")
 _UNIT_NAMES = {"angstroms": r"\AA", "Angstrom": r"\AA", "radians": "rad", "ct": "count"}
@@ -120,7 +120,10 @@ def _parsed(name: str, escape: Escape) -> _Name:
         return _Name(escape(name), "", own)
     for stem, number, data_set in ((name, "", ""), _split(name)):
         if stem in _OF_ASTROPY:
-            return _Name(_OF_ASTROPY[stem], number + data_set, stem)
+            owners = [f"component {number}"] * bool(number) + [f"data set {data_set}"] * bool(
+                data_set
+            )
+            return _Name(_OF_ASTROPY[stem], ", ".join(owners), stem)
     return _Name(escape(name), "")
 
 

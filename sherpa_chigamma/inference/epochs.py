@@ -46,14 +46,17 @@ class Epochs:
         self._problem, self._epochs, self._name, self._unit = problem, epochs, name, unit
         at = problem.at
         self._numbers = [each.number for each in epochs if each.number is not None]
-        self._values, replaced = at.values, self._numbers
-        if not self._numbers:
-            self._values, replaced = _without_normalisations(problem, epochs)
+        self._values, replaced = _without_normalisations(problem, epochs)
+        if self._numbers:
+            # A normalisation that varies takes the place of the factors, but a shape needs them.
+            if not all(_is_all_of(each, self._values) for each in epochs):
+                self._values, replaced = at.values, []
+            replaced = [*replaced, *self._numbers]
         self._kept = [k for k in range(at.values.size) if k not in replaced]
         self._models = [self._model_of(each) for each in epochs]
         if numbers := self._numbers:
             self._ends = at.lower[numbers].max(), at.upper[numbers].min()
-            start = float(np.median(at.values[numbers]))
+            start = float(np.median(self._values[numbers]))
         else:
             self._ends = 0.0, np.inf
             net = sum(bins.net.sum() for bins in problem.terms.parts)
@@ -81,6 +84,7 @@ class Epochs:
         ).at(values)
         origin = self._numbers[0] if self._numbers else None
         hints = problem.hints.renumbered([*kept, *[origin] * added])
+        hints = replace(hints, placed=[k for k in hints.placed if k < len(kept)])
         predict = by_rows(self._predict)
         return replace(
             problem,
@@ -118,6 +122,14 @@ class Epochs:
             return evaluated(values[needs].tobytes())
 
         return model
+
+
+def _is_all_of(epoch: Epoch, values: FloatArray) -> bool:
+    """Whether an epoch's whole model is in proportion to its parameter."""
+    halved = values.copy()
+    halved[epoch.number] /= 2
+    counts = epoch.predict(values)
+    return bool(counts.any() and np.allclose(2 * epoch.predict(halved), counts, 1e-5, 0))
 
 
 def _without_normalisations(

@@ -101,13 +101,13 @@ class Estimate:
                 formula = f"({formula})"
             is_a_formula = unit.startswith(r"$\mathrm")
             text = rf"${formula}\,{unit[1:]}" if is_a_formula else f"${formula}$~{unit}"
-        remarks = []
+        doubts = []
         if gaps := gaps_in_words(self.parts, form, power):
-            remarks.append(f"but not {gaps}")
+            doubts.append(f"but not {gaps}")
         for each in Message(self.note).sentences:
             if each.kind == "failed end":
-                remarks.append(f"the {each.fields['end']} end may lie farther out")
-        return f"{text} ({'; '.join(remarks)})" if remarks else text
+                doubts.append(f"the {each.fields['end']} end may lie farther out")
+        return f"{text} ({'; '.join(doubts)})" if doubts else text
 
 
 def form_in(estimate: Estimate) -> Form:

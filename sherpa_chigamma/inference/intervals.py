@@ -335,7 +335,11 @@ class _Ends:
 
     def _grows(self, side: int, dimmed: Function) -> bool:
         """Whether the quantity goes to this side as the source brightens."""
-        function, values = self.profile.function, self.profile.farthest(side).values
+        function, linear = self.profile.function, self._region.separable.linear
+        values = self.profile.farthest(side).values.copy()
+        if not values[linear.amplitudes].any():  # there is nothing to dim, as with no counts
+            values[linear.amplitudes] = linear.steps
+            values = self._region.parameters.clip(values)
         return side * (function(values) - function(dimmed(values))) > _SAME * abs(function(values))
 
     def _starts_at_zero(self, side: int) -> bool:

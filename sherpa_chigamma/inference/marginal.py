@@ -1,7 +1,7 @@
 """What one source says of all its shapes together, which is all that a population needs of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..numerics.search import search
 from ..numerics.separable import Separable
 from ..numerics.slopes import Slopes
 from .brightness import CLASSES, Brightness
+from .goodness import goodness
 from .lattice import DEPTH, Axis, Visited, flood
 from .plans import plan_of
 from .problem import Problem
@@ -35,6 +36,7 @@ class Marginal:
 
     The first axis is the parameter in question. Each row of `points` has the number of its node on
     each axis, and that of `heights` its likelihood in each class of `brightness`. Any other is 0.
+    The `pvalue` is that of the source's own test of fit.
     """
 
     names: tuple[str, ...]
@@ -42,6 +44,7 @@ class Marginal:
     nodes: tuple[FloatArray, ...]
     points: AnyArray
     heights: AnyArray
+    pvalue: float = np.nan
 
     def whole(self) -> FloatArray:
         """The likelihood at every node. Its last axis is the class.
@@ -70,6 +73,7 @@ class Marginal:
             tuple(self.nodes[k] for k in order),
             self.points[:, list(order)],
             self.heights,
+            self.pvalue,
         )
 
 
@@ -119,7 +123,7 @@ def marginal_of(problem: Problem, first: int) -> Marginal:
     for coarsening in _COARSENINGS:
         axes = [Axis(*way, step) for way, step in zip(ways, coarsening * steps, strict=True)]
         if visited := flood(axes, seeds[:, held], heights_at, _MOST_POINTS):
-            return _kept(problem, held, axes, visited)
+            return replace(_kept(problem, held, axes, visited), pvalue=_pvalue(problem, best))
     names = listed([problem.at.names[k] for k in held])
     raise ValueError(f"{names} are too closely correlated to be mapped together. Freeze one.")
 
@@ -156,6 +160,11 @@ def _way_along(
     ]
     values = np.unique(np.clip(np.concatenate(first), at.lower[k], at.upper[k]))
     return halved(values, distances, lambda way: max(way / _ROUGH_STEPS / 2, _STEP / _ROUGH_STEPS))
+
+
+def _pvalue(problem: Problem, best: FloatArray) -> float:
+    solution = problem.moved_to(best).solution()
+    return goodness(solution).pvalue if solution.model.size > solution.basis.shape[1] else np.nan
 
 
 def _kept(problem: Problem, held: list[int], axes: list[Axis], visited: Visited) -> Marginal:

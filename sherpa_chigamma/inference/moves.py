@@ -8,11 +8,13 @@ from ..core.messages import Message
 from ..core.warning import warn
 from ..numerics.problem import Function, Parameters
 from .errors import linear_covariance
+from .goodness import goodness
 from .solution import linearise
 from .terms import Terms
 
 _MOST_NAMED = 3
-_RULED_OUT = 25.0  # of Δ, or 5σ: no bound should keep a fit so far above another
+_RULED_OUT = 25.0  # of Δ
+_POOR = 0.01  # p-value
 _SHARE = 0.1  # of its size: a parameter that has no error has moved if it goes so far
 
 
@@ -38,9 +40,17 @@ def warn_of_a_lower_minimum(
         words = f"{name} a {side} of {between:.4g},"
         bounds.append(Message(words, kind="bound", name=name, side=side, value=between))
     advice = ["If that is unphysical, give", *bounds, "and fit again from the first values."]
-    if gain > _RULED_OUT * terms.unit:
+    has_turned_negative = ((before.values > 0) & (after.values < 0))[list(moved)].any()
+    if gain > _RULED_OUT * terms.unit and not has_turned_negative and _fits(terms, predict, after):
         advice = ["The data rule the first values out, so quote only the new ones."]
     warn("lower minimum", f"{message}: {', '.join(moves)}.", *advice, gain=gain)
+
+
+@np.errstate(all="ignore")
+def _fits(terms: Terms, predict: Function, at: Parameters) -> bool:
+    """Whether the model describes the data, so that nothing is left where it was before."""
+    solution = linearise(terms, predict, at)
+    return solution.model.size > solution.basis.shape[1] and goodness(solution).pvalue > _POOR
 
 
 def moved_most(

@@ -31,6 +31,7 @@ _NARROWEST = 1e-3  # of the sample's width: a spread that stands for 0
 _RESTART = 0.25  # of that width: at a spread of 0 no slope would lead away from it
 _LEAST_SHARE = 1e-9
 _UNMET = 1e-4  # by which a histogram's sum may miss
+_FAR = 300.0  # times the range of all the nodes, which is as good as infinite
 _STIR = 0.05  # of each histogram, which a start spreads evenly
 
 
@@ -90,7 +91,8 @@ def _cell_means(nodes: FloatArray, edges: FloatArray) -> FloatArray:
 class Sample:
     """Some sources. Each shape that has `edges` gets a histogram, and the first may have None.
 
-    `places` are the nodes of that one, on the scale on which it is normal.
+    `places` are the nodes of that one, on the scale on which it is normal. They lie between its
+    `ends`. No mean lies beyond the `farthest` two, and no spread is above the `widest`.
     """
 
     def __init__(
@@ -107,27 +109,30 @@ class Sample:
         low, self.centre, high = pooled_quantiles(places, shares, _ONE_SIGMA)
         self.width = float(high - low) / 2
         self.ends = min(each[0] for each in places), max(each[-1] for each in places)
-        self.widest = float(np.ptp(self.ends)) * self.size  # a spread that is as good as infinite
+        self.widest = _FAR * float(np.ptp(self.ends))
+        self.farthest = self.ends[0] - self.widest / 2, self.ends[1] + self.widest / 2
         pairs = zip(places, shares, strict=True)
         below, medians, above = np.transpose(
             [pooled_quantiles([x], [s], _ONE_SIGMA) for x, s in pairs]
         )
         self._errors = (above - below) / 2
-        self._farthest = float(np.abs(medians - self.centre).max())
+        self._outlying = float(np.abs(medians - self.centre).max())
         self._normal = _Normal(places if self._is_normal else [np.zeros(1)] * self.size)
 
     def start(self) -> Distribution:
         """Even histograms, and a normal that reaches every source."""
         even = [np.full(cells, 1 / cells) for cells in self._cells]
-        return Distribution(self.centre, max(self.width, self._farthest / 20), even)
+        return Distribution(self.centre, max(self.width, self._outlying / 20), even)
 
     def freedom_used(self, spread: float) -> float:
         """How many of the sample's degrees of freedom the histograms of shapes take up.
 
-        Each cell takes one, to the extent that the sources' own errors make up their scatter.
+        Each cell takes one, to the extent that the sources' own errors make up their scatter. Few
+        sources leave most cells empty.
         """
         shares = 1 - spread**2 / (spread**2 + self._errors**2 + _LEAST)
-        return sum(cells - 1 for cells in self._cells[:-1]) * float(shares.mean())
+        cells = sum(each - 1 for each in self._cells[:-1])
+        return min(cells, self.size / 2) * float(shares.mean())
 
     def without_sources(self, best: Distribution) -> float:
         """The least statistic if no source gave any counts."""
@@ -155,8 +160,8 @@ class Sample:
         histograms = [(1 - _STIR) * each + _STIR / each.size for each in start.histograms]
         values = np.concatenate([[0.0, first[1] / unit], *histograms])
         lower, upper = np.full(values.size, _LEAST_SHARE), np.ones(values.size)
-        lower[:2] = (self.ends[0] - first[0]) / unit, _NARROWEST * self.width / unit
-        upper[:2] = (self.ends[1] - first[0]) / unit, self.widest / unit
+        lower[:2] = (self.farthest[0] - first[0]) / unit, _NARROWEST * self.width / unit
+        upper[:2] = (self.farthest[1] - first[0]) / unit, self.widest / unit
         for k, given in enumerate((mean, spread)):
             if given is not None or not self._is_normal:
                 lower[k] = upper[k] = values[k]

@@ -76,7 +76,7 @@ class Profiles:
             return sample.fit(best, mean=value)
 
         step, mean = sample.width / math.sqrt(size), float(np.clip(best.mean, *sample.ends))
-        return Ends(mean, *(self._end(refit, mean, far, step, level) for far in sample.ends))
+        return Ends(mean, *(self._end(refit, mean, far, step, level) for far in sample.farthest))
 
     def _spread(self) -> Ends:
         sample, best, size = self._sample, self.best, self._sample.size
@@ -132,9 +132,12 @@ def prior_width(mean: Ends, spread: Ends, percent: float) -> float:
     It is NaN if the sample does not fix them.
     """
     level = level_of(percent)
-    lower, weight = np.nan_to_num(spread.lower), min(0.5 / level, 0.5)  # of each end
-    variance = weight * (lower**2 + spread.upper**2) + (1 - 2 * weight) * spread.value**2
-    return math.sqrt(variance + (mean.upper - mean.lower) ** 2 / (4 * level))
+    # Members lean on the spread's whole likelihood, which reaches farther up than down.
+    above = max(spread.upper - spread.value, 0.0) if math.isfinite(spread.upper) else math.nan
+    width = spread.value + above / math.sqrt(2 * level)
+    return math.sqrt(
+        width**2 + above**2 / (2 * level) + (mean.upper - mean.lower) ** 2 / (4 * level)
+    )
 
 
 def posterior_quantiles(

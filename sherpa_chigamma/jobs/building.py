@@ -38,6 +38,7 @@ class Built:
     `chosen` are the parameters whose values the user gave, `bounds` have the ends that they gave,
     and `remarks` are warnings. `only` names the quantities that get intervals, if not all do.
     `sources` has each spectrum's: the first, or a copy with other frozen values that follows it.
+    The names of those are `differing`.
     """
 
     source: Model
@@ -48,6 +49,7 @@ class Built:
     bounds: dict[Parameter, Ends] = field(default_factory=dict)
     only: set[str] | None = None
     sources: list[Model] = field(default_factory=list)
+    differing: set[str] = field(default_factory=set)
 
     @property
     def parameters(self) -> list[Parameter]:
@@ -124,6 +126,8 @@ def build_model(options: FitOptions, spectra: int = 1) -> Built:
             for theirs, ours in zip(copy.parameters, built.parameters, strict=True):
                 if not ours.frozen:
                     theirs.link = ours
+                elif theirs.val != ours.val:
+                    built.differing.add(ours.fullname)
             sources[values] = copy.source
     built.sources = [sources[values] for values in own]
     return built

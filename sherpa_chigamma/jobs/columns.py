@@ -304,7 +304,9 @@ def _frozen_text(result: Result) -> str:
 def _frozen_line(result: Result) -> tuple[str, str]:
     frozen, links = result.report.frozen, result.report.links
     return "Frozen", ", ".join(
-        f"{n} = {value:.6g}" for n, value in frozen.items() if n not in links
+        f"{n} = {value:.6g}"
+        for n, value in frozen.items()
+        if n not in (*links, *result.model.differing)
     )
 
 
@@ -353,7 +355,8 @@ def _own(result: Result) -> dict[str, list[float]]:
     return {name: [each[name] for each in rows] for name in rows[0]}
 
 
-def _own_text(result: Result) -> str:
+def own_text(result: Result) -> str:
+    """The same in words."""
     listed = {name: ", ".join(f"{x:.10g}" for x in each) for name, each in _own(result).items()}
     return "; ".join(f"{name} = {values}" for name, values in listed.items())
 
@@ -422,9 +425,9 @@ ITEMS = (
     Item(
         "by_spectrum",
         _own,
-        _text("by_spectrum", _own_text),
+        _text("by_spectrum", own_text),
         when=lambda r: r.job.fit.own,
-        line=lambda r: ("Each has", _own_text(r)),
+        line=lambda r: ("Each has", own_text(r)),
     ),
     Item(
         "links",

@@ -10,6 +10,7 @@ from ..core.messages import message_of
 from ..core.types import IntArray
 from ..core.warning import warn
 from ..inference.estimates import Estimate
+from ..ogip.load import require_another
 from ..ogip.observation import Observation
 from ..sherpa.datasets import channel_edges, fitted_channels
 from ..spectra.bands import Band
@@ -54,6 +55,7 @@ def count_bands(job: Job) -> Counts:
     bands, percent = bands_of(job.fit), job.fit.confidence or _PERCENT
     found: list[list[Counted]] = [[] for _ in bands]
     fitted, causes = [], {}
+    origins: list[object] = []
     for number, (file, options) in enumerate(job.spectra if job.fit.stack else job.spectra[:1]):
         with blaming(file):
             observation = Observation(file, job.folder, options)
@@ -64,8 +66,10 @@ def count_bands(job: Job) -> Counts:
                 except NoChannels as error:  # which costs that band alone
                     causes[k] = message_of(error)
             if job.fit.stack:
-                channels = fitted_channels(job.load(number).data)[0]
-                fitted.append(_in_channels(observation.data, channels))
+                loaded = job.load(number)
+                require_another(loaded, origins)
+                origins.append(loaded.origin)
+                fitted.append(_in_channels(observation.data, fitted_channels(loaded.data)[0]))
     counted = {k: added(each) for k, each in enumerate(found) if each}
     results = []
     for k in range(len(bands)):

@@ -15,7 +15,7 @@ from ..analysis.simulated import Significance
 from ..analysis.summary import Summary, summarise
 from ..core import progress
 from ..core.warning import warn
-from ..ogip.load import Loaded, Used
+from ..ogip.load import Loaded, Used, require_another
 from ..output import printable, require_writable
 from ..parallel import WorkerError, Workers
 from ..sherpa.sessions import Target
@@ -98,8 +98,7 @@ def load_all(job: Job) -> list[Loaded]:
 
 def _another(loaded: Loaded, earlier: Sequence[Loaded]) -> Loaded:
     """A spectrum, once it is known to hold other photons than the `earlier` ones."""
-    if any(loaded.origin == each.origin for each in earlier):
-        raise ValueError("it is given twice, so its counts would be fitted twice.")
+    require_another(loaded, [each.origin for each in earlier])
     if any(loaded.background_origin == each.background_origin != () for each in earlier):
         warn(
             "shared background",

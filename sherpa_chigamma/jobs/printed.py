@@ -12,7 +12,7 @@ from ..inference.estimates import Estimate
 from ..output import whole_file
 from ..sherpa.stat import STATS
 from ..spectra.distances import COSMOLOGY
-from .columns import Result
+from .columns import Result, own_text
 from .derived import in_words
 
 ONLY_FOR_PRINT = "It is for print only: keep the numbers in an .ecsv or a .fits table."
@@ -32,29 +32,34 @@ def label_of(file: str, copied: Sequence[tuple[str, str]]) -> str:
 
 
 def write_printed(
-    path: Path, entries: Sequence[Entry], head: str, remarks: Sequence[str] = ()
+    path: Path, entries: Sequence[Entry], head: str, below: Sequence[str] = ()
 ) -> None:
-    """Write the table, with some `remarks` below it."""
+    """Write the table, with some sentences `below` it."""
     with whole_file(path) as target:
-        target.write_text(catalogue(entries, head, remarks), encoding="ascii")
+        target.write_text(catalogue(entries, head, below), encoding="ascii")
 
 
 def write_fits(path: Path, results: Sequence[Result], wanted: int) -> None:
     """Write those of ``chigamma fit``, which should be so many."""
     fit, fitted = results[0].job.fit, [x.report for x in results if not x.report.error]
-    remarks = [f"The model is {fit.model}."]
+    below = [f"The model is {fit.model}."]
     frozen = [each.frozen for each in fitted]
     same = {n: x for n, x in (frozen or [{}])[0].items() if all(f.get(n) == x for f in frozen)}
-    if same:
-        remarks.append(f"Frozen or tied: {', '.join(f'{n} = {x:.6g}' for n, x in same.items())}.")
+    differing = results[0].model.differing
+    if words := ", ".join(f"{n} = {x:.6g}" for n, x in same.items() if n not in differing):
+        below.append(f"Frozen or tied: {words}.")
+    if fit.own:
+        below.append(f"In turn, the spectra have {own_text(results[0])}.")
+    if results[0].job.joint[1:]:
+        below.append("Any flux or luminosity is that of the first spectrum.")
     if tables := next(filter(None, (each.tables for each in fitted)), None):
-        remarks.append(f"XSPEC's models have the {tables}.")
+        below.append(f"XSPEC's models have the {tables}.")
     if any(x.job.fit.redshift and not x.job.fit.distance for x in results):
-        remarks.append(f"Luminosities are for the cosmology {COSMOLOGY}.")
+        below.append(f"Luminosities are for the cosmology {COSMOLOGY}.")
     if len(results) < wanted:
-        remarks.append(f"The run was stopped after {len(results)} of {wanted} sources.")
+        below.append(f"The run was stopped after {len(results)} of {wanted} sources.")
     entries = [_entry(each, set(same)) for each in results]
-    write_printed(path, entries, "Source", list(map(escaped, remarks)))
+    write_printed(path, entries, "Source", list(map(escaped, below)))
 
 
 def _entry(result: Result, shared: set[str]) -> Entry:

@@ -38,6 +38,7 @@ _OTHER_NAMES = {
     "response": "rmf",
     "band": "energy",
 }
+_LATEST_MJD = 1e6  # a larger time is a Julian date, or is in seconds
 _MOST_FAULTS = 100  # that are named; the rest are counted
 _CLOSE = 0.8  # of a head to a name, by difflib's ratio
 _SHOWN = 40  # characters of a cell
@@ -319,10 +320,12 @@ class _Reader:
         try:
             if re.match(r"\d{4}-\d\d-\d\d", cell):
                 return date_in_days(cell)
-            return self._conversions.get(k, float)(self._decimals[k].number(cell))
+            days = self._conversions.get(k, float)(self._decimals[k].number(cell))
         except ValueError:
+            days = math.nan
+        if not abs(days) < _LATEST_MJD:
             self._fault(row, k, "give an MJD such as 55197.25, or a date such as 2010-01-01T06:00.")
-            return math.nan
+        return days
 
     def _fit(self, given: dict[str, float]) -> FitOptions:
         """The options, with a row's own values in place of theirs."""

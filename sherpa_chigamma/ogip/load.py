@@ -78,6 +78,12 @@ class Loaded:
     altered: set[str]
 
 
+def require_another(loaded: Loaded, origins: Sequence[object]) -> None:
+    """Refuse a spectrum that has one of these origins."""
+    if loaded.origin in origins:
+        raise ValueError("it is given twice, so its counts would be fitted twice.")
+
+
 def load(file: str, folder: str, options: DataOptions, shifted: bool = True) -> Loaded:
     """Read a spectrum with its response and background, and filter and group it.
 

@@ -119,6 +119,8 @@ class SherpaAdapter(Adapter):
 
     def numbers_in_each(self, parameter: Parameter | str) -> list[int]:
         pairs, numbers = members(self.fit.data, self.fit.model), []
+        if not isinstance(parameter, str) or "." in parameter:
+            parameter = free_namesake(parameter, self.fit.model)  # it may be linked to a shared one
         for data, model in pairs:
             try:
                 numbers.append(self.number_of(free_namesake(parameter, model)))

@@ -204,7 +204,7 @@ def _estimate(
             remedies.GIVE_PERCENT,
         )
     warn_of_a_doubtful_limit(result, part)
-    of = Message(f"Of {part.name} in {subject.label}.", kind="subject")
+    of = subject.note(f"Of {part.name} in {subject.label}.")
     return replace(result, note=Message(of, without_absorbers(part) * unabsorbed, result.note))
 
 

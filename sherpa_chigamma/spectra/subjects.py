@@ -7,6 +7,7 @@ from sherpa.astro.data import DataPHA
 from sherpa.fit import Fit
 from sherpa.models import Model
 
+from ..core.messages import Message
 from ..output import printable
 from ..sherpa.parts import components
 from ..sherpa.private import Id
@@ -35,6 +36,10 @@ class Subject(NamedTuple):
     def adapter(self) -> SpectralAdapter:
         """That of the whole fit."""
         return SpectralAdapter(Target(self.fit))
+
+    def note(self, words: str) -> Message:
+        """A sentence on what an estimate is of, which also knows the fit by its statistic."""
+        return Message(words, kind="subject", statistic=float(self.fit.calc_stat()))
 
 
 def subject_of(

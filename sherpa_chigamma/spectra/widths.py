@@ -98,7 +98,7 @@ def equivalent_width(
             remedies.GIVE_PERCENT,
         )
     against = f"Against the rest of {subject.source.name} in {subject.label}."
-    note = Message(Message(against, kind="subject"), result.note)
+    note = Message(subject.note(against), result.note)
     return replace(result, name=f"equivalent width of {line.name}", note=note)
 
 

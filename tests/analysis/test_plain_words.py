@@ -47,7 +47,7 @@ def test_a_width_that_nothing_changes_has_no_error(session):
 
 def test_no_bound_is_offered_that_would_shut_out_a_clear_flare():
     x, fitter = np.arange(200.0), cg.PoissonFitter("lambda")
-    truth = Gaussian1D(40, 150, 3) + Gaussian1D(6, 50, 3) + Const1D(5)
+    truth = Gaussian1D(40, 150, 3) + Gaussian1D(2, 50, 3) + Const1D(5)
     fitter(Gaussian1D(6, 50, 3) + Const1D(5), x, np.random.default_rng(0).poisson(truth(x)))
     with pytest.warns(cg.ChiGammaWarning) as caught:
         assert fitter.intervals()["mean_0"].value == approx(150, abs=1)

@@ -65,7 +65,8 @@ def test_the_mean_and_the_spread_are_those_of_a_sum_over_a_grid(decays):
         there = optimize.minimize_scalar(lambda s, end=end: statistic(end, s), bounds=(0.005, 0.2))
         assert there.fun - best.fun == approx(2.9, abs=0.2)  # Student's level for 25 sources
 
-    # A member's interval is over all the means and spreads that the sample allows.
+    # A member's interval is over all the means and spreads that the sample allows. Ours takes a
+    # wider prior than that, since a fitted spread is too low on average.
     grid = [(m, s) for m in np.linspace(-0.24, -0.16, 17) for s in np.linspace(0.002, 0.08, 20)]
     weights = special.softmax([-statistic(*each) / 2 for each in grid])
     prior = weights @ [stats.norm.pdf(rates, *each) for each in grid]
@@ -73,7 +74,8 @@ def test_the_mean_and_the_spread_are_those_of_a_sum_over_a_grid(decays):
     below = integrate.cumulative_trapezoid(posterior, initial=0)
     median, lower, upper = np.interp(np.array([0.5, 0.05, 0.95]) * below[-1], below, rates)
     first = found.members[0]
-    assert (first.value, first.lower, first.upper) == approx((median, lower, upper), abs=0.004)
+    assert (first.value, first.lower, first.upper) == approx((median, lower, upper), abs=0.009)
+    assert first.upper - first.lower > upper - lower
 
 
 def test_the_fits_are_left_as_they_were(decays):
@@ -90,6 +92,10 @@ def test_sources_with_no_errors_get_students_and_chi_squares_intervals():
     ends = np.sqrt(5 * places.var() / stats.chi2.ppf([0.95, 0.05], 4))
     assert (found.spread.lower, found.spread.upper) == approx(ends, rel=0.02)
     assert [each.value for each in found.members] == approx(places, abs=0.01)
+
+    few = cg.population("mean", fitters[:3], percent=99)
+    ends = stats.t.interval(0.99, 2, places[:3].mean(), stats.sem(places[:3]))
+    assert (few.mean.lower, few.mean.upper) == approx(ends, abs=0.2)
 
     share = found.fraction("mean", 14)  # three of five, whose profile is the binomial's
     assert share.value == approx(0.6, abs=0.01)
@@ -186,3 +192,9 @@ def test_what_cannot_be_done_is_refused_with_its_cause(decays):
         found.fraction("ampl", 1)
     with pytest.raises(ValueError, match="lo below hi"):
         found.fraction("coeff", 2, 1)
+
+
+def test_sources_that_the_model_does_not_describe_are_named(decays):
+    peak = np.random.default_rng(0).poisson(Gaussian1D(30, 15, 2)(X))
+    with pytest.warns(cg.ChiGammaWarning, match=r"may not describe 1 of the .*: fits\[3\]"):
+        cg.population("coeff", [*decays[1][:3], decay_in_sherpa(peak)])

@@ -57,8 +57,9 @@ def test_a_wrong_distance(quasar, arguments, cause):
 
 
 def test_an_extrapolated_luminosity_is_called_one(absorbed):
-    with pytest.warns(cg.ChiGammaWarning, match="luminosity that is observed at 0.25 to 3.5"):
-        cg.luminosity(0.5, 7, redshift=1)
+    assert "It is extrapolated" in cg.luminosity(0.5, 7, redshift=1).note
+    with pytest.warns(cg.ChiGammaWarning, match="luminosity that is observed at 10 to 20"):
+        cg.luminosity(20, 40, redshift=1)  # none of which was fitted
 
 
 def test_each_band_that_is_extrapolated_is_warned_of_from_one_line(absorbed):

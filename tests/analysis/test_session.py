@@ -54,8 +54,8 @@ def test_the_fluxes_and_the_luminosity_of_3c273(absorbed):
     clear = cg.flux(0.5, 7, percent=90, unabsorbed=True)
     assert numbers(clear) == close(8.568e-13, 7.786e-13, 9.536e-13)
     assert "xstbabs.gal" in clear.note
-    with pytest.warns(cg.ChiGammaWarning, match="The luminosity .* is extrapolated"):
-        power = cg.luminosity(2, 10, redshift=0.158, percent=90)
+    power = cg.luminosity(2, 10, redshift=0.158, percent=90)
+    assert "It is extrapolated" in power.note
     assert numbers(power) == close(3.902e43, 3.518e43, 4.320e43)
     assert "erg/s" in repr(power)
     assert cg.flux(2, 7).value == approx(absorbed.calc_energy_flux(2, 7), rel=1e-9, abs=0)

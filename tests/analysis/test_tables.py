@@ -95,7 +95,7 @@ def test_estimates_from_before_the_fit_moved_are_warned_of(session):
         kept = cg.summary(also={"early": cg.Estimate(1.0)})
     assert [each.kind for each in kept.warnings] == [
         "was no minimum",
-        "estimates of an earlier fit",
+        "estimates of another fit",
     ]
 
 
@@ -158,3 +158,14 @@ def test_the_luminosity_has_a_band_of_its_own(folder, fit_json, refusal):
     same = fit_json(*far, "--flux-band", "2:10")["luminosity"]["value"]
     assert own["luminosity"]["value"] == approx(same)
     assert "needs --redshift" in refusal("fit", "--luminosity-band", "2:10", status=2)
+
+
+@pytest.mark.filterwarnings("ignore:The model may not describe")
+def test_a_flux_of_another_model_is_warned_of(session):
+    session.set_source("powlaw1d.pl")
+    cg.best_fit()
+    flux = cg.flux(2, 7)
+    session.set_source("bbody.bb")
+    cg.best_fit()
+    with pytest.warns(cg.ChiGammaWarning, match="are of another fit"):
+        cg.summary(percent=None, also=[flux])

@@ -1,14 +1,18 @@
 """Whether a source differs between epochs."""
 
+import copy
+
 import numpy as np
 import pytest
-from astropy.modeling.models import Const1D, Exponential1D
+from astropy.modeling.models import Const1D, Exponential1D, Gaussian1D
+from astropy.time import Time
 from matplotlib import pyplot
 from pytest import approx
 from scipy import special, stats
 from sherpa.astro.utils import calc_energy_flux
+from sherpa.data import DataSimulFit
 from sherpa.fit import Fit
-from sherpa.models import PowLaw1D
+from sherpa.models import PowLaw1D, Scale1D, SimulFitModel
 from sherpa.optmethods import NelderMead
 from sherpa.stats import CStat
 
@@ -139,3 +143,57 @@ def test_what_cannot_be_tested_is_refused_with_its_cause():
     ):
         with pytest.raises(ValueError, match=cause):
             cg.variability(of, fitter)
+
+
+def test_a_line_that_has_moved_far_is_found():
+    rng, x, fitter = np.random.default_rng(0), np.arange(60.0), cg.PoissonFitter("lambda")
+    bounds = {"amplitude": (0, None), "mean": (0, 60), "stddev": (0.5, 10)}
+    peaks = [Gaussian1D(30, mean, 2, bounds=bounds) + Const1D(2) for mean in (15, 15, 45)]
+    counts = [rng.poisson(each(x)) for each in peaks]
+    fitter(peaks[:1] * 3, [x] * 3, counts, shared=["stddev_0", "mean_0"])
+    tied = fitter.fit_info.statval
+    found = cg.variability("mean_0", fitter, simulations=3)
+    fitter(peaks, [x] * 3, counts, shared="stddev_0")
+    assert found.test.delta == approx(tied - fitter.fit_info.statval, abs=0.05)
+
+
+@needs_xspec
+def test_spectra_that_are_all_empty_have_the_poisson_limit_on_their_flux(epochs):
+    empty, source = epochs[0][0], PowLaw1D()
+    source.gamma.freeze()
+    fit = surveys.joint_fit([empty, copy.deepcopy(empty)], source)
+    per_count = (
+        calc_energy_flux(empty, source, 0.5, 7) / empty.eval_model_to_fit(fit.model.parts[0]).sum()
+    )
+    with pytest.warns(cg.ChiGammaWarning, match="not detected"):
+        found = cg.variability((0.5, 7), fit, simulations=1)
+    assert found.epochs[1].upper == approx(-np.log(0.05) * per_count, rel=0.01)
+
+
+@needs_xspec
+def test_a_normalisation_takes_the_place_of_free_factors(epochs):
+    spectra, of_the_flux = epochs
+    source, factors = PowLaw1D(), [Scale1D(f"k{k}") for k in range(3)]
+    factors[0].c0.freeze()
+    models = [d.get_full_response()(k * source) for d, k in zip(spectra, factors, strict=True)]
+    fit = Fit(DataSimulFit("", spectra), SimulFitModel("", models), cg.Chi2Lambda())
+    found = cg.variability("ampl", fit, simulations=2)
+    assert found.test.delta == approx(of_the_flux.test.delta, abs=0.01)
+
+
+def test_epochs_that_are_all_empty_have_their_limits():
+    with pytest.warns(cg.ChiGammaWarning, match="not detected"):
+        found = cg.variability("amplitude", levels([0, 0]), simulations=2)
+    assert [each.upper for each in found.epochs] == approx([-np.log(0.05) / X.size] * 2, rel=0.01)
+    assert found.test.pvalue == 1
+
+
+def test_times_may_be_dates():
+    found = cg.variability("amplitude", levels([20, 30]), simulations=1)
+    dates = ["2010-01-01", "2010-01-02T12:00"]
+    for times in (dates, np.array(dates, "datetime64[s]"), Time([55197, 55198.5], format="mjd")):
+        axes = found.plot(times=times).axes[0]
+        assert axes.containers[0][0].get_xdata().tolist() == [55197, 55198.5]
+    with pytest.raises(ValueError, match="a finite time for each"):
+        found.plot(times=[1, np.nan])
+    pyplot.close("all")

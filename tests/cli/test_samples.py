@@ -147,8 +147,10 @@ def test_a_stack_has_no_factors_and_sums_its_counts(files, chigamma):
 @pytest.mark.parametrize("way", ["--stack", "--joint"])
 def test_rows_may_differ_in_their_redshifts_and_frozen_values(files, chigamma, ui, way):
     own = {"redshift": [0.1, 0.4, 0.1], "gal.nH": [0.2, 0.4, 0.2]}
-    sources = table_of(files[:3], **own)
-    (record,) = chigamma("fit", *sources, *DATA, *DISTANT, way, "--stat", "chi2lambda").records
+    sources, options = table_of(files[:3], **own), ("--stat", "chi2lambda", "--table", "t.tex")
+    (record,) = chigamma("fit", *sources, *DATA, *DISTANT, way, *options).records
+    table = Path("t.tex").read_text()
+    assert ("gal.nH = 0.2, 0.4, 0.2" in table, "Frozen" in table) == (True, False)
     assert record["by_spectrum"] == own
 
     session_of(ui, files[:3], *own.values())
@@ -164,5 +166,6 @@ def test_rows_may_differ_in_their_redshifts_and_frozen_values(files, chigamma, u
 def test_rows_that_differ_in_a_free_parameter_or_lack_a_value_are_refused(files, refusal):
     free = table_of(files[:2], gamma=[1, 2])
     assert "--freeze it" in refusal("fit", *free, "--stack")
+    assert "given twice" in refusal("fit", files[0], files[0], "--stack")
     lacking = table_of(files[:3], redshift=["1", "2", ""])
     assert "line 4, column redshift" in refusal("fit", *lacking, *DISTANT, "--stack")

@@ -35,7 +35,7 @@ def test_each_data_set_gets_a_column_and_names_stay_text(ui):
     models = SimulFitModel("", (Const1D(), Const1D()))
     figure = cg.plot_residuals(Fit(DataSimulFit("", sets), models, cg.Chi2Gamma()))
     figure.canvas.draw()  # a title that was read as mathematics would fail here
-    assert figure.axes[0].get_title() == r"\$\oops\$"
+    assert figure.axes[0].get_title() == r"$\oops$"
     assert points(figure.axes[0])[1].tolist() == FOUR
     assert points(figure.axes[3]) == approx(np.array([x + 0.5, RESIDUALS]))
 
