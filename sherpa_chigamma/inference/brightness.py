@@ -16,6 +16,7 @@ import numpy as np
 from ..core.statistics import model_variance
 from ..core.types import FloatArray
 from ..numerics.bank import Bank
+from ..numerics.nodes import with_each
 from ..numerics.nonnegative import NEGLIGIBLE
 from ..numerics.refit import FREE, Refits, Trial
 from ..numerics.stacked import combined, least_squares
@@ -60,8 +61,15 @@ class Brightness:
             own = abs(sizes[j]) * np.abs(template) @ self._is_counted
             self._counts = max(own, noise, _CLEAR / 2)
 
-    def typical_models(self, rows: FloatArray) -> FloatArray:
-        """The models at some rows, with as many counts from the source as it has, or may have."""
+    def typical_models(self, values: FloatArray, k: int, nodes: FloatArray) -> FloatArray:
+        """The models with parameter number `k` at some nodes, and components that keep their sizes.
+
+        The source has as many counts as at the best fit, or as noise could hide.
+        """
+        rows = with_each(values, k, nodes)
+        if self._others:
+            rows = self._separable.keeping_sizes(values, rows)
+            rows[:, k] = nodes
         rest, templates = self._split(rows)
         return rest + self._counts * templates
 

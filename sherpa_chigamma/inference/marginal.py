@@ -8,7 +8,7 @@ import numpy as np
 from ..core.types import AnyArray, FloatArray
 from ..core.warning import listed
 from ..numerics.bank import Bank
-from ..numerics.nodes import first_values, halved, ladder, with_each
+from ..numerics.nodes import first_values, halved, ladder
 from ..numerics.plan import Plan
 from ..numerics.refit import Refits
 from ..numerics.search import search
@@ -26,6 +26,7 @@ _MOST_SHAPES = 3  # each multiplies the points by 20 or more
 _STEP, _STEP_OF_OTHERS = 0.5, 1.0
 _COARSENINGS = 1.0, 2.0
 _MOST_POINTS = 40_000
+_LONGEST = 4.0  # times the whole model: the most that one stretch adds to the way
 _REFERENCES = 3  # points besides the best, at which the way along each axis is measured
 _ROUGH_STEPS = 16  # along a whole axis, in measuring that way
 
@@ -137,17 +138,18 @@ def _way_along(
     def roots(values: FloatArray) -> FloatArray:
         """Twice the root of a Poisson mean has an error of 1."""
         if new := [each for each in values.tolist() if each not in known]:
-            rows = (with_each(each, k, np.array(new)) for each in references)
-            models = np.stack(list(map(brightness.typical_models, rows)), axis=1)
+            along = [brightness.typical_models(each, k, np.array(new)) for each in references]
+            models = np.stack(along, axis=1)
             models[~models.any(axis=2)] = np.nan
             known.update(zip(new, 2 * np.sqrt(np.maximum(models, 0.0) + floor), strict=True))
         return np.array([known[each] for each in values.tolist()])
 
     def distances(lows: FloatArray, highs: FloatArray) -> FloatArray:
-        return np.asarray(
-            np.fmax.reduce(np.linalg.norm(roots(highs) - roots(lows), axis=2), axis=1)
-        )
+        lengths = np.fmax.reduce(np.linalg.norm(roots(highs) - roots(lows), axis=2), axis=1)
+        return np.asarray(np.minimum(lengths, longest))
 
+    # Far out a model may grow without end, which would leave the way no digits where it matters.
+    longest = _LONGEST * (1 + np.nanmax(np.linalg.norm(roots(references[0][[k]]), axis=2)))
     at = plan.start.at(references[0])
     span = plan.spans.get(k)
     likely = span.nodes if span is not None and span.times is None else np.empty(0)
