@@ -3,14 +3,15 @@
 - The starts are the bottom of each valley, and the witness itself, in case it stopped short.
 - A refit cannot find a weak component's best shape: with an amplitude of 0 the shape has no slope
   to follow. Yet at the end's value that component may be needed. So each *loose* shape, whose trace
-  stayed inside for long, is tried there at the values of that trace, while the shapes that are not
-  loose follow: test_an_end_that_needs_another_shape_of_a_weak_component.
+  stayed inside for long, is tried there at the values of that trace:
+  test_an_end_that_needs_another_shape_of_a_weak_component. The other shapes are as at the witness,
+  and again as at the best fit, since the witness's may suit its own valley alone:
+  test_an_end_where_a_table_carries_the_continuum_and_the_column_follows.
 - If many shapes are loose, the end may lie where all of them differ, on ground that has no minimum
   of its own, so that no free refit stays there. Then the bank's lowest points are starts too:
   test_an_end_where_a_broken_power_law_and_a_plain_one_have_traded_places.
 """
 
-from collections.abc import Collection
 from operator import attrgetter
 
 import numpy as np
@@ -42,8 +43,12 @@ def lowest_rival(profile: Profile, side: int, witness: Point, survey: Survey) ->
 
     starts = [each.values for each in dict.fromkeys([witness, region.best, *survey.bottoms])]
     loose = {k: each for k, each in survey.loose().items() if k != profile.parameter}
-    held = _shapes_but_factors(profile).intersection(loose)
-    scans = [_dips(witness, restraint, k, values, {k, *held}) for k, values in loose.items()]
+    origins = [witness]
+    if _shapes_but_factors(profile) - {*loose, profile.parameter}:
+        origins.append(region.best)
+    scans = [
+        _dips(profile, x, restraint, k, values) for x in origins for k, values in loose.items()
+    ]
     if len(loose) >= _MANY_LOOSE:
         scans.append(_lowest(profile, restraint, survey.far_starts))
     for dips in (yield from together(scans)):
@@ -58,13 +63,13 @@ def lowest_rival(profile: Profile, side: int, witness: Point, survey: Survey) ->
 
 
 def _dips(
-    witness: Point, restraint: Restraint, k: int, values: FloatArray, held: Collection[int]
+    profile: Profile, origin: Point, restraint: Restraint, k: int, values: FloatArray
 ) -> Work[list[FloatArray]]:
-    """The lowest dips but the witness's own, with one shape at these values, and some `held`."""
-    values = np.union1d(values, witness.values[k])
-    rows = with_each(witness.values, k, values)
-    ends = yield [Trial(witness.values, restraint.holding(held, each)) for each in rows]
-    dips = [ends[i] for i in dips_of([x.statistic for x in ends]) if values[i] != witness.values[k]]
+    """The lowest dips but the origin's own, with one shape at these values and no other free."""
+    values, held = np.union1d(values, origin.values[k]), {k, *_shapes_but_factors(profile)}
+    rows = with_each(origin.values, k, values)
+    ends = yield [Trial(origin.values, restraint.holding(held, each)) for each in rows]
+    dips = [ends[i] for i in dips_of([x.statistic for x in ends]) if values[i] != origin.values[k]]
     return [each.values for each in sorted(dips, key=attrgetter("statistic"))[:_MOST_DIPS]]
 
 
