@@ -318,13 +318,16 @@ class _Reader:
         if k is None or not (cell := _cell(row, k)):
             return math.nan
         try:
-            if re.match(r"\d{4}-\d\d-\d\d", cell):
+            # A spreadsheet may have made a number of a date, which is no MJD.
+            if re.match(r"\d{4}-\d\d-\d\d", cell) or self._heads[k].lower() == "date":
                 return date_in_days(cell)
             days = self._conversions.get(k, float)(self._decimals[k].number(cell))
         except ValueError:
             days = math.nan
         if not abs(days) < _LATEST_MJD:
-            self._fault(row, k, "give an MJD such as 55197.25, or a date such as 2010-01-01T06:00.")
+            self._fault(
+                row, k, "give a date such as 2010-01-01T06:00, or 55197.25 in a column MJD."
+            )
         return days
 
     def _fit(self, given: dict[str, float]) -> FitOptions:

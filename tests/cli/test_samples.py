@@ -93,6 +93,9 @@ def test_a_mistake_in_a_populations_options_is_refused_at_once(files, refusal):
         ((files[0], "--of", "gamma"), "is given 2 times"),
     ):
         assert cause in refusal("population", *files, *options, status=2)
+    for times in ({"date": [40180]}, {"time": [2459000.5]}):
+        sources = table_of(files[:1], **times)
+        assert "in a column MJD" in refusal("variability", *sources, "--of", "flux")
     assert "Too few sources" in refusal("population", *files[:2], "--of", "gamma")
     assert "at least two epochs" in refusal("variability", files[0], "--of", "flux")
 
