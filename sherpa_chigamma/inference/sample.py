@@ -10,6 +10,7 @@ valley, and where its sum peaks depends on what is taken for the other shape.
 """
 
 import functools
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -179,15 +180,18 @@ class Sample:
             return -height / self.size, -slopes / self.size
 
         sums = groups.astype(np.float64)
-        end = optimize.minimize(
-            objective,
-            np.clip(values, lower, upper),
-            jac=True,
-            method="SLSQP",
-            bounds=optimize.Bounds(lower, upper),
-            constraints=optimize.LinearConstraint(sums, totals, totals),
-            options={"ftol": _TOLERANCE / self.size, "maxiter": 300},
-        )
+        with warnings.catch_warnings():
+            # The SLSQP of an older SciPy oversteps a bound by rounding, steps back, and says so.
+            warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+            end = optimize.minimize(
+                objective,
+                np.clip(values, lower, upper),
+                jac=True,
+                method="SLSQP",
+                bounds=optimize.Bounds(lower, upper),
+                constraints=optimize.LinearConstraint(sums, totals, totals),
+                options={"ftol": _TOLERANCE / self.size, "maxiter": 300},
+            )
         if not (np.isfinite(end.fun) and np.allclose(sums @ end.x, totals, atol=_UNMET)):
             raise ValueError("The fit of the sample did not converge. Bound or freeze a shape.")
         found = distribution(end.x)
