@@ -156,11 +156,13 @@ class AstropyAdapter(Adapter):
     def held(self) -> list[Estimate]:
         found = []
         for i, data_set in enumerate(self._last.data_sets):
-            model, suffix = data_set.model, f"[{i}]" * self._last.is_joint
+            model = data_set.model
+            suffix = f"[{i}]" if self._last.is_joint else ""
             for name in model.param_names:
                 if name not in data_set.members[0].names:
                     each = getattr(model, name)
-                    words = "tied" * bool(each.tied), name + suffix, str(each.unit or "")
+                    note = "tied" if each.tied else ""
+                    words = note, name + suffix, str(each.unit or "")
                     found.append(Estimate(float(each.value), np.nan, np.nan, np.nan, *words))
         return found
 

@@ -125,7 +125,9 @@ class SherpaAdapter(Adapter):
             try:
                 numbers.append(self.number_of(free_namesake(parameter, model)))
             except ValueError as error:
-                raise ValueError(about(data.name, str(error)) if pairs[1:] else error) from None
+                if len(pairs) == 1:
+                    raise
+                raise ValueError(about(data.name, str(error))) from None
         return numbers
 
     def data_sets(self) -> list[DataSet]:
@@ -140,7 +142,7 @@ class SherpaAdapter(Adapter):
         own = (each for part in components(self.fit.model) for each in part.pars)
         return [
             Estimate(
-                float(x.val), note="tied" * (x.link is not None), name=x.fullname, unit=x.units
+                float(x.val), note="" if x.link is None else "tied", name=x.fullname, unit=x.units
             )
             for x in own
             if x.frozen and not x.hidden
