@@ -1,20 +1,11 @@
-"""The five ways to minimise, on astropy's own fitters and optimisers.
-
-Those fitters take only a model and data of one shape. So they are given a stand-in model, whose
-output is our residuals and whose parameters are the free ones, scaled to order one.
-"""
+"""The five ways to minimise, on the routines that astropy's own fitters call."""
 
 import functools
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from astropy.modeling.core import Fittable1DModel, Model
-from astropy.modeling.fitting import LinearLSQFitter, LMLSQFitter, TRFLSQFitter
 from astropy.modeling.optimizers import DEFAULT_ACC, DEFAULT_EPS, Simplex
-from astropy.modeling.parameters import Parameter
 from scipy.optimize import least_squares
 
 from ..core.types import FloatArray
@@ -27,7 +18,7 @@ from .task import Task
 
 Options = dict[str, Any]
 
-LEAST_SQUARES = {"trf": TRFLSQFitter, "lm": LMLSQFitter}
+LEAST_SQUARES = "trf", "lm"
 
 #: The options that each method takes.
 OPTIONS = {
@@ -44,7 +35,7 @@ def check_options(method: str, options: Options) -> None:
 
 
 def make_optimiser(method: str, task: Task, options: Options) -> Optimiser:
-    """One run of a method. What its fitter reports goes to the task's `info`."""
+    """One run of a method. What its routine reports goes to the task's `info`."""
     if method == "linear":
         return lambda *_: (_linear(task, options), 1)
     if method == "powell":
@@ -55,7 +46,9 @@ def make_optimiser(method: str, task: Task, options: Options) -> Optimiser:
 
 
 def _simplex(acc: float, statistic: Statistic, start: FloatArray, maxfev: int) -> FloatArray:
-    with _quietly():
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        # The rule of convergence has the last word.
+        warnings.filterwarnings("ignore", "The fit may be unsuccessful")
         found = Simplex()(statistic, start, (), maxfun=maxfev, acc=acc, ftol=1e-9, maxiter=np.inf)
     return np.asarray(found[0])
 
@@ -68,8 +61,8 @@ def _least_squares(
     start: Parameters,
     budget: int,
 ) -> tuple[FloatArray, int]:
-    """Run astropy's fitter on the rescaled parameters."""
-    space, fitter = Scaling(objective, start), LEAST_SQUARES[method]()
+    """Run SciPy's routine on the parameters rescaled to order one."""
+    space = Scaling(objective, start)
     if budget < 2 or not space.moving.size:
         return start.values, 0
 
@@ -81,17 +74,15 @@ def _least_squares(
         # In a mirror, a step runs backwards.
         slopes = np.where(space(z + 1e-4) < x, -1.0, 1.0) if method == "lm" else 1.0
         columns = jacobian_over(objective.function, start.at(x), step) * space.units * slopes
-        return np.nan_to_num(columns[:, space.moving].T, posinf=0, neginf=0)
+        return np.nan_to_num(columns[:, space.moving], posinf=0, neginf=0)
 
-    model = _stand_in(space.moving.size, linear=False)(*space.ones)
-    model.functions[:] = residuals, derivatives
-    for name, pair in zip(model.param_names, space.bounds(), strict=True):
-        getattr(model, name).bounds = tuple(pair) if method == "trf" else (None, None)
-    zeros = np.zeros(task.terms.weights.size)
-    with _quietly():
-        fitter(model, zeros, zeros, inplace=True, maxiter=budget, acc=options.get("acc", 1e-7))
-    task.info = fitter.fit_info
-    return space(fitter.fit_info.x), fitter.fit_info.nfev
+    bounds = np.transpose(space.bounds()) if method == "trf" else (-np.inf, np.inf)
+    tolerance = options.get("acc", DEFAULT_ACC)
+    with np.errstate(all="ignore"):
+        task.info = result = least_squares(
+            residuals, space.ones, derivatives, bounds, method, xtol=tolerance, max_nfev=budget
+        )
+    return space(result.x), result.nfev
 
 
 def as_astropy(
@@ -131,39 +122,21 @@ def as_astropy(
 
 
 def _linear(task: Task, options: Options) -> FloatArray:
-    fitter, (data, variance) = LinearLSQFitter(), task.terms.data
+    """The solution, with the `info` and the default `rcond` of astropy's ``LinearLSQFitter``."""
+    data, variance = task.terms.data
     x, factor = task.parameters.values.copy(), np.sqrt(task.terms.weights / variance)
     offset = task.predict(0 * x)
-    basis = np.array([task.predict(unit) - offset for unit in np.eye(x.size)])
-    norms = np.linalg.norm(basis * factor, axis=1)
+    basis = factor * np.array([task.predict(unit) - offset for unit in np.eye(x.size)])
+    norms = np.linalg.norm(basis, axis=1)
     used = norms > 0
-    model = _stand_in(int(used.sum()), linear=True)()
-    model.functions[:] = None, lambda _: basis[used] / norms[used, None]
-    fitter(model, np.zeros(data.size), data - offset, weights=factor, inplace=True, **options)
-    x[used] = model.parameters / norms[used]
-    task.info = fitter.fit_info | {"params": x}
+    scaled_values, residuals, rank, singular_values = np.linalg.lstsq(
+        basis[used].T / norms[used], factor * (data - offset), options.get("rcond")
+    )
+    x[used] = scaled_values / norms[used]
+    task.info = {
+        "residuals": residuals,
+        "rank": rank,
+        "singular_values": singular_values,
+        "params": x,
+    }
     return x
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """Keep an optimiser's own remarks from the user. The rule of convergence has the last word."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.filterwarnings("ignore", "The fit may be unsuccessful|Using LMLSQ|Model is linear")
-        yield
-
-
-@functools.cache
-def _stand_in(size: int, linear: bool) -> Callable[..., Model]:
-    """A model class of `size` parameters. Its `functions` of them give values and derivatives."""
-
-    def evaluate(self: Model, x: FloatArray, *p: FloatArray) -> object:
-        return self.functions[0](np.array(p).reshape(-1))
-
-    def fit_deriv(self: Model, x: FloatArray, *p: FloatArray) -> object:
-        return self.functions[1](np.array(p).reshape(-1))
-
-    members = {f"p{i}": Parameter(default=0.0) for i in range(size)}
-    members |= {"evaluate": evaluate, "fit_deriv": fit_deriv, "linear": linear}
-    members["functions"] = functools.cached_property(lambda self: [])
-    return type("_StandIn", (Fittable1DModel,), members)
