@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import json
 import re
 import warnings
 from collections.abc import Iterator
@@ -29,12 +30,6 @@ KEY = "file"
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_LINES = 200
 _MOST_HEAD_LINES = 20
-_MARKS = (  # of byte order; UTF-32's first, since it starts as UTF-16's does
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _FITS = (b"SIMPLE  =", b"\x1f\x8b")
 # A space that does not break is a space. Marks of order, of direction and of the end are nothing.
@@ -88,13 +83,13 @@ def _require_few_rows(rows: int) -> None:
 
 def _decoded(raw: bytes) -> tuple[str, tuple[str, ...]]:
     """The text, and a remark if its encoding is a guess."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:4]:  # UTF-16 without a mark
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    encoding = json.detect_encoding(raw)  # any form of Unicode, with or without its mark
+    if encoding == "utf-8" and raw[3:4] == b"\0":  # it looks only at the first letter
+        encoding = "utf-16-le"
     try:
         return raw.decode(encoding), ()
     except UnicodeDecodeError:
-        if encoding != "utf-8":
+        if not encoding.startswith("utf-8"):
             raise SheetError(f"it starts as {encoding.upper()} text, but is damaged.") from None
     remark = "It is not UTF-8, so its accented letters are taken as Windows-1252's."
     return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), (remark,)

@@ -49,6 +49,8 @@ FORMS = {
     "a mark": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "UTF-16 with no mark": CLEAN.encode("utf-16-be"),
+    "UTF-16 with no mark, under a Greek title": f"χ² fits\n{CLEAN}".encode("utf-16-le"),
+    "UTF-32": CLEAN.encode("utf-32"),
     "Windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
     "old Mac lines": CLEAN.replace("\n", "\r"),
     "letter case": CLEAN.replace("file,redshift,nH", "FILE,Redshift,GAL.NH"),
