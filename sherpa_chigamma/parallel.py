@@ -1,4 +1,4 @@
-"""One way to spread tasks over an `Executor`, with a progress bar."""
+"""One way to spread tasks over an `Executor`, and to show how far they are."""
 
 import ctypes
 import functools
@@ -8,7 +8,6 @@ import multiprocessing
 import os
 import platform
 import signal
-import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -16,14 +15,11 @@ from concurrent import futures
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any, TypeVar
 
-from rich import progress
-from rich.console import Console
 from threadpoolctl import ThreadpoolController
 
-from .core import progress as plain_progress
+from .core import progress
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -81,36 +77,17 @@ def spread(
 ) -> Generator[tuple[int, Result], None, None]:
     """Yield the position and the result of each task as it finishes.
 
-    With a `label`, a progress bar goes to standard error if that is a terminal, or to a notebook.
+    With a `label`, the line of progress counts them.
     """
-    console = Console(stderr=True)
-    can_show = console.is_terminal or (console.is_jupyter and find_spec("ipywidgets"))
     if label is None or len(tasks) < 2:
         yield from _finish(function, tasks, pool)
         return
-    if not can_show:  # a notebook that has no widgets still gets a line
-        with plain_progress.watched():
-            for done, finished in enumerate(_finish(function, tasks, pool), start=1):
-                plain_progress.tick(f"{label}: {done} of {len(tasks)}")
-                yield finished
-        return
-    plain_progress.clear()
-    columns = (*progress.Progress.get_default_columns(), progress.MofNCompleteColumn())
-    # No refreshing thread: a process with threads is not safe to fork.
-    with progress.Progress(
-        *columns,
-        console=console,
-        auto_refresh=False,
-        transient=True,
-        redirect_stdout=sys.stdout.isatty(),  # lines then go above the bar
-    ) as bar:
-        shown, drawn = bar.add_task(label, total=len(tasks)), 0.0
-        for finished in _finish(function, tasks, pool):
+    start = time.monotonic()
+    with progress.watched():
+        progress.share_done(label, 0, len(tasks), 0.0)
+        for done, finished in enumerate(_finish(function, tasks, pool), start=1):
             yield finished
-            bar.advance(shown)
-            if time.monotonic() - drawn > 0.1:
-                bar.refresh()
-                drawn = time.monotonic()
+            progress.share_done(label, done, len(tasks), time.monotonic() - start)
 
 
 def _finish(
@@ -118,7 +95,9 @@ def _finish(
 ) -> Iterator[tuple[int, Result]]:
     if pool.executor is None:
         for position, task in enumerate(tasks):
-            yield position, _alone(function, task, is_all_the_work=len(tasks) == 1)
+            with progress.as_one_step() if len(tasks) > 1 else progress.watched():
+                result = _alone(function, task)
+            yield position, result
         return
     waiting = enumerate(tasks)
     running: dict[futures.Future[Result], int] = {}
@@ -127,10 +106,11 @@ def _finish(
         while True:
             room = max(_QUEUED_PER_WORKER * max(size, 1) - len(running), 0)
             for position, task in itertools.islice(waiting, room):
-                running[pool.executor.submit(_alone, function, task)] = position
+                running[pool.executor.submit(_in_a_worker, function, task)] = position
             if not running:
                 return
             done, _ = futures.wait(running, timeout=1.0, return_when=futures.FIRST_COMPLETED)
+            progress.tick()
             for future in sorted(done, key=_failed):
                 yield running.pop(future), future.result()
             if done or (size := pool.count()):
@@ -153,14 +133,13 @@ def _failed(future: futures.Future[Any]) -> bool:
     return future.cancelled() or future.exception() is not None
 
 
-def _alone(function: Callable[[Task], Result], task: Task, is_all_the_work: bool = False) -> Result:
-    """One task of many shows no progress of its own."""
-    with (
-        _ONE_AT_A_TIME,
-        one_blas_thread(),
-        _keeping_memory(),
-        plain_progress.watched(is_all_the_work),
-    ):
+def _in_a_worker(function: Callable[[Task], Result], task: Task) -> Result:
+    with progress.unseen():
+        return _alone(function, task)
+
+
+def _alone(function: Callable[[Task], Result], task: Task) -> Result:
+    with _ONE_AT_A_TIME, one_blas_thread(), _keeping_memory():
         return function(task)
 
 

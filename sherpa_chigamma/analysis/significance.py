@@ -94,7 +94,7 @@ class NullTest:
             warn_if_missed(searched - lowest, self._observed.delta)
 
     def run(self, simulations: int, seed: int, pool: Workers, label: str | None) -> Significance:
-        """Simulate, with a progress bar if it has a `label`."""
+        """Simulate, and show the progress if it has a `label`."""
         simulate: Simulate = self._simulations.simulate
         if pool.executor is not None:
             simulate = _Remote(Snapshot(self._adapter), self._hypothesis)

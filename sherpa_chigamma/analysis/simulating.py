@@ -48,7 +48,7 @@ def test_by(
     pool: Workers,
     label: str | None,
 ) -> Significance:
-    """Set the data's Δ against simulations, with a progress bar if it has a `label`."""
+    """Set the data's Δ against simulations, which are counted under a `label`."""
     starts = range(0, simulations, _SHARE)
     tasks = [(seed, range(first, min(first + _SHARE, simulations))) for first in starts]
     done = dict(spread(simulate, tasks, pool, label))

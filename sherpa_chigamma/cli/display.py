@@ -7,13 +7,14 @@ import json
 import math
 import sys
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ..core import progress
 from ..inference.estimates import Estimate, each_note_once, interval_in_words, value_in_words
 from ..output import printable, without_nan
 
@@ -25,9 +26,14 @@ if TYPE_CHECKING:
 _RULE = box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
 
 
+def _print(text: str, stream: TextIO) -> None:
+    progress.clear()
+    print(text, file=stream, flush=True)
+
+
 def say(text: str = "") -> None:
     """Print a line of results."""
-    print(printable(text), flush=True)
+    _print(printable(text), sys.stdout)
 
 
 def in_ascii(text: str) -> str:
@@ -37,12 +43,12 @@ def in_ascii(text: str) -> str:
 
 def complain(text: str) -> None:
     """Print a line to standard error."""
-    print(printable(text), file=sys.stderr, flush=True)
+    _print(printable(text), sys.stderr)
 
 
 def show_json(record: Any) -> None:
     """Print one line of strict JSON, in which a number that is not finite is null."""
-    print(json.dumps(without_nan(record), allow_nan=False), flush=True)
+    _print(json.dumps(without_nan(record), allow_nan=False), sys.stdout)
 
 
 def show_table(heads: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
@@ -54,7 +60,7 @@ def show_table(heads: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
         table.add_row(*(Text(printable(cell)) for cell in row))
     text = io.StringIO()
     Console(file=text, width=200, color_system=None).print(table)  # so that no number is cut
-    print("\n".join(line.rstrip() for line in text.getvalue().splitlines()), flush=True)
+    _print("\n".join(line.rstrip() for line in text.getvalue().splitlines()), sys.stdout)
 
 
 def show_estimates(head: str, estimates: Mapping[str, Estimate]) -> None:

@@ -6,7 +6,7 @@ It appears only after a few seconds, and is gone when the work ends.
 import sys
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -21,6 +21,7 @@ class _Line:
 
     def __init__(self, is_shown: bool) -> None:
         self.stage = "Working"
+        self.keeps_its_stage = False
         self._start = time.monotonic()
         self._due = self._start + (PATIENCE if is_shown else float("inf"))
         self._width = 0
@@ -33,6 +34,7 @@ class _Line:
     def clear(self) -> None:
         if self._width:
             self._write("")
+            self._due = 0.0
 
     def _write(self, text: str) -> None:
         # A notebook knows no code that erases a line, so spaces do that.
@@ -45,16 +47,36 @@ _line: ContextVar[_Line | None] = ContextVar("line", default=None)
 
 
 @contextmanager
-def watched(is_shown: bool = True) -> Iterator[None]:
+def watched() -> Iterator[_Line]:
     """A block of work that may be long. Inside another, it is a part of that."""
-    if _line.get() is not None and is_shown:
-        yield
+    if (line := _line.get()) is not None:
+        yield line
         return
-    clear()
-    line = _Line(is_shown and _can_be_seen())
+    with _using(_Line(_can_be_seen())) as line:
+        yield line
+
+
+@contextmanager
+def as_one_step() -> Iterator[None]:
+    """One task of many, whose own stages are not named."""
+    with watched() as line:
+        before, line.keeps_its_stage = line.keeps_its_stage, True
+        try:
+            yield
+        finally:
+            line.keeps_its_stage = before
+
+
+def unseen() -> AbstractContextManager[_Line]:
+    """The work of a worker, which may share a terminal with the line."""
+    return _using(_Line(is_shown=False))
+
+
+@contextmanager
+def _using(line: _Line) -> Iterator[_Line]:
     token = _line.set(line)
     try:
-        yield
+        yield line
     finally:
         _line.reset(token)
         line.clear()
@@ -68,7 +90,8 @@ def _can_be_seen() -> bool:
 def tick(stage: str | None = None) -> None:
     """Say that the work goes on, perhaps in a new stage."""
     if (line := _line.get()) is not None:
-        line.stage = stage or line.stage
+        if stage and not line.keeps_its_stage:
+            line.stage = stage
         line.refresh()
 
 
@@ -77,6 +100,13 @@ def counted(items: Sequence[T], stage: str) -> Iterator[T]:
     for number, each in enumerate(items, start=1):
         tick(f"{stage}: {number} of {len(items)}")
         yield each
+
+
+def share_done(stage: str, done: int, total: int, seconds: float) -> None:
+    """Say how many like tasks are done after so many seconds, and how long the rest may take."""
+    minutes_left = round(seconds * (total - done) / max(done, 1) / 60)
+    left = f" (about {minutes_left} min left)" if minutes_left else ""
+    tick(f"{stage}: {done} of {total}{left}")
 
 
 def clear() -> None:

@@ -55,7 +55,7 @@ class Report:
 def fit_file(job: Job, plot: Path | None = None, pool: Workers | None = None) -> Report:
     """Do a job. Whatever goes wrong with it is reported, and not raised.
 
-    A job that has the `pool` to itself spreads its simulations over that, with a progress bar.
+    A job that has the `pool` to itself spreads its simulations over that.
     """
     counts = Counts()
     with collected_warnings() as messages:

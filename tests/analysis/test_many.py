@@ -1,6 +1,7 @@
 """Joint fits of many spectra, and work that takes long."""
 
 import io
+import re
 import sys
 
 import numpy as np
@@ -13,6 +14,7 @@ from sherpa.models import Const1D, SimulFitModel
 
 import sherpa_chigamma as cg
 from harness.many_spectra import OPTIONS, load_session, write_spectra
+from sherpa_chigamma.cli.main import main
 from sherpa_chigamma.core import progress
 from sherpa_chigamma.numerics.linear import linear_parameters
 from sherpa_chigamma.numerics.problem import Parameters
@@ -201,3 +203,23 @@ def test_ctrl_c_leaves_the_session_as_it_was(ui, files, monkeypatch, work, ticks
     with pytest.raises(KeyboardInterrupt):
         work()
     assert (model.thawedpars, ui.calc_stat()) == before
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_catalogue_counts_its_rows_on_that_line_and_prints_clear_of_it(folder, monkeypatch, jobs):
+    monkeypatch.setattr(sys, "stderr", shown := Terminal())
+    monkeypatch.setattr(sys, "stdout", shown)
+    monkeypatch.setattr(progress, "PATIENCE", 0.0)
+    monkeypatch.setattr(progress, "_REFRESH", 0.0)
+    assert main(["fit", *["3c273.pi"] * 3, "--energy", "0.5:7", "--json", f"--jobs={jobs}"]) == 0
+    stages = set(re.findall(r"\r(\w[^\r]*), \d+ s", shown.getvalue()))
+    assert {each[:15] for each in stages} == {f"Fitting: {k} of 3" for k in range(4)}
+    assert len(re.findall(r'(?:\r +\r|\n){"file"', shown.getvalue())) == 3
+
+
+def test_the_time_that_is_left(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", shown := Terminal())
+    monkeypatch.setattr(progress, "PATIENCE", 0.0)
+    with progress.watched():
+        progress.share_done("Fitting", 10, 40, seconds=120)
+    assert "Fitting: 10 of 40 (about 6 min left)" in shown.getvalue()
