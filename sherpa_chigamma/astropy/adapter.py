@@ -162,8 +162,17 @@ class AstropyAdapter(Adapter):
                 if name not in data_set.members[0].names:
                     each = getattr(model, name)
                     note = "tied" if each.tied else ""
-                    words = note, name + suffix, str(each.unit or "")
-                    found.append(Estimate(float(each.value), np.nan, np.nan, np.nan, *words))
+                    found.append(
+                        Estimate(
+                            value=float(each.value),
+                            error=np.nan,
+                            lower=np.nan,
+                            upper=np.nan,
+                            note=note,
+                            name=name + suffix,
+                            unit=str(each.unit or ""),
+                        )
+                    )
         return found
 
     def _name_of(self, i: int) -> str:
