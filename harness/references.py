@@ -65,7 +65,7 @@ class Reference:
         return spectra
 
     def residuals(self, values):
-        """Those of cstat, with the package's price for a model below 0."""
+        """Those of cstat, with the package's price for a model below 0. A sky is part of it."""
         residuals = []
         for k, model in enumerate(self.models(values)):
             counts, model = (each[self._kept(k)] for each in (self.script["counts"][k], model))
@@ -73,8 +73,9 @@ class Reference:
                 self._table.load(None, model)
                 residuals.append(self._stat.calc_stat(self._spectra[k], self._table)[1])
                 continue
-            mean = np.maximum(np.maximum(model, 0) + self.curve.level, 1e-25)
-            depth = np.maximum(-model, 0)
+            least = -self.curve.level if self.curve.background == "sky" else 0
+            mean = np.maximum(np.maximum(model, least) + self.curve.level, 1e-25)
+            depth = np.maximum(least - model, 0)
             terms = 2 * special.kl_div(counts, mean) + 2 * depth + (1e4 * depth) ** 2
             residuals.append(np.sign(mean - counts) * np.sqrt(np.abs(terms)))
         return np.concatenate(residuals)
