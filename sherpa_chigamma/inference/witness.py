@@ -6,8 +6,9 @@ another amount for a calibrated error. So go there and look.
 1. Step along the straight line on which the other parameters follow the quantity. The error stands
    if the rise is about as foretold on the gentler of the sides that no bound closes.
 2. Otherwise the valley may only be curved. So refit the others, and find on each side where the
-   profile reaches that rise. The error stands if the mean of those distances is near it.
-3. Otherwise that mean is the error. If the profile never rises so far, there is none.
+   profile reaches that rise. Take the mean of those distances, or the longer if it is several times
+   the other. The error stands if that is near it.
+3. Otherwise that distance is the error. If the profile never rises so far, there is none.
 """
 
 import math
@@ -27,6 +28,7 @@ from .solution import Solution, weighted_product
 _PLAINLY_RIGHT = 0.85, 1.15  # on one side: the other cannot then be far off
 _STRAIGHT = 0.75, 1.25  # on the gentler side
 _RIGHT = 0.7, 1.4  # on the profile
+_LOPSIDED = 3.0  # one side over the other: the mean would make too little of the longer
 
 _AT_THE_MINIMUM = 0.1  # of Δ: an error farther from it is warned of as a whole, and is not checked
 _CLOSE = 0.07  # relative: from a point of the profile so near the rise, the rest is in proportion
@@ -140,10 +142,14 @@ def _by_its_profile(region: Region, claim: Claim, rise: float) -> Work[float]:
     profile = Profile(region, claim.function, parameter=claim.parameter)
     sides = (_profile_distance(profile, side, claim.error, rise) for side in (-1, 1))
     open_sides = [each for each in (yield from together(sides)) if not math.isnan(each)]
-    mean = sum(open_sides) / len(open_sides) if open_sides else math.inf
-    if _is_between(mean, _RIGHT):
+    if not open_sides:
+        return math.nan
+    distance = max(open_sides)
+    if distance < _LOPSIDED * min(open_sides):
+        distance = sum(open_sides) / len(open_sides)
+    if _is_between(distance, _RIGHT):
         return claim.error
-    return mean * claim.error if 0 < mean < math.inf else math.nan
+    return distance * claim.error if 0 < distance < math.inf else math.nan
 
 
 def _profile_distance(profile: Profile, side: int, error: float, rise: float) -> Work[float]:
