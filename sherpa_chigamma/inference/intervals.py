@@ -41,6 +41,7 @@ _LOPSIDED = 2.0  # one side of an interval over the other: no one error describe
 # until it overflows, which would pass for an end.
 _FARTHEST = 1e30
 _SAME = 1e-5  # relative: a quantity that changes less as the source fades is one of its shape
+_DIGITS = 1e-5  # relative: a model in single precision cannot follow a parameter nearer its bound
 _POINTS_KEPT = 256  # at which the framework's model was evaluated
 
 _WORDS = {-1: "lower", 1: "upper"}
@@ -353,12 +354,25 @@ class _Ends:
         excess = statistic(end.witness.values) - statistic(self._region.best.values)
         excess -= self._region.level
         if end.kind is Kind.EDGE:
-            return abs(excess) <= 2 * EDGE and not self._leans_on_no_bound(end.witness.values)
+            is_spurious = self._leans_on_no_bound(end.witness) or self._is_rounding(end.witness)
+            return abs(excess) <= 2 * EDGE and not is_spurious
         return end.kind is not Kind.FAILED and excess <= 2 * EDGE
 
-    def _leans_on_no_bound(self, values: FloatArray) -> bool:
+    def _is_rounding(self, witness: Point) -> bool:
+        """Whether the model hangs on the last digits of a parameter that is all but at a bound.
+
+        So it is when an amplitude grows without limit as a covering fraction goes to 1.
+        """
+        region, values = self._region, witness.values
+        at_bounds = values
+        for bound in (region.parameters.lower, region.parameters.upper):
+            at_bounds = np.where(np.abs(values - bound) < _DIGITS * np.abs(bound), bound, at_bounds)
+        (there,) = region.refits.points(at_bounds[None])
+        return there.statistic > witness.statistic + region.level
+
+    def _leans_on_no_bound(self, witness: Point) -> bool:
         """Whether a parameter has come near the number that stands in for its lack of a bound."""
-        given, used = self._problem.at, self._region.parameters
+        given, used, values = self._problem.at, self._region.parameters, witness.values
         is_far_below = np.isinf(given.lower) & (used.lower < 0) & (values < used.lower / 2)
         is_far_above = np.isinf(given.upper) & (values > used.upper / 2)
         return bool((is_far_below | is_far_above).any())

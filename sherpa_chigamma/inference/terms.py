@@ -115,8 +115,12 @@ class Terms:
         ]
         return np.repeat(flags, [each.counts.size for each in self.parts])
 
+    @cached_property
+    def _has_dips(self) -> bool:
+        return bool(self.may_dip.any())
+
     def _without_dips(self, model: FloatArray) -> FloatArray:
-        if not any(each.has_negative_response for each in self.parts):
+        if not self._has_dips:
             return model
         return np.where(self.may_dip & (model < 0), 0.0, model)
 
@@ -164,11 +168,14 @@ class Terms:
             return Misfit.of_least_squares(self.data.values, roots / np.sqrt(self.data.variance))
 
         def working(model: FloatArray) -> tuple[FloatArray, FloatArray]:
-            mean = self._without_dips(model)
-            residuals, factors = self.estimator.working(self.data, mean)
-            if mean is not model:
-                residuals = np.where(mean == model, residuals, 0.0)  # the term is flat in a dip
-            return roots * residuals, roots * factors
+            if not self._has_dips:
+                residuals, factors = self.estimator.working(self.data, model)
+                return roots * residuals, roots * factors
+            # A term is flat in a dip. The deeper that is, the more freely may a step move there.
+            is_in_a_dip = self.may_dip & (model < 0)
+            mirrored = np.where(is_in_a_dip, -model, model)
+            residuals, factors = self.estimator.working(self.data, mirrored)
+            return roots * np.where(is_in_a_dip, 0.0, residuals), roots * factors
 
         def of_all_bins(model: FloatArray) -> FloatArray:
             return np.asarray(roots * self.estimator.residuals(self.data, model))

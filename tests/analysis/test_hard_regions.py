@@ -82,3 +82,36 @@ def test_an_end_where_a_table_carries_the_continuum_and_the_column_follows(ui):
     steps.bound("steep.PhoIndex", low=1.66)
     cg.best_fit()
     assert_reaches(ui, "steep.PhoIndex", [0.1395, 2.356, 6.856e-05, 4.2, 0.000114])
+
+
+def test_an_end_that_rests_on_the_rounding_of_a_covering_fraction_is_not_closed(session):
+    """As the fraction goes to 1 behind a thick column, the normalisation grows without limit."""
+    steps.load(1, "s0_mar24_bin.pha", (0.5, 7)), steps.xspec_table("mtable", "cover")
+    set_up(
+        session, "cover * powlaw1d.pl", {"cover.nh": 2.66, "cover.fract": 0.67, "pl.gamma": 2.19}
+    )
+    steps.share_counts(25, 1), steps.simulate(1, 3, 1, seed=43062), session.subtract()
+    steps.bound("pl.gamma", high=1.11)
+    cg.best_fit()
+    with pytest.warns(cg.ChiGammaWarning, match="upper end.* failed"):
+        cg.intervals(only="pl.ampl")
+
+
+def test_a_line_that_takes_the_model_below_zero_on_a_response_with_negative_elements(session):
+    steps.load(1, "pn_pi_src_bin10.ds", (0.5, 7))
+    truth = {"gal.nH": 1.95, "pl.gamma": 1.99, "line.LineE": 3.61, "line.Sigma": 0.0496}
+    set_up(session, "xstbabs.gal * (powlaw1d.pl - xsgaussian.line)", truth)
+    session.freeze("line.Sigma"), steps.bound("line.LineE", 0.5, 7)
+    steps.share_counts(2900, 1), steps.simulate(1, 0, 1, seed=391564)
+    cg.best_fit()
+    found = cg.intervals(only="line.norm")["line.norm"]
+    assert session.get_data().eval_model_to_fit(session.get_model()).min() < -1
+
+    session.set_stat("cstat"), session.set_method("neldermead")
+    ours = session.calc_stat()
+    session.fit()
+    least = session.calc_stat()
+    assert ours == pytest.approx(least, abs=0.02)
+    for end in (found.lower, found.upper):
+        session.set_par("line.norm", end, frozen=True), session.fit()
+        assert session.calc_stat() - least == pytest.approx(LEVEL, abs=0.1)
