@@ -71,7 +71,7 @@ def features_that_were_sought(
         for k in lines:
             warn(
                 "weak feature",
-                f"{at.names[k]} was sought over the whole band, and the line at "
+                f"{at.names[k]} was searched for over the whole band, and the line at "
                 f"{at.values[k]:.3g} may be noise.",
                 remedies.PLACE_OR_TEST,
             )
@@ -79,8 +79,8 @@ def features_that_were_sought(
             place = ", ".join(f"{at.names[k]} = {at.values[k]:.6g}" for k in peaks)
             warn(
                 "weak feature",
-                f"The peak at {place} was sought over all the data, and may be noise. Hold its "
-                f"place, or test {at.names[heights[0]]} with significance().",
+                f"The peak at {place} was searched for over all the data, and may be noise. "
+                f"Hold its place, or test {at.names[heights[0]]} with significance().",
             )
 
 

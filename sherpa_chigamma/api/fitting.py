@@ -19,10 +19,10 @@ from .adapters import AnyFit, adapter_of
 def best_fit(fit: AnyFit = None, *others: Id, bkg: bool = False, search: str = "auto") -> Any:
     """Find the lowest minimum, with no need of starting values.
 
-    Each parameter is sought over its range, and your own values are one more start. The fit goes on
-    until it has converged, whatever method the session has. It draws no random numbers, so it
-    repeats exactly, but no search is a proof. Warnings name whatever casts doubt on the result. No
-    bound and no frozen value is changed.
+    Each parameter is searched for over its range, and your own values are one more start. The fit
+    goes on until it has converged, whatever method the session has. It draws no random numbers, so
+    it repeats exactly, but no search is a proof. Warnings name whatever casts doubt on the result.
+    No bound and no frozen value is changed.
 
     Parameters
     ----------
@@ -32,10 +32,10 @@ def best_fit(fit: AnyFit = None, *others: Id, bkg: bool = False, search: str = "
     bkg : bool
         Take what ``fit_bkg()`` fits.
     search : {"auto", "all", "none"}
-        With "auto", a redshift or the energy of a line, an edge or a break is not sought if it is
-        set, but only fitted from there. It is set if it differs from the model's default, as after
-        an earlier fit, and lies inside the band. "all" seeks those too. "none" only goes downhill
-        from your values. A line is sought inside the band, and in emission unless its bounds or a
+        With "auto", a redshift or the energy of a line, an edge or a break that is set is only
+        fitted from there. It is set if it differs from the model's default, as after an earlier
+        fit, and lies inside the band. "all" searches for those too. "none" only goes downhill from
+        your values. The search keeps a line inside the band, and in emission unless its bounds or a
         negative starting value say otherwise. In astropy "auto" is the same as "all".
 
     Returns

@@ -35,7 +35,7 @@ def significance(
     ----------
     parameter : Parameter or str, or a list of them
         A free parameter, or its name, as in ``line.ampl`` or ``amplitude_0``. Its bounds say which
-        signs are sought: give an emission line a minimum of 0, and an absorption line a maximum
+        signs are tried: give an emission line a minimum of 0, and an absorption line a maximum
         of 0. A list, as for two lines, asks whether all of them are 0.
     fit, *others : PoissonFitter, sherpa.fit.Fit, or data sets' ids, optional
         A fit of χ²_γ or χ²_λ: an astropy fitter after its call, or a fit in Sherpa. By default,

@@ -232,7 +232,7 @@ def _add_source_options(parser: argparse.ArgumentParser, stat: str) -> argparse.
         "--search",
         choices=SEARCHES,
         default="auto",
-        help="'all' also seeks lines whose energy is set, and 'none' only goes downhill",
+        help="'all' searches for a line whose energy is set, too; 'none' only goes downhill",
     )
     add("--redshift", type=_redshift, metavar="Z", help="for the model, and for a luminosity")
     add("--abund", metavar="NAME", help="the abundances of XSPEC's absorbers (default: angr)")

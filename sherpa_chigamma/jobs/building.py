@@ -111,7 +111,8 @@ class Built:
             return None
         cause = f"parameter {parameter.fullname} has a maximum of {parameter.max:g}."
         if value > _LEAST_PLAIN_COLUMN and parameter in xspec.columns(self.source):
-            cause += f" Its unit is 1e22 / cm2, so for that column give {value / _COLUMN_UNIT:g}."
+            scaled = value / _COLUMN_UNIT
+            cause += f" Its unit is 1e22 / cm2, so for that column density give {scaled:g}."
         return cause
 
 

@@ -48,7 +48,7 @@ class Found(NamedTuple):
 @np.errstate(all="ignore")  # a point may lie where the model is not finite
 def search(surface: Surface, plan: Plan) -> Found:
     """Seek the lowest valley. Of two that are equally low, that is the start's own."""
-    progress.tick("Seeking the lowest minimum")
+    progress.tick("Searching for the lowest minimum")
     slopes = Slopes(Separable(surface.model, surface.scale, plan.start))
     bank = Bank(surface, slopes, plan, plan.held)
     refits = Refits(slopes, surface.misfit, _CLOSE)

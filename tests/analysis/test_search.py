@@ -170,7 +170,7 @@ def test_a_weak_line_that_was_sought_is_said_to_be_doubtful(session, recwarn):
     assert not [each for each in recwarn if "may be noise" in str(each.message)]
     session.set_data(cg.read_spectrum(EXAMPLE)), session.ungroup(), session.notice(0.5, 7)
     session.set_source("pl + gauss1d.weak")
-    with pytest.warns(cg.ChiGammaWarning, match="weak.pos was sought .* may be noise"):
+    with pytest.warns(cg.ChiGammaWarning, match="weak.pos was searched for .* may be noise"):
         cg.best_fit()
 
 

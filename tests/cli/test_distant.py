@@ -97,7 +97,7 @@ def test_a_link_with_arithmetic(fit_json):
         (("--model", "tbabs(powerlaw)"), "Write *"),
         (("--model", "tbabs+powlaw1d"), "Write *"),
         (("--model", "const*powlaw1d"), "Did you mean constant?"),
-        (("--model", "tbabs*po", "--set", "nH=3e20"), "1e22 / cm2, so for that column give 0.03"),
+        (("--model", "tbabs*po", "--set", "nH=3e20"), "cm2, so for that column density give 0.03"),
         (("--model", "zpowerlw", "--redshift", 11), "maximum of 10"),
         (("--redshift", "nan"), "from 0 to 100"),
     ],
