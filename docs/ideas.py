@@ -1,4 +1,4 @@
-"""Draw the picture of analysis.md from Sherpa's own statistic: run ``python docs/ideas.py``."""
+"""Draw the picture of intervals.md from Sherpa's own statistic: run ``python docs/ideas.py``."""
 
 from pathlib import Path
 
