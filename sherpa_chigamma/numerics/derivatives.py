@@ -300,7 +300,19 @@ class _StepSearch:
             return None
         long = self._over(_MOST_GROWTH * one_sigma.step)
         same_slope = norm(long.slope - one_sigma.slope) < _AGREEMENT * norm(one_sigma.slope)
-        return long if same_slope and long.curvature < _LINEAR else None
+        if not (same_slope and long.curvature < _LINEAR):
+            return None
+        if long.step < long.asked / 2 and not self._is_straight_to_both_bounds(long):
+            return None
+        return long
+
+    def _is_straight_to_both_bounds(self, long: Difference) -> bool:
+        """A step that a bound cuts short lies to one side. A table may have a kink on the other."""
+        function, at, centre, k = self._arguments
+        point = at.values.copy()
+        point[k] = at.lower[k] if long.points[1][k] > at.values[k] else at.upper[k]
+        foretold = long.slope * (point[k] - at.values[k])
+        return norm(function(point) - centre - foretold) <= _NO_EFFECT
 
     def _with_derivative(self, one_sigma: Difference, textbook: Difference | None) -> Sensitivity:
         """Shorten the 1σ step until it gives a derivative."""

@@ -69,3 +69,12 @@ def test_a_maximum_is_not_a_minimum():
 @given(st.floats(-1e3, -1e-9) | st.floats(3.2, 1e3))
 def test_reflection_is_a_triangle_wave(x):
     assert reflect(x, 0, np.pi) == approx(np.arccos(np.cos(x)), abs=1e-6)
+
+
+@pytest.mark.parametrize("value", [0.5, 7.0, 50.0])
+def test_a_table_that_is_straight_from_the_value_to_one_bound_is_not_linear(value):
+    def table(p):
+        return 10 * np.interp(p, [0, 4, 64], [0, 8, 20])
+
+    assert not effect(table, one(value, 0, 64)).is_linear
+    assert effect(table, one(value + 4, 4, 64)).is_linear
