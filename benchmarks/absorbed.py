@@ -3,6 +3,7 @@
 Usage: python -m benchmarks.absorbed
 """
 
+import argparse
 from functools import partial
 
 import numpy as np
@@ -43,6 +44,7 @@ def cost(column, spectra=8):
 
 
 def main():
+    argparse.ArgumentParser(description=__doc__).parse_args()
     print(markdown([{"nH": nh} | cost(nh) for nh in (0.01, 0.1, 1.0, 10.0, 30.0)]))
 
 

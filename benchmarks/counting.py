@@ -5,6 +5,7 @@ Usage: python -m benchmarks.counting
 The first two tables are sums over the outcomes, and so have no Monte Carlo error.
 """
 
+import argparse
 import functools
 from itertools import product
 
@@ -40,6 +41,7 @@ def speed():
 
 
 def main():
+    argparse.ArgumentParser(description=__doc__).parse_args()
     cases = product((1, 3, 10, 30), (0.1, 0.5, 1, 2))
     highest = np.max([false_detections(*each) for each in cases], axis=0)
     print("The most false detections:", dict(zip(LEVELS, highest.round(5).tolist(), strict=True)))

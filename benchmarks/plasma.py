@@ -5,6 +5,7 @@ Usage: CHIGAMMA_TEST_DATA=DIR CHIGAMMA_TEST_MODELS=DIR python -m benchmarks.plas
 Run it on the Sherpa of `make test-xspec` too, so that both sides use Sherpa's own module.
 """
 
+import argparse
 import logging
 import warnings
 
@@ -19,6 +20,7 @@ from sherpa_chigamma.ogip.load import EXAMPLE
 
 
 def main():
+    argparse.ArgumentParser(description=__doc__).parse_args()
     logging.getLogger("sherpa").setLevel(logging.ERROR)
     warnings.simplefilter("ignore", cg.ChiGammaWarning)
     threadpool_limits(1)

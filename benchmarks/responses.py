@@ -3,6 +3,7 @@
 Usage: CHIGAMMA_TEST_DATA=DIR python -m benchmarks.responses
 """
 
+import argparse
 import logging
 import resource
 import time
@@ -103,6 +104,7 @@ def simulated_rows():
 
 
 def main():
+    argparse.ArgumentParser(description=__doc__).parse_args()
     logging.getLogger("sherpa").setLevel(logging.ERROR)
     warnings.simplefilter("ignore", cg.ChiGammaWarning)
     threadpool_limits(1)

@@ -3,8 +3,8 @@
 Usage: CHIGAMMA_TEST_DATA=DIR python -m benchmarks.speed [sherpa|array|astropy|scaling|catalogue]
 """
 
+import argparse
 import logging
-import sys
 import tracemalloc
 import warnings
 from functools import partial
@@ -187,11 +187,14 @@ def catalogue_rows():
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("group", nargs="?", default="")
+    chosen = parser.parse_args().group
     logging.getLogger("sherpa").setLevel(logging.ERROR)
     warnings.simplefilter("ignore", cg.ChiGammaWarning)
     threadpool_limits(1)
     for group in (sherpa_rows, array_rows, astropy_rows, scaling_rows, catalogue_rows):
-        if group.__name__.startswith("".join(sys.argv[1:2])):
+        if group.__name__.startswith(chosen):
             print(markdown(list(group())), end="\n\n")
 
 

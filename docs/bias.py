@@ -1,4 +1,4 @@
-"""Draw the picture of method.md. Usage: python docs/bias.py docs/bias.png."""
+"""Draw the picture of the README. Usage: python docs/bias.py docs/bias.png."""
 
 import sys
 

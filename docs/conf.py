@@ -19,8 +19,13 @@ html_show_copyright = False
 def add_contents(app, name, source):
     """Make the README's table of pages the contents, so that the Markdown needs no directive."""
     if name == root_doc:
-        pages = re.findall(r"^\| \[.*?\]\((docs/[\w-]+)\.md\) \|", source[0], re.MULTILINE)
-        source[0] += "\n".join(["", "```{toctree}", ":hidden:", *pages, "docs/reference", "```"])
+        manual = source[0].partition("## The manual")[2]
+        for part, links in re.findall(r"^\| (.+?) \| (\[.+) \|$", manual, re.MULTILINE):
+            pages = re.findall(r"\((docs/[\w-]+)\.md\)", links)
+            if part == "Reference":
+                pages.append("docs/reference")
+            lines = ["", "```{toctree}", ":hidden:", f":caption: {part}", "", *pages, "```"]
+            source[0] += "\n".join(lines)
 
 
 def setup(app):

@@ -2,12 +2,17 @@ import json
 import logging
 import os
 import shutil
+from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
 
 import matplotlib
+import numpy as np
 import pytest
 from hypothesis import settings
+from scipy.special import softmax
+from sherpa.astro.instrument import Response1D
+from sherpa.models import PowLaw1D
 from threadpoolctl import threadpool_limits
 
 import sherpa_chigamma as cg
@@ -85,6 +90,23 @@ def quasar(ui):
     ui.set_stat("chi2gamma")
     ui.fit()
     return ui
+
+
+@pytest.fixture(scope="session")
+def slope_posterior():
+    """The mean and deviation of ungrouped 3C 273's photon index, summed over a grid."""
+    from sherpa.astro.io import read_pha
+
+    data, source = read_pha(str(EXAMPLE)), PowLaw1D()
+    data.ungroup(), data.notice(0.5, 7), data.subtract()
+    model, stat = Response1D(data)(source), cg.Chi2Lambda()
+    slopes, values = np.linspace(1.6, 2.2, 21), []
+    for point in product(slopes, np.linspace(1.3e-4, 2.5e-4, 21)):
+        source.thawedpars = point
+        values.append(stat.calc_stat(data, model)[0])
+    weights = softmax(-np.array(values) / 2).reshape(21, 21).sum(axis=1)
+    mean = weights @ slopes
+    return [mean, (weights @ (slopes - mean) ** 2) ** 0.5]
 
 
 @pytest.fixture
