@@ -1,6 +1,9 @@
 """Challenge an end: refit at its value from other starts, which may lie in a lower valley.
 
 - The starts are the bottom of each valley, and the witness itself, in case it stopped short.
+- A refit that starts high up can leap out of its valley, or be given up. So the best fit's own
+  shapes are tried too, with only the amplitudes and factors refitted:
+  test_an_amplitude_that_a_factor_makes_up_for_has_no_end.
 - A refit cannot find a weak component's best shape: with an amplitude of 0 the shape has no slope
   to follow. Yet at the end's value that component may be needed. So each *loose* shape, whose trace
   stayed inside for long, is tried there at the values of that trace:
@@ -54,8 +57,13 @@ def lowest_rival(profile: Profile, side: int, witness: Point, survey: Survey) ->
     for dips in (yield from together(scans)):
         starts += dips
 
+    trials = [Trial(each, restraint) for each in starts]
+    firmly = region.roughly(profile.restraint(axis, aim, softness))
+    other_shapes = _shapes_but_factors(profile) - {profile.parameter}
+    trials.append(Trial(region.best.values, firmly.holding(other_shapes, region.best.values)))
+
     rivals = []
-    for point in map(region.in_order, (yield [Trial(each, restraint) for each in starts])):
+    for point in map(region.in_order, (yield trials)):
         is_as_far = axis.place(profile.value(point)) > aim - softness
         if is_as_far and region.delta(point) < region.delta(witness) - _CLEARLY_LOWER:
             rivals.append(point)

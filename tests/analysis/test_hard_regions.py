@@ -30,6 +30,7 @@ def assert_reaches(ui, names, point):
         assert any(not (value < lower or value > upper) for lower, upper in each.parts), each
 
 
+@pytest.mark.slow
 def test_two_temperatures_on_a_strong_background(session):
     steps.load(1, "3c273.pi", (0.5, 7))
     model = "xstbabs.{0}gal * (xsbremss.{0}a + xsbremss.{0}b)"
@@ -41,6 +42,7 @@ def test_two_temperatures_on_a_strong_background(session):
     assert_reaches(session, ["a.norm"], [0.549695, 0.4846, 0.0034537, 0.839356, 0.00207738])
 
 
+@pytest.mark.slow
 def test_a_plasma_behind_an_edge_on_few_counts(session, xspec_files):
     steps.load(1, "obs4.pi", (0.5, 7))
     steps.plasma("xsmekal", "tgas"), steps.plasma("xsmekal", "gas")
@@ -55,6 +57,7 @@ def test_a_plasma_behind_an_edge_on_few_counts(session, xspec_files):
     )
 
 
+@pytest.mark.slow
 def test_a_users_component_that_can_take_over_from_the_one_that_it_echoes(session):
     steps.load(1, "3c273.pi", (0.5, 7))
     session.create_model_component("xscutoffpl", "cut"), steps.echo_model("echo", "cut")
@@ -73,6 +76,7 @@ def test_an_absorption_line_on_few_counts(session):
     assert_reaches(session, ["line.LineE"], [0, 0.769092, 0.230504, 4.06698, 4.09814e-6])
 
 
+@pytest.mark.slow
 def test_an_end_where_a_table_carries_the_continuum_and_the_column_follows(ui):
     steps.new_session()
     steps.load(1, "target_sr.pha", (0.5, 7))
@@ -97,6 +101,7 @@ def test_an_end_that_rests_on_the_rounding_of_a_covering_fraction_is_not_closed(
         cg.intervals(only="pl.ampl")
 
 
+@pytest.mark.slow
 def test_a_line_that_takes_the_model_below_zero_on_a_response_with_negative_elements(session):
     steps.load(1, "pn_pi_src_bin10.ds", (0.5, 7))
     truth = {"gal.nH": 1.95, "pl.gamma": 1.99, "line.LineE": 3.61, "line.Sigma": 0.0496}
@@ -115,3 +120,17 @@ def test_a_line_that_takes_the_model_below_zero_on_a_response_with_negative_elem
     for end in (found.lower, found.upper):
         session.set_par("line.norm", end, frozen=True), session.fit()
         assert session.calc_stat() - least == pytest.approx(LEVEL, abs=0.1)
+
+
+@pytest.mark.slow
+def test_an_amplitude_that_a_factor_makes_up_for_has_no_end(session):
+    """The gas can be too cool to be seen, and its normalisation then only scales the body's."""
+    steps.load(1, "pn_pi_src_bin10.ds", (0.5, 7))
+    model = "xstbabs.gal * (xsbremss.gas + xsbbody.body)"
+    set_up(session, model, {"gal.nH": 0.108, "gas.kT": 1.07, "body.kT": 0.244})
+    steps.share_counts(112, 1), steps.simulate(1, 0, 1, seed=444227)
+    ratio = session.create_model_component("scale1d", "ratio")
+    steps.bound("ratio.c0", 0, 1e4)
+    session.link("body.norm", session.get_par("gas.norm") * ratio.c0)
+    cg.best_fit()
+    assert_reaches(session, ["gas.norm"], [0.026, 1e-4, 1.0, 0.2895, 3.48e-7])
