@@ -7,10 +7,13 @@ from dataclasses import asdict
 
 import numpy as np
 import pytest
+from astropy.modeling.models import Const1D, Linear1D
 from pytest import approx
 
+import sherpa_chigamma as cg
 from sweep import cases
 from sweep.__main__ import has_moved
+from sweep.checks import _kind_of
 from sweep.refits import LEVEL, Refits
 from sweep.report import why_it_fails
 from sweep.trials import Outcome
@@ -109,6 +112,7 @@ def test_a_bound_on_a_plasma_in_gamma_rays_is_one_that_it_can_have(pha, xspec_fi
     assert 10 <= ui.get_par("c1.kT").min <= 64
 
 
+@pytest.mark.slow
 @needs_xspec
 def test_a_run_goes_on_where_it_was_and_its_script_gives_its_numbers(pha, tmp_path):
     def sweep(*numbers):
@@ -124,6 +128,15 @@ def test_a_run_goes_on_where_it_was_and_its_script_gives_its_numbers(pha, tmp_pa
     outcome = json.loads(text)
     printed = python("\n".join([*outcome["script"], "print(ui.calc_stat())"]), cwd=ROOT).stdout
     assert float(printed.split()[-1]) == approx(outcome["numbers"]["statistic"], abs=1e-3)
+
+
+def test_warnings_that_differ_in_names_and_numbers_are_counted_as_one_kind(recwarn):
+    fitter = cg.Chi2GammaFitter(calc_uncertainties=True)
+    fitter(Const1D(9, bounds={"amplitude": (9, None)}), [0, 1, 2], [4, 5, 6])
+    fitter(Linear1D(bounds={"slope": (1, None)}), [0, 1, 2], [6, 5, 4])
+    at_a_bound = [each for each in recwarn if "at its bound" in str(each.message)]
+    assert len({str(each.message) for each in at_a_bound}) == 2
+    assert len({_kind_of(each) for each in at_a_bound} - {"ChiGammaWarning"}) == 1
 
 
 def test_a_run_fails_if_too_many_errors_are_wrong():

@@ -79,6 +79,7 @@ def test_faint_absorbed_power_laws(pha, fit_json, chigamma):
     ]
 
 
+@pytest.mark.slow
 def test_an_empty_spectrum_alone_and_in_a_joint_fit(pha, empty, fit_json, chigamma):
     assert ends(fit_json(empty, *OPTIONS, *KNOWN_SLOPE)["flux"]) == near(
         np.nan, 4.037e-16, rel=2e-3
@@ -147,6 +148,7 @@ def test_the_statistic_at_each_end_is_at_its_level_and_conf_agrees(absorbed, per
         absorbed.thaw(name)
 
 
+@pytest.mark.slow
 @needs_xspec
 @pytest.mark.parametrize("model", study.SINGLE)
 def test_ends_against_a_dense_grid(model):
@@ -154,21 +156,24 @@ def test_ends_against_a_dense_grid(model):
     assert found["right"].tolist() == [10, 10]
 
 
+@pytest.mark.slow
 @needs_xspec
 def test_ninety_per_cent_intervals_cover_and_are_no_wider_than_they_need_be():
     source, rng = study.Source(study.Case("power law", 1000)), np.random.default_rng(0)
-    names, spectra, found = ["tbabs.nH", "flux", "unabsorbed_flux"], 40, []
+    names, spectra, found = ["tbabs.nH", "flux", "unabsorbed_flux"], 300, []
     for _ in range(spectra):
         source.draw(rng)
         found.append([(each.lower, each.upper) for each in source.intervals(names).values()])
     lower, upper = np.transpose(found, (2, 0, 1))
     truth = np.array([source.truth[name] for name in names])
     assert np.isfinite(found).all()
-    assert ((lower < truth) & (truth < upper)).mean(axis=0).min() > 0.9 - 3 * 0.3 / spectra**0.5
+    covered = ((lower < truth) & (truth < upper)).mean(axis=0)
+    assert covered == approx([0.9] * 3, abs=3 * 0.3 / spectra**0.5)
     scatter = ((lower + upper) / 2).std(axis=0)
-    assert (upper - lower).mean(axis=0) / scatter == approx([2 * 1.645] * 3, rel=0.35)
+    assert (upper - lower).mean(axis=0) / scatter == approx([2 * 1.645] * 3, rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_trial_that_fell_into_another_valley_does_not_end_the_search(xspec):
     case = study.Case("power law", 15)
     source, rng = study.Source(case), np.random.default_rng([zlib.crc32(str(case).encode()), 0])
@@ -179,6 +184,7 @@ def test_a_trial_that_fell_into_another_valley_does_not_end_the_search(xspec):
     assert (verdicts["warned of"], verdicts["short"]) == (0, 0)
 
 
+@pytest.mark.slow
 def test_the_errors_of_chi2gamma_on_a_few_counts_are_warned_of(session):
     session.unsubtract(), session.set_stat("chi2gamma"), session.set_source("powlaw1d.pl")
     rng, data, source = np.random.default_rng(0), session.get_data(), session.get_source()
@@ -189,10 +195,13 @@ def test_the_errors_of_chi2gamma_on_a_few_counts_are_warned_of(session):
         data.counts, source.thawedpars = rng.poisson(counts * shape), (1.9, counts * 3e-7)
         return cg.best_fit(search="none")
 
-    for _ in range(20):
+    covered = []
+    for _ in range(500):
         with pytest.warns(cg.ChiGammaWarning) as caught:
-            simulate_and_fit(10)
+            results = simulate_and_fit(10)
         assert any("do not hold on only" in str(each.message) for each in caught)
+        covered.append((results.parvals[0] - 1.9) ** 2 < results.extra_output["covar"][0, 0])
+    assert np.mean(covered) < 0.6  # where 0.68 is due
     with pytest.warns(cg.ChiGammaWarning, match="do not hold on only"):
         cg.calibrated_errors()
     simulate_and_fit(60)  # and no warning

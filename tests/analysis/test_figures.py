@@ -92,6 +92,7 @@ def test_no_counts_give_the_poisson_limit(session):
     assert (1 / limits.lines[0].get_ydata()).sum() == approx(1 / 2.996 / for_one_count, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The contours are about a minimum")
 @pytest.mark.parametrize("is_subtracted", [False, True])
 def test_the_contours_of_a_faint_source_agree_with_a_grid(ui, xspec, pha, is_subtracted):
@@ -168,7 +169,10 @@ def test_residuals_have_error_bars_of_one(quasar):
     assert np.ptp(residuals.lines[2][1].get_segments(), axis=1)[:, 1] == approx(2)
 
 
-def test_the_command_writes_each_rows_figures_and_replaces_only_its_own(folder, chigamma, refusal):
+@pytest.mark.slow
+def test_the_command_writes_each_rows_figures_and_replaces_only_its_own(
+    folder, chigamma, refusal, figures
+):
     names = ["$a_$ b.pi", "..ü.pi", "gone.pi"]
     for name in names[:2]:
         shutil.copyfile("3c273.pi", name)
@@ -178,6 +182,10 @@ def test_the_command_writes_each_rows_figures_and_replaces_only_its_own(folder, 
     assert first["figures"] == [f"0001-a_-b-pi-{kind}.png" for kind in kinds]
     assert second["figures"] == [f"0002-pi-{kind}.png" for kind in kinds]
     assert (first["warnings"], "figures" in failed) == ([], False)
+    counts, unfolded, region = (each.axes[0] for each in figures[:3])
+    assert ("count" in counts.get_ylabel().lower(), "E^" in unfolded.get_ylabel()) == (True, True)
+    best = [each["value"] for each in first["parameters"]]
+    assert any(each.get_xydata().tolist() == [approx(best)] for each in region.lines)
     written = sorted((folder / "new/figures").iterdir())
     assert [each.name for each in written] == sorted(first["figures"] + second["figures"])
 

@@ -1,4 +1,4 @@
-"""χ²_λ in other people's samplers. 3C 273's slope is 1.895 ± 0.059."""
+"""χ²_λ in other people's samplers."""
 
 import multiprocessing
 import pickle
@@ -9,8 +9,6 @@ import pytest
 from pytest import approx
 
 import sherpa_chigamma as cg
-
-SLOPE = approx([1.895, 0.059], abs=0.01)
 
 
 @pytest.fixture
@@ -37,6 +35,7 @@ def test_the_likelihood_is_the_statistic_of_a_copy(fitted):
         function([1, 2, 3])
 
 
+@pytest.mark.slow
 def test_it_goes_to_a_fresh_process_with_its_abundances(absorbed):
     function = cg.log_likelihood()
     point = [0.5, 2, 2e-4]
@@ -51,10 +50,10 @@ def test_they_need_chi2lambda(quasar, function):
         function()
 
 
-def test_draws_are_what_sherpas_plots_take(fitted):
+def test_draws_are_what_sherpas_plots_take(fitted, slope_posterior):
     best = fitted.get_source().thawedpars
     stats, accept, params = cg.draws(niter=3000, rng=0)
-    assert [params[0].mean(), params[0].std()] == SLOPE
+    assert [params[0].mean(), params[0].std()] == approx(slope_posterior, abs=0.01)
     assert (params.shape, accept.dtype, stats[0]) == ((2, 3001), bool, approx(fitted.calc_stat()))
     assert (cg.draws(niter=20, rng=0)[2] == params[:, :21]).all()
     assert (fitted.get_source().thawedpars, fitted.get_stat_name()) == (best, "chi2lambda")
@@ -62,21 +61,22 @@ def test_draws_are_what_sherpas_plots_take(fitted):
     assert fitted.get_pdf_plot().points.size == 3001
 
 
-def test_draws_keep_to_bounds_and_to_priors(fitted):
+def test_draws_keep_to_bounds_and_to_priors(fitted, slope_posterior):
     slope = fitted.get_par("pl.gamma")
     slope.max = 1.92
     assert cg.draws(niter=300, rng=0)[2][0].max() <= 1.92
     slope.max = 10
-    fitted.set_prior(slope, lambda value: np.exp(-0.5 * ((value - 2.0) / 0.059) ** 2))
+    mean, sd = slope_posterior
+    fitted.set_prior(slope, lambda value: np.exp(-0.5 * ((value - 2.0) / sd) ** 2))
     with pytest.warns(cg.ChiGammaWarning, match="passes over the prior of pl.gamma"):
         cg.draws(niter=5)
     options = {"defaultprior": False, "priorshape": [True, False], "originalscale": [True, True]}
     for option in options.items():
         fitted.set_sampler_opt(*option)
-    assert cg.draws(niter=3000, rng=0)[2][0].mean() == approx((1.895 + 2.0) / 2, abs=0.01)
+    assert cg.draws(niter=3000, rng=0)[2][0].mean() == approx((mean + 2.0) / 2, abs=0.01)
 
 
-def test_ultranest(fitted):
+def test_ultranest(fitted, slope_posterior):
     from ultranest import ReactiveNestedSampler
 
     function = cg.log_likelihood()
@@ -85,11 +85,12 @@ def test_ultranest(fitted):
         list(function.names), function, lambda cube: [1, 1e-4] + cube * [2, 2e-4], vectorized=True
     )
     slopes = sampler.run(min_num_live_points=200, show_status=False, viz_callback=None)["samples"]
-    assert [slopes[:, 0].mean(), slopes[:, 0].std()] == SLOPE
+    assert [slopes[:, 0].mean(), slopes[:, 0].std()] == approx(slope_posterior, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-def test_bxa(fitted, tmp_path):
+def test_bxa(fitted, slope_posterior, tmp_path):
     import bxa.sherpa as bxa
 
     parameters = fitted.get_source().get_thawed_pars()
@@ -99,4 +100,4 @@ def test_bxa(fitted, tmp_path):
     solver = bxa.BXASolver(prior=prior, parameters=parameters, outputfiles_basename=str(tmp_path))
     np.random.seed(0)  # noqa: NPY002
     slopes = solver.run(n_live_points=200, frac_remain=0.1)["samples"]
-    assert [slopes[:, 0].mean(), slopes[:, 0].std()] == SLOPE
+    assert [slopes[:, 0].mean(), slopes[:, 0].std()] == approx(slope_posterior, abs=0.01)

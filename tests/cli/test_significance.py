@@ -16,6 +16,7 @@ LINE = "--ungroup", "--model", "powlaw1d+gaussian", "--set", "Sigma=0.04247", "-
 TEST = *LINE, "--test", "norm", "--sims", 40
 
 
+@pytest.mark.slow
 def test_the_numbers_are_the_same_however_the_work_is_spread(fit_json, cluster):
     ways = ("--jobs", 1), ("--jobs", 2), ("--scheduler", cluster)
     first, *others = (fit_json("3c273.pi", *TEST, *way) for way in ways)
@@ -29,7 +30,7 @@ def test_the_numbers_are_the_same_however_the_work_is_spread(fit_json, cluster):
     )
 
 
-def test_every_kind_of_output_has_it(chigamma):
+def test_every_kind_of_output_has_it(chigamma, figures):
     line = *LINE, "--set", "LineE=6.8", "--freeze", "LineE"
     options = "--energy", "0.5:7", *line, "--test", "norm", "--sims", 9, "--jobs", 1
     out = chigamma("fit", "3c273.pi", *options, "--plot", "fit.png").out
@@ -37,6 +38,8 @@ def test_every_kind_of_output_has_it(chigamma):
     assert float(delta) == approx(7.7, abs=0.1)
     height, width, _ = imread("fit.png").shape
     assert width > 2 * height
+    (histogram,) = (each for each in figures[-1].axes if "Delta" in each.get_xlabel())
+    assert histogram.lines[-1].get_xdata()[0] == approx(float(delta), abs=0.01)
     for _ in range(2):  # such a table is ours, and may be replaced
         assert "2 of 2" in chigamma("fit", "3c273.pi", "gone.pi", *options, "--table", "t.csv").err
     table = Table.read("t.csv")

@@ -24,7 +24,8 @@ def run(settings):
     return Results.of_parts(settings, {part: fit_part(part) for part in parts(settings)})
 
 
-def test_the_whole_report(chigamma, tmp_path):
+@pytest.mark.slow
+def test_the_whole_report(chigamma, tmp_path, figures):
     result = chigamma("reproduce", "--out", tmp_path, "--quick", "--spectra", 6, "--jobs", 2)
     assert result.status == 0
     assert "verdicts are weak" in result.out
@@ -34,6 +35,11 @@ def test_the_whole_report(chigamma, tmp_path):
     links = re.findall(r'(?:src|href)="([^"]+)"', page)
     assert len(links) == 25
     assert all((tmp_path / link).stat().st_size for link in links)
+    slopes, totals = figures[8].axes  # of Figure 5, since each is saved twice
+    rows = table[(table["table"] == 1) & (table["statistic"] == "gamma")]
+    for axes, name in ((slopes, "slope_ratio"), (totals, "total_ratio")):
+        (circles,) = (each for each in axes.lines if each.get_marker() == "o")
+        assert circles.get_xydata() == approx(np.column_stack([rows["total"], rows[name]]))
     assert all(each in page for each in ("verdicts are weak", "1.002(11)", "2.570", "Table 6."))
     assert (
         page.index("The main result")
@@ -71,6 +77,7 @@ def rows_of_a_whole_run():
     return run(Settings(spectra=260, tables=(6,))).as_table().as_array().tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("victim", ["command", "worker"])
 def test_a_stopped_run_goes_on_to_the_same_numbers(chigamma, tmp_path, request, victim):
     # The first run is long, so that it cannot finish before it is stopped. It shares its first
