@@ -6,7 +6,7 @@ SEED ?= 0
 CASES ?= 400
 REPEATS ?= 100
 
-.PHONY: setup demo docs test quick lint test-oldest test-xspec test-install sweep
+.PHONY: setup demo docs test test-slow lint test-oldest test-xspec test-install sweep
 
 setup: .venv/.ready
 
@@ -24,14 +24,10 @@ docs: setup
 	$(BIN)/sphinx-build -q --fail-on-warning --fresh-env --conf-dir docs . build/docs
 
 test: lint
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m "not slow"
 
-# What takes about a minute, for use while editing.
-quick: lint
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet \
-		tests/core tests/numerics tests/astropy tests/test_stored_formats.py \
-		tests/sherpa/test_stat.py tests/sherpa/test_folding.py tests/analysis/test_session.py \
-		tests/ogip/test_real_files.py tests/cli/test_fit.py
+test-slow: setup
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m slow
 
 # With SINCE=COMMIT it also lists the numbers that have moved since that commit.
 sweep: setup
@@ -52,7 +48,7 @@ $(OLDEST)/.ready: pyproject.toml
 	touch $@
 
 test-oldest: $(OLDEST)/.ready
-	$(OLDEST)/bin/pytest --numprocesses auto --maxprocesses 4
+	$(OLDEST)/bin/pytest --numprocesses auto --maxprocesses 4 -m "not slow"
 
 $(XSPEC)/.ready: pyproject.toml scripts/build-sherpa-with-xspec.sh
 	sh scripts/system-packages.sh $(PYTHON)

@@ -25,6 +25,7 @@ def test_every_task_comes_back_with_its_position(jobs):
         assert dict(spread(abs, range(0, -30, -1), pool, "")) == {i: i for i in range(30)}
 
 
+@pytest.mark.slow
 def test_any_executor_and_a_dask_cluster(cluster):
     with ThreadPoolExecutor(2) as threads, workers(scheduler=cluster) as remote:
         for pool in (Workers(threads), remote):
@@ -61,6 +62,7 @@ def test_a_killed_process_gives_a_clear_error_after_the_finished_tasks():
     assert all(position == result for position, result in done.items())
 
 
+@pytest.mark.slow
 def test_a_killed_dask_worker_gives_a_clear_error():
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
@@ -70,6 +72,7 @@ def test_a_killed_dask_worker_gives_a_clear_error():
         assert len(finished_before_the_loss(pool)) >= 12
 
 
+@pytest.mark.slow
 def test_a_cluster_with_no_workers_does_not_hang(monkeypatch):
     monkeypatch.setattr(parallel, "_PATIENCE", 0.5)
     with (

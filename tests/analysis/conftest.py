@@ -21,10 +21,19 @@ def xspec(ui):
     ui.set_xsabund("angr")
 
 
+@pytest.fixture(scope="session")
+def absorbed_minimum():
+    """Where the first use of `absorbed` leaves its values, so that no other has to search."""
+    return []
+
+
 @pytest.fixture
-def absorbed(session, xspec):
-    """That session with an absorbed power law, fitted from its defaults."""
+def absorbed(session, xspec, absorbed_minimum):
+    """That session with an absorbed power law, fitted."""
     session.set_xsabund("wilm")
     session.set_source("xstbabs.gal * powlaw1d.pl")
-    cg.best_fit()
+    if not absorbed_minimum:
+        absorbed_minimum.extend(cg.best_fit().parvals)
+    session.get_source().thawedpars = absorbed_minimum
+    cg.best_fit(search="none")
     return session

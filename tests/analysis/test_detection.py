@@ -88,6 +88,7 @@ def test_the_command_says_whether_a_source_is_detected(noise, folder, fit_json, 
     assert column("on.pi", "COUNTS").sum() == data.counts.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sherpa_chigamma.ChiGammaWarning")
 def test_blank_fields_are_detected_as_seldom_as_the_level_says(session):
     session.set_source("powlaw1d.pl")

@@ -104,6 +104,7 @@ def test_two_blackbodies_each_have_the_interval_that_conf_gives(session, xspec, 
         assert found[name].parts == (ends(found[name]),)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:A minimum that is lower")
 def test_components_that_can_trade_places_give_parts_in_every_output(
     session, xspec, folder, chigamma
@@ -366,6 +367,7 @@ def test_an_end_that_needs_another_shape_of_a_weak_component(session, xspec, pha
     assert_holds_a_point_inside(session, [0.5655, 0.01747, 0.5703, 0.001853])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:plain.gamma is not constrained by the data")
 def test_an_end_where_a_broken_power_law_and_a_plain_one_have_traded_places(session, xspec, pha):
     steps.load(1, "source.pi", (0.5, 7))
@@ -390,6 +392,7 @@ def test_an_edge_at_another_energy_is_found_though_it_hardly_turns_the_spectrum(
     assert_holds_a_point_inside(session, [0, 2.342, 0.4083, 4.92, 0.0002327])
 
 
+@pytest.mark.slow
 def test_the_survey_scans_again_through_a_best_fit_that_has_moved(session, xspec, pha, xspec_files):
     """The first fit has an edge of no depth, so a scan of its energy there shows nothing."""
     steps.load(1, "obs1.pi", (0.5, 7))

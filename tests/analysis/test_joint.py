@@ -78,6 +78,7 @@ def test_a_thick_column_gets_its_start(session, xspec):
     assert cg.best_fit().parvals == approx(truth, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_abundances_go_to_a_fresh_process(absorbed):
     split(absorbed, absorbed.get_source())
     function = cg.log_likelihood()

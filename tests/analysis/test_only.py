@@ -77,6 +77,7 @@ def test_a_session_takes_a_parameter_or_its_name_in_any_case(session):
         cg.intervals(only="pl.ref")
 
 
+@pytest.mark.slow
 @needs_xspec
 @pytest.mark.filterwarnings("ignore::sherpa_chigamma.ChiGammaWarning")
 def test_a_tied_index_is_where_sherpas_own_refits_find_the_level(ui, xs, tmp_path):

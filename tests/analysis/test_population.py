@@ -125,6 +125,7 @@ def test_a_floor_is_refitted_at_each_shape():
     assert -2 * np.log(ends / heights.max()) == approx([2.706] * 2, abs=0.3)
 
 
+@pytest.mark.slow
 @needs_xspec
 def test_faint_absorbed_sources_give_their_true_mean_and_absorbed_share():
     rng, survey = np.random.default_rng(3), surveys.Survey(2, 5, counts=(20, 100))

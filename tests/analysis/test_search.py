@@ -49,6 +49,7 @@ def test_the_session_and_the_command_reach_one_minimum(
     assert (np.abs(np.subtract(values(record), results.parvals)) < 0.03 * errors).all()
 
 
+@pytest.mark.slow
 @needs_xspec
 @pytest.mark.parametrize("text", valleys.MODELS)
 def test_each_model_of_the_benchmark_fits_as_well_as_from_its_true_values(text):
@@ -193,6 +194,7 @@ class Named(Gauss1D):
         super().__init__(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", [1329, 3125])
 def test_a_narrow_peak_among_many_bins_is_found(place):
     """Each lies midway between two of 256 even points."""

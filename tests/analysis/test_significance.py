@@ -104,6 +104,7 @@ def test_a_detection_on_a_known_background_is_poissons_tail(ui):
     assert source.c0.val == approx(0.5, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_column_against_two_fits_of_sherpas(absorbed):
     with_column = absorbed.calc_stat()
     result = cg.significance("gal.nH", simulations=200)
@@ -143,6 +144,7 @@ def test_simulated_counts_have_the_right_moments(session, modelled):
     assert (net.mean(), net.var()) == (approx(3, abs=0.04), approx(variance, rel=0.02))
 
 
+@pytest.mark.slow
 def test_false_alarms_of_a_detection():
     """The data's rank among its simulations is even, so half of the p-values are 0.5 or less."""
     source, rng = study.Source(study.Case("detection", 100, "strong")), np.random.default_rng(0)
@@ -167,6 +169,7 @@ def one_bin(on, *offs):
     return source.c0, Fit(data, source, cg.Chi2Lambda())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("on", "offs", "exact"),
     [
@@ -182,6 +185,7 @@ def test_a_detection_is_the_binomial_split_of_the_total(on, offs, exact):
     assert result.pvalue == approx(exact, abs=3 * (exact / 1500) ** 0.5 + 1 / 1500)
 
 
+@pytest.mark.slow
 def test_three_photons_are_no_detection(session):
     data, background = session.get_data(), session.get_bkg()
     data.counts = np.isin(data.channel, [70, 100, 200]).astype(float)
@@ -245,6 +249,7 @@ def test_a_point_that_lies_only_on_exact_pixels_is_refused():
         cg.significance(point.ampl, fit, simulations=1)
 
 
+@pytest.mark.slow
 def test_a_line_far_narrower_than_the_data_is_found():
     x = np.arange(1500.0)
     line = Gauss1D()

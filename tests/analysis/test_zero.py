@@ -101,6 +101,7 @@ def test_a_floor_that_cannot_sink_has_an_upper_limit():
     assert profile(found.upper) - profile(0) == approx(2.706, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The model is far from linear")
 @pytest.mark.parametrize("floor", [0, 0.02, 0.05])
 def test_the_error_of_a_lifetime_covers(floor):
@@ -193,6 +194,7 @@ class TestTheCheckOfAnError:
             assert cg.calibrated_errors(fitter).nonlinear == ("amplitude_1",)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*TLMIN", "ignore:.*background")
 @pytest.mark.parametrize(("temperature", "counts"), [(0.1, 1e4), (0.3, 100), (0.3, 1e4)])
 def test_a_response_with_negative_elements_does_not_hold_a_soft_source(

@@ -341,6 +341,7 @@ def test_an_error_in_an_analysis_leaves_the_fit_as_it_was():
     assert (fitter.predicted() == model).all()
 
 
+@pytest.mark.slow
 def test_no_session_of_sherpas_is_imported():
     script = """if True:
         import sys

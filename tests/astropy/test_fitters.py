@@ -44,6 +44,7 @@ def gauss(a, mean, width, level):
     return a * np.exp(-0.5 * ((X - mean) / width) ** 2) + level
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "first",
     [

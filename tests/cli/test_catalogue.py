@@ -20,6 +20,7 @@ BAND = ("--energy", "0.5:7")
 pytestmark = pytest.mark.usefixtures("folder")
 
 
+@pytest.mark.slow
 def test_one_process_a_pool_and_a_cluster_make_the_same_table(chigamma, folder, cluster):
     names, damaged = write_catalogue(folder, 12, damage_every=5)
     names.reverse()
@@ -79,6 +80,7 @@ def test_a_table_never_replaces_a_spectrum(refusal):
     assert "left alone" in refusal("fit", PI, "--table", "a.fits")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("jobs", "stop"), [("1", signal.SIGINT), ("2", signal.SIGINT), ("2", signal.SIGTERM)]
 )
@@ -97,6 +99,7 @@ def test_an_interruption_keeps_the_finished_rows(jobs, stop):
     assert (set(table["status"]), table.meta["complete"]) == ({"ok"}, False)
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_costs_one_line_and_no_finished_row():
     with local_cluster(1) as cluster:
         options = "--json", "--table", "t.ecsv", "--scheduler", cluster.scheduler_address

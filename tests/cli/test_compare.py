@@ -18,6 +18,7 @@ def gamma_scores(record):
     }
 
 
+@pytest.mark.slow
 def test_it_finds_the_known_faults_and_says_when_cstat_wins(chigamma, figures):
     flags = ("--ungroup", "--no-subtract", "--counts", 300, "--sims", 80, "--jobs", 2)
     result = chigamma("compare", *flags, "--json", "--plot", "c.png", "--table", "c.ecsv")
@@ -43,6 +44,7 @@ def test_it_finds_the_known_faults_and_says_when_cstat_wins(chigamma, figures):
     assert has_drawn(figures, "c.png", "chi2gehrels")
 
 
+@pytest.mark.slow
 def test_the_seed_alone_decides_the_numbers(chigamma, cluster):
     def scores(sims, *flags):
         (record,) = chigamma("compare", "--sims", sims, "--group", 15, "--json", *flags).records
@@ -74,6 +76,7 @@ def test_verdicts(width, verdict):
     assert verdict in _verdict({"chi2gamma": ours, "cstat": theirs}, RESAMPLES)
 
 
+@pytest.mark.slow
 def test_the_doubts_of_the_fit_are_passed_on(chigamma):
     flags = ("--sims", 3, "--jobs", 1, "--json")
     (record,) = chigamma("compare", "--model", "scale1d * bbody", *flags).records

@@ -121,6 +121,7 @@ def test_the_optical_power_law_is_told_of_once(chigamma):
     assert "Warning" not in result.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["tbpcf*bknpower", "constant*pcfabs*logpar", "zedge*pegpwrlw"])
 def test_more_of_xspecs_models_fit_from_their_defaults(fit_json, model):
     frozen = ("--freeze", "factor") if "constant" in model else ()

@@ -12,6 +12,7 @@ PI = "3c273.pi"
 pytestmark = pytest.mark.usefixtures("folder")
 
 
+@pytest.mark.slow
 def test_the_installed_command_prints_only_its_results():
     def run(*arguments):
         done = subprocess.run([COMMAND, *arguments], capture_output=True, text=True, check=True)

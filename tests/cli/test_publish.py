@@ -68,6 +68,7 @@ def test_a_column_that_would_be_negative_ends_at_0_with_the_unabsorbed_fit(stat)
     assert fit.calc_stat() == approx(plain.calc_stat(), abs=1e-3)
 
 
+@pytest.mark.slow
 @needs_xspec
 @pytest.mark.parametrize("model", ["diskbb", "xsbbody", "bremss", "cutoffpl", "zpowerlw"])
 def test_models_in_single_precision_reach_a_minimum_and_have_errors(folder, fit_json, ui, model):
@@ -83,6 +84,7 @@ def test_a_model_that_needs_data_files_and_a_stray_abund_are_refused(folder, ref
     assert "with an absorber" in refusal("fit", "--abund", "wilm", status=2)
 
 
+@pytest.mark.slow
 @of_the_extra
 def test_without_the_extra_one_line_says_how_to_get_it():
     done = python("""
@@ -203,6 +205,7 @@ def test_a_flux_beyond_the_response(folder, fit_json):
     assert "extrapolated" in found["warnings"][0]
 
 
+@pytest.mark.slow
 @needs_xspec
 @pytest.mark.parametrize("suffix", ["ecsv", "fits", "csv"])
 def test_a_catalogue_holds_all_that_the_json_does(folder, chigamma, suffix):

@@ -73,6 +73,7 @@ def test_a_population_is_the_sessions_and_a_bad_file_costs_its_row(files, chigam
     assert has_drawn(figures, "p.png", "In the sample")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments", [("population", "--of", "gamma"), ("variability", "--of", "flux", "--sims", 25)]
 )

@@ -64,6 +64,7 @@ def test_a_noisy_estimate_biases_chi2lambda_and_draws_a_warning():
     assert high.amplitude - fair.amplitude == approx(16 / (25 + 16), abs=0.06)
 
 
+@pytest.mark.slow
 def test_errors_and_p_values_hold():
     found = measure(Case(300, 300, 1, "sky", error=0.1), 60, gamma_row, lambda_row)
     for flags in (found["calibrated"], found["profile"] <= 1):

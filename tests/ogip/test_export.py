@@ -114,6 +114,7 @@ def test_nothing_is_overwritten_unasked_and_no_input_ever(chigamma, refusal, fol
     assert fits.getval("out.pha", "CHIGAMMA", 1) == 1
 
 
+@pytest.mark.slow
 def test_reading_and_export_need_no_fits_back_end_of_sherpas(folder):
     with fits.open("3c273.arf") as hdus:  # falling energies, so that the export writes it anew
         hdus[1].data = hdus[1].data[::-1].copy()

@@ -106,6 +106,7 @@ def test_any_number_may_be_text(file):
     assert outcome(changes) == all_that_a_fit_uses()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The header card CORRFILE is broken")
 @settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.data())

@@ -277,6 +277,7 @@ def capped(*arguments):
     return subprocess.run(command, capture_output=True, text=True, env=environment, check=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("packed", [False, True])
 def test_a_file_past_the_limit_is_refused_under_a_cap(folder, packed):
     whole = (folder / PI).read_bytes()
@@ -295,6 +296,7 @@ def test_a_header_that_claims_a_huge_table_is_refused_under_a_cap(folder):
     assert "cut short" in capped("fit", PI).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "cause"),
     [("powlaw1d" + "+1" * 497, "limit is 1,000"), ("powlaw1d*9**9**9**9", "not finite")],

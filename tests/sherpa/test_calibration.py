@@ -40,6 +40,7 @@ GAMMA_CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "stat"),
     [(case, cg.Chi2Gamma) for case in GAMMA_CASES]
@@ -53,6 +54,7 @@ def test_false_alarms_of_the_p_value(case, stat):
     assert_rate(measure(case, 400, row)["p"] < 0.05, 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("pha")
 def test_refining_brings_the_scatter_near_that_of_cstat():
     def row(simulator):
@@ -66,6 +68,7 @@ def test_refining_brings_the_scatter_near_that_of_cstat():
     assert scatter["refined"] < 1.35 * scatter["cstat"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "sims"), GAMMA_CASES.items(), ids=str)
 def test_chi2gamma(case, sims):
     found = measure(case, sims, gamma_row)
@@ -79,6 +82,7 @@ def test_chi2gamma(case, sims):
         assert found["curvature"].mean() > 0.683 + 3 * 0.033  # the fault that calibration mends
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("groups", ["none", 1])
 def test_chi2lambda_on_a_sparse_background_like_the_skys(groups):
     found = measure(Case(100, 30, 1, "sky", groups), 130, lambda_row, rival_row)
@@ -89,6 +93,7 @@ def test_chi2lambda_on_a_sparse_background_like_the_skys(groups):
     assert found["lambda"].std(axis=0) / found["careful"].std(axis=0) == approx(0.95, abs=0.12)
 
 
+@pytest.mark.slow
 def test_false_detections_of_a_line():
     def row(simulator):
         return {"drop": drop_with_a_line(simulator, *simulator.fit(cg.Chi2Lambda()))}
@@ -96,6 +101,7 @@ def test_false_detections_of_a_line():
     assert_rate(measure(Case(100, 30, 1, "sky"), 400, row)["drop"] > NINETY, 0.05)
 
 
+@pytest.mark.slow
 def test_limits_and_false_detections():
     empty, faint = (measure(Case(n, 10, 1, "sky", limit=True), 700) for n in (0, 30))
     assert_rate(empty["rise"] > NINETY, 0.05)

@@ -15,6 +15,7 @@ own = sherpa.ui.utils.Session()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "imports", [f"{OURS}\n{THEIRS}", f"{THEIRS}\n{OURS}", f"{OURS}; cg.Powell\n{THEIRS}"]
 )
@@ -36,6 +37,7 @@ def test_the_import_is_silent_and_light():
     assert (done.stdout, done.stderr) == ("[]", "")
 
 
+@pytest.mark.slow
 def test_save_and_restore_in_a_new_process(quasar, tmp_path):
     quasar.set_method("powell")
     expected = cg.refine().statval
@@ -49,6 +51,7 @@ def test_save_and_restore_in_a_new_process(quasar, tmp_path):
     assert (names, float(value)) == (["chi2gamma", "powell"], approx(expected))
 
 
+@pytest.mark.slow
 def test_the_script_from_save_all(quasar, tmp_path):
     quasar.set_method("powell")
     quasar.save_all(str(tmp_path / "script.py"))

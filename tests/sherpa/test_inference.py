@@ -204,6 +204,7 @@ def test_refining_keeps_the_users_weights():
     assert cg.refine(fitted(*both, weights={broken: 0})).parvals[0] == approx(1.5)
 
 
+@pytest.mark.slow
 def test_two_unequal_backgrounds_that_vary_by_channel():
     rng, channels = np.random.default_rng(8), np.arange(1, 51)
     misses, errors, sigmas = [], [], []
@@ -226,6 +227,7 @@ def test_two_unequal_backgrounds_that_vary_by_channel():
     assert np.std(sigmas) == approx(1, abs=3 / np.sqrt(200))
 
 
+@pytest.mark.slow
 def test_the_p_value_holds_on_very_many_sparse_subtracted_bins():
     rng, channels, excess = np.random.default_rng(19), np.arange(1, 20_001), []
     for _ in range(12):

@@ -50,6 +50,7 @@ def test_mekal_on_3c273_from_its_defaults(xs, quasar, xspec_files):
     assert bare.value == approx(quasar.calc_energy_flux(0.5, 7), rel=1e-3, abs=0)
 
 
+@pytest.mark.slow
 def test_a_catalogue_on_workers_and_a_joint_fit(xs, folder, chigamma, fit_json, xspec_files):
     options = *MEKAL, "--stat", "chi2lambda", "--model-data", xspec_files
     shutil.copyfile("3c273.pi", "again.pi")
@@ -167,6 +168,7 @@ def test_what_is_missing_says_what_to_do(xs, folder, refusal, xspec_files):
     assert "no such folder" in refusal("fit", "--model-data", "nowhere", status=2)
 
 
+@pytest.mark.slow
 def test_a_saved_session_brings_back_its_folder_and_version(data, tmp_path):
     python(
         f"""
@@ -210,6 +212,7 @@ def test_a_file_of_ion_balance_that_is_cut_short_is_named(xs, data):
         brightness(xs.xsapec.hot)
 
 
+@pytest.mark.slow
 def test_a_sherpa_without_its_parser_of_xspecs_models_loses_only_those():
     done = python(f"""
         import sys

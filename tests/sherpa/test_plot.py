@@ -102,6 +102,7 @@ def test_a_spectrum_is_shown_as_rates_with_each_additive_component(quasar):
     assert parts[1].max() > 1e-3
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_the_plot_once(tmp_path, monkeypatch):
     from jupyter_client.manager import start_new_kernel
 

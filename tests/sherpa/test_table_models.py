@@ -134,6 +134,7 @@ def test_a_table_that_ends_inside_the_band_draws_a_warning(xs, folder, fit_json,
     assert any("has values only from 0.5 to 2.2 keV" in each for each in record["warnings"])
 
 
+@pytest.mark.slow
 def test_the_search_the_intervals_and_a_test_cross_the_kinks(xs, quasar, cover):
     quasar.ungroup(), quasar.unsubtract(), quasar.set_stat("chi2lambda")
     table = loaded(xs, cover)
@@ -153,6 +154,7 @@ def test_the_search_the_intervals_and_a_test_cross_the_kinks(xs, quasar, cover):
     assert quasar.calc_stat() - least == approx(6.635, abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_ciao_script_is_saved_and_restored(xspec_files, tmp_path):
     start = "from sherpa.astro.ui import *\n"
     first = f"""import sherpa_chigamma as cg; cg.add_xspec_models()
@@ -248,6 +250,7 @@ def test_an_additional_parameter_may_come_first(xs, tmp_path):
     assert table(*BINS) == approx([7, 7])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sherpa_chigamma.ChiGammaWarning")
 @pytest.mark.parametrize("seed", range(6))
 def test_a_coarse_absorber_from_a_far_start(xs, quasar, tmp_path, seed):

@@ -52,6 +52,7 @@ def test_hard_limits_move_and_old_names_work(xs):
     assert (line.Strength.val, xs.xsredden.dust.EBV.name) == (0.25, "E_BmV")
 
 
+@pytest.mark.slow
 @of_the_extra
 def test_every_model_that_needs_no_files_has_values():
     done = python("""
@@ -157,6 +158,7 @@ def test_a_second_call_does_not_put_the_abundances_back_in_silence(xs):
     cg.add_xspec_models(abund="angr")  # which is asked for, and draws no warning
 
 
+@pytest.mark.slow
 @of_the_extra
 def test_a_ciao_script_prints_nothing_and_is_restored_in_a_new_process(tmp_path):
     start = """

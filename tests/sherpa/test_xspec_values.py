@@ -105,6 +105,7 @@ def test_partial_covering():
     assert model(energies - 5e-5, energies + 5e-5) == approx([0.5056, 0.8480], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_an_absorption_line_above_the_grid_does_not_end_the_process():
     code = """
         import numpy as np
