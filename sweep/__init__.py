@@ -12,6 +12,7 @@ that has its models. Four cases in ten are astropy's, and the rest are Sherpa's 
 | A band's counts and its p-value | Sherpa's net counts, and SciPy's binomial |
 | `simulate`, `sensitivity` and `forecast` | The model's counts, SciPy's sums, and Fisher's matrix |
 | A population of copies, and each epoch's value | The one fit, and Sherpa's fluxes |
+| The reach of the contours | The ends of the intervals |
 | The ends in LaTeX | The same ends, read back |
 | A test's Δ | The statistic without the components |
 | The minimum, each end, and each gap | SciPy's refits of that same statistic |

@@ -107,8 +107,20 @@ def _figures(trial):
     if trial.best.size <= FEW_PARAMETERS and trial.rng.random() < 0.15:
         pyplot.close(trial.ask("cg.plot_unfolded()"))
         if trial.best.size > 1:
-            pyplot.close(trial.ask("cg.plot_region({!r}, {!r})".format(*trial.found)))
+            _contours(trial)
     trial.compare("statistic", "the fit after its figures", ui.calc_stat(), trial.least, 1e-6)
+
+
+def _contours(trial):
+    """The 99% region of two parameters reaches past the 90% interval of each."""
+    figure = trial.ask("cg.plot_region({!r}, {!r})".format(*trial.found))
+    limits = figure.axes[0].get_xlim(), figure.axes[0].get_ylim()
+    pyplot.close(figure)
+    for (name, each), (low, high) in zip(trial.found.items(), limits, strict=False):
+        for end in (each.lower, each.upper):
+            is_within_reach = not each.value or 1e-6 < abs(end / each.value) < 1e6
+            if is_within_reach and (end < low or end > high):
+                trial.fault("figure", f"the contours of {name} stop short of its end, {end:.6g}")
 
 
 def _counting(trial):

@@ -12,14 +12,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.types import FloatArray
+from .ends import search
+from .profile import Profile
 from .refit import Point, Refits, Restraint, Trial
-from .region import Region
+from .region import Region, together
 
 _FIRST_STEPS = 10  # across the range of the points inside
 _FARTHEST = 4.0  # of that range: the lattice goes no farther beyond it
@@ -114,6 +116,7 @@ def _scale_of(values: FloatArray, usual: float) -> Scale:
 
 def profile_map(region: Region, x: int, y: int, levels: Sequence[float]) -> Map:
     """That of two parameters, for contours at rising levels. The last is the surveyed region's."""
+    _reach_the_ends(region, (x, y))
     lattice = _Lattice(region, (x, y), levels)
     for _ in range(_MOST_HALVINGS):
         coarse = lattice.coarse_axes()
@@ -125,6 +128,17 @@ def profile_map(region: Region, x: int, y: int, levels: Sequence[float]) -> Map:
     for axis in (0, 1):  # with no refits, only to round the contours
         lattice.halve(axis)
     return lattice.as_a_map()
+
+
+def _reach_the_ends(region: Region, numbers: tuple[int, int]) -> None:
+    """The lattice spans the points inside, and a survey may have left few but the best fit."""
+    searches = []
+    for k, side in product(numbers, (-1, 1)):
+        profile = Profile(region, itemgetter(k), parameter=k)
+        farthest = profile.farthest(side)
+        if not profile.is_unbounded_at(farthest, side):
+            searches.append(search(profile, side, region.best, farthest))
+    region.run(together(searches))
 
 
 Node = tuple[int, int]

@@ -122,6 +122,18 @@ def test_the_contours_of_a_faint_source_agree_with_a_grid(ui, xspec, pha, is_sub
         assert not drawn[sigmas > level + 0.1].any()
 
 
+def test_the_contours_close_around_a_fit_that_is_at_a_bound(ui, xspec, pha):
+    steps.new_session(), steps.load(1, "9774.pi", (0.5, 7)), ui.subtract()
+    ui.set_source("xstbabs.gal * powlaw1d.pl")
+    assert cg.best_fit().parvals[0] == 0
+    least, regions = ui.calc_stat(), regions_of(cg.plot_region("gal.nH", "pl.gamma"))
+    ui.freeze("gal.nH", "pl.gamma")
+    for region, level in zip(regions, LEVELS, strict=True):
+        for column, slope in region.vertices[region.vertices.argmax(axis=0)]:
+            ui.set_par("gal.nH", column), ui.set_par("pl.gamma", slope), ui.fit()
+            assert ui.calc_stat() - least == approx(level, abs=0.15)
+
+
 def test_contours_of_two_amplitudes_are_the_ellipse_of_a_bright_source(session):
     session.unsubtract(), session.set_source("powlaw1d.a + powlaw1d.b")
     session.set_par("a.gamma", 1, frozen=True), session.set_par("b.gamma", 1.5, frozen=True)
