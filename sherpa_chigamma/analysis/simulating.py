@@ -58,7 +58,7 @@ def test_by(
         warn(
             "failed simulations",
             f"{result.failed} simulations could not be fitted, which makes the p-value too "
-            "large. Freeze the parameters that the data hardly determine.",
+            "large. Give the tested component's parameters bounds, or hold some of them fixed.",
         )
     return result
 

@@ -23,8 +23,8 @@ def plot_residuals(
 ) -> Figure:
     """Plot the data, the model, and the residuals whose squares the statistic sums.
 
-    Sherpa's ``plot_delchi`` and ``plot_chisqr`` leave out the shift from n to d. Sparse bins are
-    added up for display, and the legend then says so.
+    Sherpa's ``plot_delchi`` and ``plot_chisqr`` leave out χ²_γ's shift of the counts. Sparse
+    bins are added up for display, and the legend then says so.
 
     Parameters
     ----------

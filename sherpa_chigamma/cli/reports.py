@@ -93,3 +93,5 @@ def _show_estimates(result: Result) -> None:
     rows += [cells(*each) for each in derived.items()]
     heads = "Parameter", "Value", "Error (1 sigma)"
     show_table((*heads, *([f"{percent:.7g}% interval"] if percent else [])), rows)
+    if units := [f"{each.name} in {each.unit}" for each in summary.parameters if each.unit]:
+        say(f"Units: {'; '.join(units)}")

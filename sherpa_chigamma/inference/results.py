@@ -113,7 +113,9 @@ class Goodness(_Printable):
         lines = [f"{self.statistic} = {self.statval:.6g}{expected}, {verdict}"]
         if self._tests and self.pvalue >= _LEAST_PVALUE:
             single, pooled = (f"{each:.3g}" for each in self._tests)
-            lines.append(f"  That joins two tests: {single} for single bins, {pooled} for pooled.")
+            lines.append(
+                f"  That is for two tests: single bins give {single}, wider ones {pooled}."
+            )
         return lines
 
 

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import sherpa_chigamma as cg
-from tests.helpers import COMMAND, column, edit, has_drawn, values
+from tests.helpers import COMMAND, column, edit, has_drawn, needs_xspec, values
 
 PI = "3c273.pi"
 
@@ -227,3 +227,8 @@ def test_a_failure_in_json(chigamma):
         "error": "missing.pi: there is no such file.",
     }
     assert result.records[1]["file"] == PI
+
+
+@needs_xspec
+def test_the_units_of_the_parameters_are_printed(chigamma):
+    assert "Units: tbabs.nH in 10^22 atoms / cm^2\n" in chigamma("fit", "--model", "tbabs*po").out
