@@ -266,7 +266,7 @@ class _Search:
             return Kind.FAILED  # it could go on, but the refits did not take it there
         if is_stopped_by_a_bound:
             return Kind.OPEN
-        is_a_peak = all(-gain <= _SMOOTH * length for gain in gains)
+        is_a_peak = bool(gains) and all(-gain <= _SMOOTH * length for gain in gains)
         return Kind.EXTREME if is_a_peak else Kind.FAILED
 
     def _place(self, point: Point) -> float:

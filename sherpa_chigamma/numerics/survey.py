@@ -158,11 +158,18 @@ class Survey:
             room = _NEAR * np.sqrt(np.maximum(region.best.statistic + region.level - heights, 0.0))
             for j, k in enumerate(separable.amplitudes):
                 for side in (-1, 1):
-                    steps, moved = side * room / parts.lengths[:, j], rows.copy()
+                    steps = np.nan_to_num(side * room / parts.lengths[:, j], posinf=0.0, neginf=0.0)
+                    found: dict[int, Point] = {}
                     for _ in range(_SIZE_TRIALS):
-                        moved[:, k] = rows[:, k] + np.nan_to_num(steps, posinf=0.0, neginf=0.0)
+                        moved = rows.copy()
+                        moved[:, k] += steps
                         moved = region.parameters.clip(moved)
                         statistics = region.misfit.statistics(separable.sum_of(parts, moved))
-                        steps *= np.clip(room / np.sqrt(np.abs(statistics - heights)), 0.1, 3.0)
-                    is_new = (statistics <= region.ceiling) & (moved[:, k] != rows[:, k])
-                    region.points += map(Point, moved[is_new], statistics[is_new].tolist())
+                        is_new = (statistics <= region.ceiling) & (moved[:, k] != rows[:, k])
+                        for i in np.flatnonzero(is_new).tolist():
+                            found[i] = Point(moved[i], float(statistics[i]))
+                        # The rise goes as the step's square, or with no counts as the step itself.
+                        # The lesser factor keeps the next trial inside in either case.
+                        ratios = np.nan_to_num(np.square(room) / np.abs(statistics - heights))
+                        steps *= np.clip(np.minimum(ratios, np.sqrt(ratios)), 0.01, 3.0)
+                    region.points += found.values()

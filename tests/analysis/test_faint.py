@@ -211,3 +211,21 @@ def test_few_net_counts_among_many_are_not_too_few():
     fitter = cg.Chi2GammaFitter(calc_uncertainties=True)
     line = fitter(models.Linear1D(), [-1, 0, 1], [400, 400, 400], background=[400.0] * 3)
     assert line.stds["intercept"] == approx(np.sqrt((400 + 400) / 3), rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::sherpa_chigamma.ChiGammaWarning")
+@pytest.mark.parametrize("source", ["xsbbody.a", "xsbbodyrad.a", "powlaw1d.a", "xsbremss.a"])
+def test_the_flux_of_no_counts_has_poissons_limit_when_it_is_asked_for_alone(
+    session, xspec, source
+):
+    session.unsubtract()
+    session.get_data().counts = np.zeros(1024)
+    session.set_source(f"xstbabs.gal * {source}")
+    *shapes, amplitude = session.get_source().get_thawed_pars()
+    session.freeze(*shapes)
+    amplitude.val = 1e-6
+    flux_of_a_count = session.calc_energy_flux(0.5, 7) / session.calc_model_sum(0.5, 7)
+    cg.best_fit()
+    found = cg.flux(0.5, 7, percent=90)
+    assert np.isnan(found.lower)
+    assert found.upper / flux_of_a_count == approx(-np.log(0.05), rel=0.01)
