@@ -41,6 +41,7 @@ _DEEPEST_CUT = 0.02
 _REGROWTH = 2.0
 _NEARLY = 0.9  # of the way from an amplitude's base to its far bound
 _RIDGE = 1e-10  # keeps a covariance finite
+_PLATEAU_STEP = 1e-3  # of a shape
 _SIZE_STEP = 1e-6  # of an amplitude, for a penalty's derivative
 _SIZE_STEPS = 1e-9, 1e-2  # the least and the most that this is, in σ
 
@@ -305,10 +306,29 @@ class _Descent:
         self._steps[rows[i], k] = steps = moved.steps
         columns[i, k, :-1] = factors[i] * moved.changes / steps[:, None]
         columns[i, k, -1] = (self._pulls(rows[i], moved.values) - here.pulls[i]) / steps
+        is_flat = ~moved.changes.any(axis=1)
+        self._mend_slopes_on_plateaus(rows, here, columns, i[is_flat], k[is_flat])
         columns[~np.isfinite(columns).all(axis=2)] = 0.0
         turns = np.zeros(here.values.shape)
         turns[i, k] = moved.turns / np.abs(steps)
         return _Linear(np.nan_to_num(_stacked(residuals, here.pulls)), factors, columns, turns)
+
+    def _mend_slopes_on_plateaus(
+        self, rows: IntArray, here: _State, columns: FloatArray, i: IntArray, k: IntArray
+    ) -> None:
+        """Give a penalty its slope by each shape that no longer turns its template.
+
+        Such a shape, as the lifetime of a decay inside one bin, still sets the amplitude. The step
+        that looked for a turn is far too long to show how.
+        """
+        has_penalty = np.array([self._penalties[each] is not None for each in rows[i]], dtype=bool)
+        is_needed = has_penalty & (here.values[i, k] != 0)
+        if not is_needed.any():
+            return
+        i, k = i[is_needed], k[is_needed]
+        steps = -_PLATEAU_STEP * here.values[i, k]
+        moved = self._slopes.moved(here[:3], self._are_sized(rows, here.values), i, k, steps)
+        columns[i, k, -1] = (self._pulls(rows[i], moved.values) - here.pulls[i]) / steps
 
     def _columns_of_amplitudes(
         self, rows: IntArray, here: _State, factors: FloatArray

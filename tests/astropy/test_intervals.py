@@ -175,3 +175,25 @@ def test_the_parts_of_a_weak_lines_place_are_those_of_a_dense_scan(seed):
     rises = profile - profile.min()
     assert is_covered[rises < 2.706 - 0.1].all()
     assert not is_covered[rises > 2.706 + 0.1].any()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_decay_that_fits_inside_the_first_bin_can_have_any_height():
+    """Its counts are the height times the lifetime, which can be as short as it likes."""
+    edges = np.linspace(0, 42.3, 31)
+    truth = (
+        models.Exponential1D(1723.4, -0.334)
+        + models.Exponential1D(574.5, -1.67)
+        + models.Const1D(3.46)
+    )
+    mean = truth((edges[1:] + edges[:-1]) / 2) * np.diff(edges)
+    fitter = cg.PoissonFitter("lambda")
+    start = (
+        models.Exponential1D()
+        + models.Exponential1D()
+        + models.Const1D(bounds={"amplitude": (0, None)})
+    )
+    fitter(start, edges, np.random.default_rng(831976).poisson(mean), binned=True)
+    fitted = cg.best_fit(fitter)
+    quick = 0 if fitted.tau_0 > fitted.tau_1 else 1
+    assert np.isnan(fitter.intervals()[f"amplitude_{quick}"].upper)
