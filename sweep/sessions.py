@@ -114,8 +114,16 @@ class SessionTrial(Trial):
                 swapped = point.copy()
                 swapped[first + second] = np.clip(point, *self._limits())[second + first]
                 if np.allclose(residuals(point), residuals(swapped)):
-                    twins.append((first, second))
+                    twins.append(self._by_the_shape_in_order(first, second))
         return twins
+
+    def _by_the_shape_in_order(self, first, second):
+        """Twins of several shapes keep their order in one, which is put first. It may be any."""
+        witnesses = getattr(self.found, "_witnesses", {}).values()
+        points = np.array([self.best, *(point for pair in witnesses for point in pair)])
+        differences = points[:, first[:-1]] - points[:, second[:-1]]
+        place = np.argmin((differences * differences[0] < 0).sum(axis=0))
+        return tuple(each[place:] + each[:place] for each in (first, second))
 
     def _limits(self):
         """The bounds. An energy that lies in the fitted band stays there."""
