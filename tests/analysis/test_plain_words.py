@@ -15,11 +15,12 @@ def test_a_p_value_of_two_tests_says_so_and_is_no_alarm(session):
     session.set_source("powlaw1d.pl")
     cg.best_fit()
     test = cg.goodness()
-    both = map(float, re.search(r"(\S+) for single bins, (\S+) for pooled", repr(test)).groups())
+    both = map(float, re.search(r"bins give (\S+), wider ones (\S+)\.", repr(test)).groups())
     assert test.pvalue == approx(1 - (1 - min(both)) ** 2, rel=0.01)
     assert pvalue_in_words(0.99, pooled=True) == "p-value = 0.99"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sherpa_chigamma.ChiGammaWarning")
 def test_a_failed_fit_expects_nothing_negative_and_no_p_value_is_0():
     x, fitter = np.arange(1722.0, 1773), cg.PoissonFitter("lambda")
