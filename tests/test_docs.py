@@ -30,8 +30,8 @@ def snippets(page, language):
 
 
 def pages_with(language):
-    """The pages with such code. Those that a new user reads first are among the quick tests."""
-    first = "README.md", "paper.md", "counts.md", "tutorial.md", "fitting.md"
+    """The pages with such code. The README and the basic pages are among the quick tests."""
+    first = "README.md", "paper.md", "counts.md", "fitting.md"
     return [
         pytest.param(page, id=page.name, marks=[] if page.name in first else [pytest.mark.slow])
         for page in PAGES

@@ -63,12 +63,14 @@ def test_the_demo_fits_single_channels_and_reaches_the_minimum_of_the_formula(
     assert has_drawn(figures, "3c273.png", "Model")
 
 
+@pytest.mark.slow
 def test_the_posterior(run_example, slope_posterior, figures):
     slope = re.search(r"pl.gamma = (\S+) ± (\S+)", run_example("posterior.py")).groups()
     assert list(map(float, slope)) == approx(slope_posterior, abs=0.008)
     assert has_drawn(figures, "posterior.png", "Photon index")
 
 
+@pytest.mark.slow
 def test_the_papers_experiment(run_example):
     rows = [line.split() for line in run_example("paper_experiment.py", 12).splitlines()[1:]]
     assert len(rows) == 16

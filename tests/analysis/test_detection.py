@@ -46,6 +46,7 @@ def noise(session, xspec):
     pytest.fail("no field had such a gain")
 
 
+@pytest.mark.slow
 def test_noise_has_limits_and_open_shapes_and_one_warning(noise):
     best = noise.get_source().thawedpars
     with pytest.warns(cg.ChiGammaWarning, match="not detected") as caught:
@@ -74,6 +75,7 @@ def test_its_remedy_gives_a_limit_with_no_warning(noise):
     assert limit.upper > limit.value
 
 
+@pytest.mark.slow
 def test_the_command_says_whether_a_source_is_detected(noise, folder, fit_json, chigamma):
     data = noise.get_data()
     edit("3c273_bg.pi", "off.pi", {"COUNTS": data.get_background().counts})
@@ -118,6 +120,7 @@ def test_a_source_that_a_band_finds_keeps_its_lower_end(session, xspec, band):
     assert cg.flux(0.5, 7, percent=90).lower > 0
 
 
+@pytest.mark.slow
 def test_a_peak_of_free_place_on_a_known_background():
     found = [truths.repeat((truths.OnTheSky(0), 0, number)) for number in range(4)]
     assert not any(each.has_lower_end for each in found)

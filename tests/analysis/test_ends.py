@@ -94,6 +94,7 @@ def simulated(ui, model, shapes, counts):
     cg.best_fit(search="none")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("temperatures", [(0.18, 0.89), (0.89, 0.18)])
 def test_two_blackbodies_each_have_the_interval_that_conf_gives(session, xspec, temperatures):
     shapes = {"gal.nH": 0.3} | dict(zip(("a.kT", "b.kT"), temperatures, strict=True))
@@ -168,6 +169,7 @@ def test_a_linked_slope_near_its_own_maximum_has_errors_and_a_likelihood(linked)
     assert 0.94 < cg.draws(niter=300, rng=0)[2][1].max() <= 0.95
 
 
+@pytest.mark.slow
 def test_ultranest_runs_where_a_linked_parameter_can_leave_its_limits(linked):
     from ultranest import ReactiveNestedSampler
 
@@ -357,6 +359,7 @@ def assert_holds_a_point_inside(ui, point):
         assert any(not (value < lower or value > upper) for lower, upper in each.parts), each
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.* is not constrained by the data")
 def test_an_end_that_needs_another_shape_of_a_weak_component(session, xspec, pha):
     steps.load(1, "obs1.pi", (0.5, 7))
@@ -384,6 +387,7 @@ def test_an_end_where_a_broken_power_law_and_a_plain_one_have_traded_places(sess
     assert_holds_a_point_inside(session, [-1.79, 0.5, 10, 13.4, 1.251, 2.643e-5])
 
 
+@pytest.mark.slow
 def test_an_edge_at_another_energy_is_found_though_it_hardly_turns_the_spectrum(session, xspec):
     session.unsubtract()
     session.set_source("xstbabs.gal * xsedge.step * xsbremss.gas")

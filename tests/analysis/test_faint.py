@@ -36,6 +36,7 @@ def empty(pha, tmp_path):
     return edit(pha / "obs1.pi", tmp_path / "empty.pi", counts, BACKFILE="none", **responses)
 
 
+@pytest.mark.slow
 @needs_xspec
 def test_a_disk_that_gains_no_more_than_noise_would_has_only_limits(pha, fit_json):
     found = fit_json(pha / "obs4.pi", *OPTIONS, "--model", "tbabs*diskbb")
@@ -45,6 +46,7 @@ def test_a_disk_that_gains_no_more_than_noise_would_has_only_limits(pha, fit_jso
     assert 6.0e-15 < found["flux"]["upper"] < 8e-15  # by the area, and so beyond Δ = 2.706
 
 
+@pytest.mark.slow
 @needs_xspec
 def test_a_disk_with_three_valleys(pha, fit_json, monkeypatch):
     """The same, taken as detected, so that every end is sought."""
@@ -60,6 +62,7 @@ def test_a_disk_with_three_valleys(pha, fit_json, monkeypatch):
     assert not any("failed" in each for each in found["warnings"])
 
 
+@pytest.mark.slow
 @needs_xspec
 def test_faint_absorbed_power_laws(pha, fit_json, chigamma):
     found = fit_json(pha / "obs4.pi", *OPTIONS, "--model", "tbabs*powlaw1d")

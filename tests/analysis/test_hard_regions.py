@@ -67,6 +67,7 @@ def test_a_users_component_that_can_take_over_from_the_one_that_it_echoes(sessio
     assert_reaches(session, ["echo.tilt"], [-3, 23.298444, 1.190465e-8, 4.883413, 16471.32])
 
 
+@pytest.mark.slow
 def test_an_absorption_line_on_few_counts(session):
     steps.load(1, "3c273.pi", (0.5, 7)), steps.thin(1, 47.8, seed=271159), session.subtract()
     start = {"gal.nH": 0.0507, "body.kT": 1.67, "line.LineE": 1.96, "line.Sigma": 0.07}
@@ -88,6 +89,7 @@ def test_an_end_where_a_table_carries_the_continuum_and_the_column_follows(ui):
     assert_reaches(ui, "steep.PhoIndex", [0.1395, 2.356, 6.856e-05, 4.2, 0.000114])
 
 
+@pytest.mark.slow
 def test_an_end_that_rests_on_the_rounding_of_a_covering_fraction_is_not_closed(session):
     """As the fraction goes to 1 behind a thick column, the normalisation grows without limit."""
     steps.load(1, "s0_mar24_bin.pha", (0.5, 7)), steps.xspec_table("mtable", "cover")

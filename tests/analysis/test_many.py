@@ -60,6 +60,7 @@ def test_eighteen_spectra_against_a_profile_of_their_shapes(ui, files):
     assert errors["k9.c0"] == approx(ninth / first * (1 / first + 1 / ninth) ** 0.5, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_factors_interval_is_that_of_a_ratio_of_counts(ui, files):
     load_session(files[:9])
     for each in ui.list_data_ids():

@@ -28,6 +28,7 @@ def decays():
     return fitter, fitter(start, t, counts), t, counts
 
 
+@pytest.mark.slow
 def test_each_end_of_two_decays_is_where_scipy_finds_the_level(decays):
     fitter, fitted, t, counts = decays
 

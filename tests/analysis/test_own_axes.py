@@ -112,6 +112,7 @@ def test_the_spectra_of_a_joint_fit_differ_in_more_than_colour(fitted):
     assert {"-", "--"} <= {each.get_linestyle() for each in top.lines}
 
 
+@pytest.mark.slow
 def test_the_band_of_a_curve_is_its_interval_at_each_point(flare):
     places = [3.0, 24.0, 29.0, 33.0, 41.0]
     theirs = flare.intervals(90, of={str(x): lambda m, x=x: m(x) for x in places})

@@ -139,6 +139,7 @@ def test_faint_absorbed_sources_give_their_true_mean_and_absorbed_share():
     assert found.members[0].value == approx(found.mean.value, abs=0.15)  # it has only the prior
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The fit does not vary", "ignore:Small changes")
 @pytest.mark.parametrize("background", [0, 20])
 def test_sources_that_say_nothing_give_open_intervals(background):
@@ -167,6 +168,7 @@ def test_the_figure_has_each_member_and_the_mean(decays):
     pyplot.close(figure)
 
 
+@pytest.mark.slow
 def test_what_cannot_be_done_is_refused_with_its_cause(decays):
     counts, fits, found = decays
     decay = Exponential1D(5, -3)

@@ -50,6 +50,7 @@ def test_they_need_chi2lambda(quasar, function):
         function()
 
 
+@pytest.mark.slow
 def test_draws_are_what_sherpas_plots_take(fitted, slope_posterior):
     best = fitted.get_source().thawedpars
     stats, accept, params = cg.draws(niter=3000, rng=0)
@@ -61,6 +62,7 @@ def test_draws_are_what_sherpas_plots_take(fitted, slope_posterior):
     assert fitted.get_pdf_plot().points.size == 3001
 
 
+@pytest.mark.slow
 def test_draws_keep_to_bounds_and_to_priors(fitted, slope_posterior):
     slope = fitted.get_par("pl.gamma")
     slope.max = 1.92
@@ -76,6 +78,7 @@ def test_draws_keep_to_bounds_and_to_priors(fitted, slope_posterior):
     assert cg.draws(niter=3000, rng=0)[2][0].mean() == approx((mean + 2.0) / 2, abs=0.01)
 
 
+@pytest.mark.slow
 def test_ultranest(fitted, slope_posterior):
     from ultranest import ReactiveNestedSampler
 

@@ -273,6 +273,7 @@ class TestTheCommand:
         assert cause in refusal("fit", "3c273.pi", *arguments, status=2)
 
 
+@pytest.mark.slow
 def test_a_weak_line_stays_in_the_band_in_a_session_as_in_the_command(session, folder, fit_json):
     """Outside the band it can have any strength, which made the upper end 380 times too high."""
     session.set_source("powlaw1d.pl + normgauss1d.fe")

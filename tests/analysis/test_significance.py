@@ -42,6 +42,7 @@ def plant(ui, line, energy, amplitude, seed=0):
     line.pos.val, line.ampl.val = 6.0, 0.0
 
 
+@pytest.mark.slow
 def test_a_line_at_a_known_energy(session, line):
     before = copy.deepcopy(session.get_data())
     result = cg.significance(line.ampl, simulations=600)
@@ -57,6 +58,7 @@ def test_a_line_at_a_known_energy(session, line):
     assert (session.get_bkg().counts == before.get_background().counts).all()
 
 
+@pytest.mark.slow
 def test_a_free_energy_is_searched_in_every_simulation(line):
     line.pos.set(val=2.0, frozen=False)
     result = cg.significance("line.ampl", simulations=300)
@@ -92,6 +94,7 @@ def test_the_seed_decides(line):
     assert other.deltas != approx(first.deltas, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_detection_on_a_known_background_is_poissons_tail(ui):
     """9 counts where 4 are expected: Δ rises with the total, so p is that of 9 or more."""
     known, source = Const1D("known"), Const1D("source")
@@ -227,6 +230,7 @@ def test_two_lines_at_once(session, line):
         cg.significance("line.ampl", "other.ampl")
 
 
+@pytest.mark.slow
 def test_two_lines_at_known_energies_have_the_tail_of_two_bounded_parameters(session, line):
     session.set_source("pl + line + normgauss1d.other")
     other = session.get_model_component("other")
@@ -348,6 +352,7 @@ def test_no_interval_takes_a_line_out_of_the_band(line):
     assert found["line.ampl"].upper < 1e-5  # outside the band it could be anything
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("absorber", "truth", "tested"),
     [("xstbpcf", [10, 0.8, 1.9, 1e-3], "nH"), ("xsedge", [3.2, 0.6, 1.9, 3e-3], "MaxTau")],

@@ -38,6 +38,7 @@ def delta_of(totals):
     return 2 * special.kl_div(totals, np.mean(totals, axis=-1, keepdims=True)).sum(axis=-1)
 
 
+@pytest.mark.slow
 def test_the_p_value_is_that_of_a_sum_over_all_counts():
     found = cg.variability("amplitude", levels([1, 7]), simulations=400)
     assert found.test.delta == approx(delta_of([1, 7]), abs=0.002)

@@ -71,6 +71,7 @@ def strong():
     return fitter, counts
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*(A minimum that is lower|may not describe)")
 @pytest.mark.parametrize("seed", range(12))
 def test_a_peak_is_found_wherever_it_lies(seed):

@@ -303,7 +303,9 @@ def test_outlier_removal(sets):
     assert fitted.parameters == approx(cg.weighted_mean(np.delete(counts, 7, axis=1), axis=1))
 
 
-@pytest.mark.parametrize("scheduler", ["synchronous", "threads", "processes"])
+@pytest.mark.parametrize(
+    "scheduler", ["synchronous", "threads", pytest.param("processes", marks=pytest.mark.slow)]
+)
 def test_a_cube_with_parallel_fit_dask(scheduler):
     cube = np.random.default_rng(13).poisson(gauss(12, 0.5, 1, 2), (2, 2, 60))
     fitted = fitting.parallel_fit_dask(

@@ -118,6 +118,7 @@ def test_a_function_that_changes_sign_and_one_that_has_no_value_at_0():
     assert found["logarithm"].upper == approx(math.log10(found["amplitude"].upper), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_overlapping_peaks_have_open_ends():
     """As their places meet, one can grow without end and the other turn into a dip."""
     x = np.linspace(0, 10, 25)
@@ -177,6 +178,7 @@ def test_the_parts_of_a_weak_lines_place_are_those_of_a_dense_scan(seed):
     assert not is_covered[rises > 2.706 + 0.1].any()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_a_decay_that_fits_inside_the_first_bin_can_have_any_height():
     """Its counts are the height times the lifetime, which can be as short as it likes."""

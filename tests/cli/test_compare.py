@@ -91,6 +91,7 @@ def test_a_bug_is_not_counted_as_a_failed_fit(chigamma, monkeypatch):
     assert (result.status, "ZeroDivisionError" in result.err) == (1, True)
 
 
+@pytest.mark.slow
 def test_a_link_to_two_parameters_has_the_truth_of_the_same_model_unlinked(chigamma):
     def truth(*model):
         options = "--energy", "0.5:7", "--sims", 2, "--jobs", 1, "--json"

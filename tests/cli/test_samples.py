@@ -120,6 +120,7 @@ def test_a_light_curve_takes_its_times_from_the_table_or_the_header(files, chiga
     assert record["epochs"][0]["value"] == approx(joint["flux"]["value"], rel=0.005)
 
 
+@pytest.mark.slow
 def test_a_shape_is_tested_whichever_epoch_is_empty(files, chigamma):
     with fits.open(files[0]) as hdus:
         hdus[1].data["COUNTS"] = 0

@@ -30,6 +30,7 @@ def test_the_numbers_are_the_same_however_the_work_is_spread(fit_json, cluster):
     )
 
 
+@pytest.mark.slow
 def test_every_kind_of_output_has_it(chigamma, figures):
     line = *LINE, "--set", "LineE=6.8", "--freeze", "LineE"
     options = "--energy", "0.5:7", *line, "--test", "norm", "--sims", 9, "--jobs", 1

@@ -57,6 +57,7 @@ def test_the_whole_report(chigamma, tmp_path, figures):
     assert len(list(tmp_path.glob("*.png"))) == 5
 
 
+@pytest.mark.slow
 def test_the_numbers_agree_with_an_independent_minimiser(pha):
     path = pha.parent / "paper" / "reference.csv"
     if not path.exists():

@@ -34,6 +34,7 @@ def brightness(model):
     return model(LO, HI).sum() / atomdb.spectrum(LO, HI, model.kT.val).sum()
 
 
+@pytest.mark.slow
 def test_mekal_on_3c273_from_its_defaults(xs, quasar, xspec_files):
     cg.add_xspec_models(data=xspec_files)
     quasar.ungroup(), quasar.notice(), quasar.notice(0.5, 7), quasar.set_stat("chi2lambda")
