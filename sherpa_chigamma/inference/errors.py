@@ -10,7 +10,7 @@ from ..numerics.problem import norm
 from .estimators import Gamma
 from .moments import plain_score_moments
 from .results import ParameterErrors
-from .solution import Solution, weighted_product
+from .solution import Solution, weighted_inverse, weighted_product
 from .witness import Claim, Witness
 
 # An error is rough if a step of 1σ in truth moves its parameter by this much more or less,
@@ -69,7 +69,7 @@ def _sandwich(solution: Solution) -> FloatArray:
     """A⁻¹ B A⁻¹ along the directions, with A = Σ q J Jᵀ E[1/V] and B = Σ q² J Jᵀ Var(u)."""
     weight, score_variance = _score_moments(solution)
     q, basis = solution.terms.weights, solution.basis
-    inverse = np.linalg.inv(weighted_product(basis, q * weight))
+    inverse = weighted_inverse(basis, q * weight)
     return np.asarray(inverse @ weighted_product(basis, q * q * score_variance) @ inverse)
 
 
@@ -85,8 +85,7 @@ def _score_moments(solution: Solution) -> tuple[FloatArray, FloatArray]:
 
 def _by_curvature(solution: Solution) -> FloatArray:
     """(Σ q J Jᵀ / variance)⁻¹ along the directions, which Δχ² = 1 gives."""
-    curvature = weighted_product(solution.basis, solution.terms.information(solution.model))
-    return np.linalg.inv(curvature).astype(np.float64)
+    return weighted_inverse(solution.basis, solution.terms.information(solution.model))
 
 
 def reported(solution: Solution, covariance: FloatArray, rough: BoolArray) -> ParameterErrors:
@@ -119,7 +118,7 @@ def reported(solution: Solution, covariance: FloatArray, rough: BoolArray) -> Pa
 def _linear_refit(solution: Solution) -> FloatArray:
     """A row for each parameter: how far it moves for one more count in each bin."""
     basis, weights = solution.basis, solution.terms.information(solution.model)
-    along = np.linalg.solve(weighted_product(basis, weights), basis.T * weights)
+    along = weighted_inverse(basis, weights) @ (basis.T * weights)
     return np.asarray(solution.directions @ along)
 
 

@@ -207,3 +207,9 @@ def _slope(effect: Sensitivity, size: int) -> tuple[FloatArray, float]:
 def weighted_product(columns: FloatArray, weights: FloatArray) -> FloatArray:
     """Σ w J Jᵀ over the bins."""
     return (columns.T * weights) @ columns
+
+
+def weighted_inverse(columns: FloatArray, weights: FloatArray) -> FloatArray:
+    """(Σ w J Jᵀ)⁻¹. That sum is not formed: a bin whose model is 0 would take all its digits."""
+    root = np.linalg.inv(np.linalg.qr(np.sqrt(weights)[:, None] * columns, mode="r"))
+    return np.asarray(root @ root.T)

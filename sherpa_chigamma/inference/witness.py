@@ -22,7 +22,7 @@ from ..numerics.nonnegative import is_forbidden
 from ..numerics.problem import by_rows, norm
 from ..numerics.profile import Axis, Profile
 from ..numerics.region import Region, Work, together
-from .solution import Solution, weighted_product
+from .solution import Solution, weighted_inverse
 
 # Distances at which the statistic has the foretold rise, in units of the error.
 _PLAINLY_RIGHT = 0.85, 1.15  # on one side: the other cannot then be far off
@@ -63,8 +63,7 @@ class Witness:
         terms, basis = solution.terms, solution.basis
         self._misfit = terms.misfit
         self._least = norm(self._misfit.residuals(solution.model)) ** 2
-        curvature = weighted_product(basis, terms.information(solution.model) / terms.unit)
-        inverse = np.linalg.inv(curvature)
+        inverse = weighted_inverse(basis, terms.information(solution.model) / terms.unit)
         #: The covariance that a rise of 1 gives, if the model is linear.
         self._spread = solution.directions @ inverse @ solution.directions.T
 

@@ -3,7 +3,14 @@
 import numpy as np
 import pytest
 from astropy.modeling import custom_model
-from astropy.modeling.models import Const1D, Exponential1D, Gaussian1D, Linear1D
+from astropy.modeling.models import (
+    Const1D,
+    Const2D,
+    Exponential1D,
+    Gaussian1D,
+    Gaussian2D,
+    Linear1D,
+)
 from pytest import approx
 from scipy import optimize, signal, special
 from sherpa import models, optmethods
@@ -13,6 +20,7 @@ from sherpa.fit import Fit
 
 import sherpa_chigamma as cg
 from harness import steps
+from sherpa_chigamma.inference.solution import weighted_inverse
 from sherpa_chigamma.numerics.gauss_newton import gauss_newton_step
 from sherpa_chigamma.numerics.problem import Parameters
 
@@ -223,3 +231,25 @@ def test_a_response_with_negative_elements_does_not_hold_a_soft_source(
     assert ours.upper == approx(theirs.parvals[0] + theirs.parmaxes[0], abs=0.02 * width)
     assert ours.error == approx(width / 3.29, rel=0.1)
     assert cg.goodness().pvalue > 0.001
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::sherpa_chigamma.ChiGammaWarning")
+def test_an_image_whose_first_fit_rests_on_an_empty_pixel_can_be_fitted_on():
+    """From the default start, that pixel's weight is 10²⁵ times those of the others."""
+    y, x = np.indices((20, 20), float)
+    truth = Gaussian2D(6.43, 14.32, 16.16, 1.13, 1.13, 0.0) + Const2D(0.0551)
+    counts = np.random.default_rng(842280).poisson(truth(x, y))
+    start = Gaussian2D(theta=0.0, fixed={"theta": True}) + Const2D(bounds={"amplitude": (0, None)})
+    start.y_stddev_0.tied = lambda model: model.x_stddev_0
+    fitter = cg.PoissonFitter("lambda")
+    fitter(start, x, y, counts)
+    fitted = cg.best_fit(fitter)
+    assert [fitted.x_mean_0.value, fitted.y_mean_0.value] == approx([14.32, 16.16], abs=0.4)
+
+
+def test_a_weight_that_dwarfs_the_others_leaves_the_variance_across_it():
+    """The first bin holds a + b, so only a − b is free, which the second gives to ±1."""
+    columns = np.array([[1.0, 1.0], [1.0, -1.0]])
+    covariance = weighted_inverse(columns, np.array([1e25, 1.0]))
+    assert covariance == approx(np.array([[0.25, -0.25], [-0.25, 0.25]]))
