@@ -11,12 +11,15 @@ _AMPLITUDES = "ampl", "norm", "amplitude", "c0", "slope", "intercept"
 
 
 def of_a_session(trial):
-    """A joint fit has a factor for each spectrum, so its fluxes are those of the epochs."""
+    """A joint fit has a factor for each spectrum, so its fluxes are those of the epochs.
+
+    That is not so with a frozen component: the first spectrum cannot scale it, but an epoch can.
+    """
     ids = trial.case.ids
     if not (_HAS_SAMPLES and trial.outcome.is_ordinary):
         return
     _copies(trial, repr(ids))
-    if 1 < len(ids) <= 3:
+    if 1 < len(ids) <= 3 and "frozen component" not in trial.case.settings:
         band = trial.case.band
         found = trial.ask(f"cg.variability({band}, {ids}, simulations=2)")
         for each, epoch in zip(ids, found.epochs, strict=True):
