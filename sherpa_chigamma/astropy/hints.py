@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 from astropy.modeling import Model
+from astropy.modeling.models import Moffat1D, Moffat2D
 
 from ..core.types import FloatArray
 from ..inference.hints import Hints
@@ -14,6 +16,9 @@ from .last_fit import LastFit
 from .members import Member
 
 _Numbered = tuple[Model, FloatArray, list[int | None]]
+
+# A Moffat becomes a Gaussian as α grows, but (1 + r²/γ²)^−α loses a digit for each decade of α.
+_LARGEST_ALPHA = 1e8
 
 
 def hints_of(last: LastFit) -> Hints:
@@ -31,7 +36,13 @@ def hints_of(last: LastFit) -> Hints:
                 if k is not None and value != getattr(leaf, name).default:
                     chosen.add(k)
         data_sets.append(PlainData(member.axes, parts))
-    return replace(plain_hints(data_sets), alike=_alike(numbered), chosen=chosen, start=last.start)
+    return replace(
+        plain_hints(data_sets),
+        alike=_alike(numbered),
+        farthest=dict.fromkeys(_alphas(numbered), _LARGEST_ALPHA),
+        chosen=chosen,
+        start=last.start,
+    )
 
 
 def _numbered(member: Member, own: list[int], values: FloatArray) -> list[_Numbered]:
@@ -47,6 +58,15 @@ def _numbered(member: Member, own: list[int], values: FloatArray) -> list[_Numbe
 
 def _evaluated(leaf: Model, values: FloatArray, points: FloatArray) -> FloatArray:
     return evaluate(leaf, tuple(points), values)
+
+
+def _alphas(members: list[list[_Numbered]]) -> list[int]:
+    """The free power indices of the Moffat components."""
+    found = []
+    for leaf, _, numbers in chain.from_iterable(members):
+        if isinstance(leaf, (Moffat1D, Moffat2D)):
+            found.append(numbers[leaf.param_names.index("alpha")])
+    return [k for k in found if k is not None]
 
 
 def _alike(members: list[list[_Numbered]]) -> list[list[list[int]]]:

@@ -69,6 +69,8 @@ class Hints:
         The likely range of a parameter that spans decades, such as a column density.
     grids : dict
         The values at which a table has each of its parameters. Any cell may hold a valley.
+    farthest : dict
+        For a parameter with no bound, the size beyond which the model is only rounding.
     landmarks : sequence
         Places along the data's axes, at which any shape is tried.
     chosen : set
@@ -89,6 +91,7 @@ class Hints:
     even: Collection[int] = ()
     decades: Mapping[int, Range] = field(default_factory=dict)
     grids: Mapping[int, Sequence[float]] = field(default_factory=dict)
+    farthest: Mapping[int, float] = field(default_factory=dict)
     landmarks: Sequence[float] = ()
     chosen: Collection[int] = ()
     placed: Collection[int] = ()
@@ -120,6 +123,7 @@ class Hints:
             even=listed(self.even),
             decades=mapped(self.decades),
             grids=mapped(self.grids),
+            farthest=mapped(self.farthest),
             landmarks=self.landmarks,
             placed=listed(self.placed),
         )

@@ -161,6 +161,8 @@ def surveyed(problem: Problem, level: float, plan: Plan, spared: Collection[int]
     terms = problem.terms
     at = problem.without_negative_sources().at
     farthest = _FARTHEST * np.maximum(np.abs(at.values), 1.0)
+    for k, size in problem.hints.farthest.items():
+        farthest[k] = max(size, abs(at.values[k]))
     at = replace(
         at,
         lower=np.where(np.isinf(at.lower), -farthest, at.lower),

@@ -199,3 +199,24 @@ def test_a_decay_that_fits_inside_the_first_bin_can_have_any_height():
     fitted = cg.best_fit(fitter)
     quick = 0 if fitted.tau_0 > fitted.tau_1 else 1
     assert np.isnan(fitter.intervals()[f"amplitude_{quick}"].upper)
+
+
+@pytest.mark.filterwarnings("ignore::sherpa_chigamma.ChiGammaWarning")
+def test_a_moffat_that_may_be_a_gaussian_does_not_fit_its_own_rounding():
+    """At α = 10¹⁶ the model is a staircase, whose steps fit the noise in these counts."""
+    x, rng = np.arange(15) + 0.5, np.random.default_rng(948403)
+    off = rng.poisson(7.76, x.size)
+    counts = rng.poisson((models.Moffat1D(12.5, 0, 2.79, 2.47)(x) + 0.387) * 2 * x + 1.94)
+    options = {"exposure": 2 * x, "background": off, "scale": 0.25}
+    floor = models.Const1D(0.4, bounds={"amplitude": (0, None)})
+    gaussian = cg.PoissonFitter("lambda")
+    gaussian(models.Gaussian1D(10, 0, 2, fixed={"mean": True}) + floor, x, counts, **options)
+
+    fitter = cg.PoissonFitter("lambda")
+    moffat = models.Moffat1D(x_0=0, fixed={"x_0": True}, bounds={"gamma": (0, None)})
+    fitter(moffat + floor, x, counts, **options)
+    cg.best_fit(fitter)
+    with pytest.warns(cg.ChiGammaWarning, match="upper end of gamma_0 failed"):
+        found = fitter.intervals()
+    assert cg.goodness(fitter).statval == approx(cg.goodness(gaussian).statval, abs=0.02)
+    assert math.isnan(found["alpha_0"].upper)
