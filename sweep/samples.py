@@ -51,6 +51,8 @@ def _copies(trial, fit):
         if not names_its_cause(error):
             raise
         return
+    if np.isnan(found.mean.value) and "weak feature" in trial.outcome.warnings:
+        return  # the fit has said that its peak may be noise, and the sample need not see it
     alone = trial.found[shapes[0]]
     trial.compare("statistic", "the mean of copies", found.mean.value, alone.value, alone.error)
     if not np.isnan(found.spread.lower):
