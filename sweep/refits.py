@@ -16,6 +16,7 @@ FAR = 1e3  # times the best value: with no witness, an open end is tried so far 
 CANCELLING = 30  # the same, for a witness of an amplitude with no bound
 AT_THE_PLACE = 1e-5  # relative: a witness that lies so near a bound is at it
 FEW_COUNTS = 10
+_FELT = 0.1  # of Δ
 _WALL = 1e3  # stands in for a residual that is not finite
 _EVALUATIONS = 30  # of each refit, without those for derivatives
 
@@ -151,7 +152,7 @@ class Refits:
         if side < 0 and 0 <= bound < self.best[k] / FAR:
             place = self.best[k] / FAR
         if witness is not None and np.isinf(bound):  # with no bound, amplitudes grow by cancelling
-            place = self.best[k] + side * CANCELLING * abs(self.best[k])
+            place = self.best[k] + side * CANCELLING * self._size_of(k, side)
         if witness is not None and side * (witness[k] - place) >= -AT_THE_PLACE * abs(place):
             delta = self.statistic(witness) - self.least
         else:
@@ -159,6 +160,15 @@ class Refits:
         return (
             f"is falsely open: Δ is {delta:.2f} at {place:.3g}" if delta > LEVEL + SLACK else None
         )
+
+    def _size_of(self, k, side):
+        """That of a best value. If it is 0 but for rounding, the least decade that is felt."""
+        moved = self.best.copy()
+        for size in abs(self.best[k]) * 10.0 ** np.arange(30):
+            moved[k] = self.best[k] + side * size
+            if self.statistic(moved) - self.least > _FELT:
+                return size
+        return abs(self.best[k])
 
     def limit_of_a_lone_amplitude(self, counts):
         """The 95% limit by quadrature, or None if the source is detected on enough counts."""

@@ -147,11 +147,24 @@ class Profile:
             return times > _FAR_IF_CANCELLING
         if behind == 0 and self.is_unbounded_at(self.farthest(-side), -side):
             return times > _DECADES_FROM_ZERO
-        return times > MANY_DECADES
+        # A floor that a model of 0 holds is 0 but for rounding, which gives no scale either.
+        return times > MANY_DECADES and distance > MANY_DECADES * self._change_over_one_sigma()
 
     @property
     def _is_an_amplitude(self) -> bool:
         return self.parameter in self.region.separable.linear.amplitudes
+
+    def _change_over_one_sigma(self) -> float:
+        """The most that the quantity changes as one amplitude moves by 1σ from the best fit."""
+        region, best = self.region, self.region.best
+        (lengths,) = region.separable.parts(best.values[None]).lengths
+        changes = [0.0]
+        for k, length in zip(region.separable.amplitudes, lengths, strict=False):
+            if length > 0:
+                moved = best.values.copy()
+                moved[k] += 1 / length
+                changes.append(abs(self.function(region.parameters.clip(moved)) - self.value(best)))
+        return float(np.nanmax(changes))
 
     def _nearest_felt_change(self) -> float:
         """The least change in the quantity at which Δ has clearly risen, inside if it has there."""

@@ -253,3 +253,29 @@ def test_a_weight_that_dwarfs_the_others_leaves_the_variance_across_it():
     columns = np.array([[1.0, 1.0], [1.0, -1.0]])
     covariance = weighted_inverse(columns, np.array([1e25, 1.0]))
     assert covariance == approx(np.array([[0.25, -0.25], [-0.25, 0.25]]))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::sherpa_chigamma.ChiGammaWarning")
+def test_a_floor_that_is_0_but_for_rounding_has_an_upper_limit():
+    """It ends near 10⁻¹⁸, so that even a floor of 10⁻⁵ is many decades out."""
+    y, x = np.indices((20, 20), float)
+    truth = Gaussian2D(7.01, 14.14, 16.88, 1.38, 1.38, 0.0) + Const2D(0.0397)
+    counts = np.random.default_rng(182880).poisson(truth(x, y) + 0.272)
+    start = Gaussian2D(theta=0.0, fixed={"theta": True}) + Const2D()
+    start.y_stddev_0.tied = lambda model: model.x_stddev_0
+    fitter = cg.PoissonFitter("lambda")
+    fitter(start, x, y, counts, background=0.272, background_error=0)
+    cg.best_fit(fitter)
+    found = cg.intervals(fitter, of={"total": lambda model: 400 * model.amplitude_1.value})
+
+    def least(floor):
+        def cash(star):
+            mean = Gaussian2D.evaluate(x, y, *star, star[-1], 0.0) + floor + 0.272
+            return 2 * (mean - counts * np.log(mean)).sum()
+
+        return optimize.minimize(cash, [10, 14, 17, 1.1], method="Nelder-Mead").fun
+
+    limit = found["amplitude_1"].upper
+    assert least(limit) - least(0.0) == approx(2.706, abs=0.02)
+    assert found["total"].upper == approx(400 * limit, rel=0.01)
