@@ -83,6 +83,8 @@ def against_refits(source):
             least = min(each[0] for each in refits.minima(Refits.STARTS, k, end))
             missed = any(side * (values[k] - end) > 0 for values in inside)
             verdicts.append("short" if missed or least < ceiling - SHORT else "right")
+        elif "not detected" in each.note:
+            verdicts.append("undetected")
         elif side > 0 and "does not converge" in each.note:
             verdicts.append("open by its area")
         else:

@@ -125,7 +125,7 @@ def ends_of(estimates):
 
 
 def tally(verdicts):
-    kinds = "right", "short", "falsely open", "open by its area", "warned of"
+    kinds = "right", "short", "falsely open", "open by its area", "undetected", "warned of"
     return {kind: verdicts.count(kind) for kind in kinds}
 
 
@@ -144,6 +144,8 @@ def against_grid(source):
             verdicts.append("short" if side * (reach - end) > 0 else "right")
         elif source.grid.is_unbounded(name, side, farthest, each.value, FAR):
             verdicts.append("right")
+        elif "not detected" in each.note:
+            verdicts.append("undetected")
         else:
             by_area = side > 0 and "does not converge" in each.note
             verdicts.append("open by its area" if by_area else "falsely open")
