@@ -26,10 +26,11 @@ Then a few cases are repeated on new counts from a known truth, with no source a
 That judges how often errors and intervals cover, how often a right model is rejected, and how often
 nothing is called something. `truths.py` has the rates that are allowed.
 
-A run fails on a traceback, on a wrong statistic or flux, or on a command that differs from the
-session. It also fails if too many errors or ends are wrong, or too many ends have failed, or too
-many cases are refused, given up or at a higher minimum, since those are not judged. `report.py` has
-the shares. The package and the checks are timed apart, and each is given up after its own limit.
+A run fails on a traceback, on a wrong statistic, flux or figure, or on a command that differs from
+the session. It also fails if too many errors or ends are wrong, or too many ends have failed, or
+too many cases are refused, given up or at a higher minimum, since those are not judged.
+`report.py` has the shares. The package and the checks are timed apart, and each is given up after
+its own limit.
 
 | To add | Edit |
 | --- | --- |

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-FATAL = "traceback", "statistic", "flux", "command"
+FATAL = "traceback", "statistic", "flux", "figure", "command"
 MOST_WRONG = 0.005  # of the ends
 ONE_CASE = 5  # ends that one missed valley can make wrong, which a short run must allow
 MOST_WRONG_ERRORS = 0.02
