@@ -178,7 +178,10 @@ def draw_curves(
     first = next(iter(curves.values())).terms
     is_rebinned = any(each.rebinned for each in curves.values())
     counts = "Net counts" if first.parts[0].subtracted else "Counts"
-    top.set_ylabel(labels.of("y", as_text(counts + (axis.unit or " / original bin" * is_rebinned))))
+    per = axis.unit
+    if is_rebinned and not per:
+        per = " / original bin"
+    top.set_ylabel(labels.of("y", as_text(counts + per)))
     add_legend(top, "Rebinned for display only" if is_rebinned else None, is_ours)
     bottom.axhline(0.0, color=colour(0) if len(curves) == 1 else ink(0.5), lw=1.5 * thin())
     bottom.set_ylabel(labels.of("residuals", residual_label(first)))

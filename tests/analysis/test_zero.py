@@ -31,6 +31,12 @@ EDGES = 2.0 * np.arange(51)
 X = np.arange(60.0)
 
 
+def round_star_on(floor):
+    model = Gaussian2D(theta=0.0, fixed={"theta": True}) + floor
+    model.y_stddev_0.tied = lambda model: model.x_stddev_0
+    return model
+
+
 def decay_in_astropy(counts=DECAY, statistic="lambda", method="trf"):
     fitter = cg.PoissonFitter(statistic, method, calc_uncertainties=True)
     return fitter, fitter(Exponential1D(10, -8) + Const1D(0.1), EDGES, counts, binned=True)
@@ -240,8 +246,7 @@ def test_an_image_whose_first_fit_rests_on_an_empty_pixel_can_be_fitted_on():
     y, x = np.indices((20, 20), float)
     truth = Gaussian2D(6.43, 14.32, 16.16, 1.13, 1.13, 0.0) + Const2D(0.0551)
     counts = np.random.default_rng(842280).poisson(truth(x, y))
-    start = Gaussian2D(theta=0.0, fixed={"theta": True}) + Const2D(bounds={"amplitude": (0, None)})
-    start.y_stddev_0.tied = lambda model: model.x_stddev_0
+    start = round_star_on(Const2D(bounds={"amplitude": (0, None)}))
     fitter = cg.PoissonFitter("lambda")
     fitter(start, x, y, counts)
     fitted = cg.best_fit(fitter)
@@ -262,8 +267,7 @@ def test_a_floor_that_is_0_but_for_rounding_has_an_upper_limit():
     y, x = np.indices((20, 20), float)
     truth = Gaussian2D(7.01, 14.14, 16.88, 1.38, 1.38, 0.0) + Const2D(0.0397)
     counts = np.random.default_rng(182880).poisson(truth(x, y) + 0.272)
-    start = Gaussian2D(theta=0.0, fixed={"theta": True}) + Const2D()
-    start.y_stddev_0.tied = lambda model: model.x_stddev_0
+    start = round_star_on(Const2D())
     fitter = cg.PoissonFitter("lambda")
     fitter(start, x, y, counts, background=0.272, background_error=0)
     cg.best_fit(fitter)
